@@ -1,0 +1,69 @@
+"""A plugin framework for DEAP. The names here, and `deap_ext.testing`, are the public interface."""
+
+from pydantic import Field
+
+from deap_ext.contracts.component import Component
+from deap_ext.contracts.context import Context
+from deap_ext.contracts.from_deap import from_deap
+from deap_ext.contracts.kinds import (
+    Algorithm,
+    Controller,
+    Crossover,
+    Encoding,
+    Initializer,
+    Injector,
+    Mutation,
+    Preset,
+    Problem,
+    Selection,
+)
+from deap_ext.engine.minimize import maximize, minimize
+from deap_ext.engine.optimizer import Optimizer
+from deap_ext.engine.result import Result
+from deap_ext.errors import CheckpointError, PluginError, PluginWarning
+from deap_ext.mechanics.arrays import Array, Indices
+from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.repair import Repair
+from deap_ext.registry.building import create, part
+from deap_ext.registry.hook import Registry, hookimpl
+from deap_ext.toolbox.cloning import clone
+from deap_ext.toolbox.evolve import evolve
+from deap_ext.toolbox.extension import Extension, extend
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Algorithm",
+    "Array",
+    "CheckpointError",
+    "Component",
+    "Context",
+    "Controller",
+    "Crossover",
+    "Encoding",
+    "Extension",
+    "Field",
+    "Indices",
+    "Initializer",
+    "Injector",
+    "Mutation",
+    "Optimizer",
+    "PluginError",
+    "PluginWarning",
+    "Population",
+    "Preset",
+    "Problem",
+    "Registry",
+    "Repair",
+    "Result",
+    "Selection",
+    "clone",
+    "create",
+    "evolve",
+    "extend",
+    "from_deap",
+    "hookimpl",
+    "maximize",
+    "minimize",
+    "part",
+]

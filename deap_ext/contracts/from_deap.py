@@ -1,0 +1,131 @@
+"""Components made from operators that are written in DEAP's style."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import create_model
+
+from deap_ext.contracts.component import Component
+from deap_ext.contracts.context import Context
+from deap_ext.contracts.kinds import Crossover, Mutation, Selection
+from deap_ext.errors import did_you_mean, not_allowed, one_of
+from deap_ext.mechanics.arrays import Array, Indices
+from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.seeding import borrowed_globals
+
+
+class _Individual(list[float]):
+    fitness: Any
+    row: int
+
+
+class _Adapter(Component):
+    _recipe: ClassVar[tuple[Callable[..., Any], str, dict[str, Any]]]
+    _filled_bounds: ClassVar[tuple[str, ...]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The class is made at run time, so pickle cannot find it by name.
+        return _rebuild, (self._recipe, dict(self))
+
+    def _bound(self, context: Context) -> Callable[..., Any]:
+        keywords = dict(self)
+        if self._filled_bounds:
+            margin = 0.5 * context.integrality
+            limits = np.array([context.low + margin, context.up - margin])
+            low, up = self._individuals(limits, context)
+            keywords |= {name: {"low": low, "up": up}[name] for name in self._filled_bounds}
+        return partial(self._recipe[0], **keywords)
+
+    def _individuals(self, x: Array, context: Context) -> list[_Individual]:
+        space = context._space
+        if space is None or not space.has_integers:
+            return [_Individual(row) for row in x.tolist()]
+        whole = space.integrality.tolist()
+        return [
+            _Individual(int(gene) if flag else gene for gene, flag in zip(row, whole, strict=True))
+            for row in x.tolist()
+        ]
+
+    def _clipped(self, x: Array, context: Context) -> list[_Individual]:
+        # DEAP's bounded operators return complex numbers for a parent outside the box.
+        inside = context.repair(x.clip(context.low, context.up)) if self._filled_bounds else x
+        return self._individuals(inside, context)
+
+
+class _DeapCrossover(_Adapter, Crossover):
+    def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
+        with borrowed_globals(context.rng):
+            mothers, fathers = self._clipped(a, context), self._clipped(b, context)
+            first, second = zip(*map(self._bound(context), mothers, fathers), strict=True)
+        return np.array(first, dtype=float), np.array(second, dtype=float)
+
+
+class _DeapMutation(_Adapter, Mutation):
+    def __call__(self, x: Array, context: Context) -> Array:
+        with borrowed_globals(context.rng):
+            mutants = [one for (one,) in map(self._bound(context), self._clipped(x, context))]
+        return np.array(mutants, dtype=float)
+
+
+class _DeapSelection(_Adapter, Selection):
+    def __call__(self, population: Population, k: int, context: Context) -> Indices:
+        from deap.base import Fitness
+
+        values, weight = population.values, 1.0 if population.maximize else -1.0
+        if population.violations is not None or np.isnan(values).any():
+            # DEAP cannot compare these, so it gets their places in the ranking instead.
+            values, weight = len(population) - population.keys, 1.0
+        fitness = type("Fitness", (Fitness,), {"weights": (weight,)})
+        individuals = [_Individual(row) for row in population.x.tolist()]
+        for row, individual in enumerate(individuals):
+            individual.row, individual.fitness = row, fitness((float(values[row]),))
+        with borrowed_globals(context.rng):
+            chosen = self._bound(context)(individuals, k)
+        return np.array([individual.row for individual in chosen], dtype=np.intp)
+
+
+# The adapter of each kind, and how many leading arguments DEAP's loops supply.
+_ADAPTERS: dict[str, tuple[type[_Adapter], int]] = {
+    "crossover": (_DeapCrossover, 2),
+    "mutation": (_DeapMutation, 1),
+    "selection": (_DeapSelection, 2),
+}
+
+
+def from_deap(function: Callable[..., Any], kind: str, **defaults: Any) -> type[Component]:
+    """Turn a DEAP-style crossover, mutation or selection into a component class.
+
+    The function's further arguments become parameters, with `defaults` as their defaults, and
+    `low` and `up` are filled in from the bounds. It draws from the global generators, which are
+    seeded from the run's and restored afterwards.
+    """
+    adapter, leading = _ADAPTERS[one_of("kind", kind, _ADAPTERS)]
+    signature = inspect.signature(function).parameters if callable(function) else {}
+    arguments = [p for p in signature.values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if len(arguments) < leading:
+        raise not_allowed("function", function, f"a {kind}, taking {leading} leading argument(s)")
+    given = {p.name: ... if p.default is p.empty else p.default for p in arguments[leading:]}
+    for name in defaults.keys() - given.keys():
+        raise ValueError(
+            f"{name}={defaults[name]!r} is not an argument of the function, which takes: "
+            f"{', '.join(given) or 'none'}.{did_you_mean(name, given)}"
+        )
+    filled = tuple(name for name in ("low", "up") if name in given and name not in defaults)
+    fields: dict[str, Any] = {
+        name: (Any, default) for name, default in (given | defaults).items() if name not in filled
+    }
+    original = getattr(function, "func", function)
+    label = getattr(original, "__name__", type(original).__name__)
+    cls = create_model(label, __base__=adapter, **fields)
+    cls.__doc__ = (inspect.getdoc(original) or f"The DEAP-style {kind} {label}.").split("\n\n")[0]
+    cls._recipe, cls._filled_bounds = (function, kind, defaults), filled
+    cls.needs_bounds = bool(filled)
+    return cls
+
+
+def _rebuild(recipe: tuple[Any, str, dict[str, Any]], parameters: dict[str, Any]) -> Component:
+    function, kind, defaults = recipe
+    return from_deap(function, kind, **defaults)(**parameters)

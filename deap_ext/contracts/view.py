@@ -1,0 +1,95 @@
+"""What a component can read of its run."""
+
+from typing import TYPE_CHECKING
+
+from deap_ext.contracts.component import Component
+from deap_ext.contracts.kinds import Encoding
+from deap_ext.contracts.run import Run
+from deap_ext.mechanics.arrays import Array, Mask, State
+from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.space import Space
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+class View:
+    """The attributes of `Context`."""
+
+    __slots__ = ("_component", "_parents", "_run", "_space", "rng", "state")
+
+    def __init__(self, run: Run, component: Component | None, state: State) -> None:
+        self.rng: Generator = run.rng
+        self.state = state
+        self._run = run
+        self._component = component
+        self._parents: tuple[Population, ...] = ()
+        sees_variables = component is not None and component.kind in ("initializer", "encoding")
+        self._space = run.variables if sees_variables else run.genes
+
+    @property
+    def low(self) -> Array:
+        """The lower bounds. An integer's bounds are half a unit wider than the user's."""
+        return self._bounded().outer_low
+
+    @property
+    def up(self) -> Array:
+        """The upper bounds."""
+        return self._bounded().outer_up
+
+    @property
+    def integrality(self) -> Mask:
+        """Which genes are integers."""
+        return self._bounded().integrality
+
+    @property
+    def encoding(self) -> Encoding | None:
+        """The encoding in use."""
+        return self._run.encoding
+
+    @property
+    def x0(self) -> Array | None:
+        """The user's starting points, as rows of variables."""
+        return self._run.x0
+
+    @property
+    def log(self) -> State:
+        """Extra columns for this generation's row of the logbook."""
+        return self._run.history.log
+
+    @property
+    def generation(self) -> int:
+        """The number of the generation being made; 0 for the first population."""
+        return self._with_history().history.generation
+
+    @property
+    def population(self) -> Population | None:
+        """The current generation; None until there is one."""
+        return self._with_history().history.population
+
+    @property
+    def previous(self) -> Population | None:
+        """The generation before the current one; None until there is one."""
+        return self._with_history().history.previous
+
+    @property
+    def parents(self) -> tuple[Population, ...]:
+        """For each array given to a crossover or mutation, its rows with their parents' values."""
+        self._with_history()
+        return self._parents
+
+    def _bounded(self) -> Space:
+        if self._space is None:
+            raise ValueError(
+                f"{type(self._component).__name__} needs bounds, but bounds=None. "
+                "Give one pair per variable: extend(toolbox, bounds=[(low, up), ...])."
+            )
+        return self._space
+
+    def _with_history(self) -> Run:
+        if self._component is not None and not self._component.needs_history:
+            raise TypeError(
+                f"{type(self._component).__name__} reads the run's history. Set needs_history = "
+                "True in its class, so that a toolbox knows to keep one."
+            )
+        return self._run

@@ -1,0 +1,1 @@
+"""Running a search: ask and tell, evaluation, stopping, logging and checkpoints."""

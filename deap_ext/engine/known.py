@@ -1,0 +1,30 @@
+"""Finding the candidates that are already members, and so need no evaluation."""
+
+import numpy as np
+
+from deap_ext.mechanics.arrays import Array, Indices
+from deap_ext.mechanics.space import Space
+
+
+class TwinFinder:
+    """Matches rows by a fingerprint first, so that the cost stays near linear."""
+
+    def __init__(self, space: Space) -> None:
+        scale = np.maximum(np.maximum(-space.low, space.up), 1e-300)
+        self._weights = np.sin(np.arange(1.0, space.dim + 1) ** 2) / scale
+
+    def __call__(self, candidates: Array, members: Array) -> tuple[Indices, Indices]:
+        """Return the candidates that equal a member, and that member for each."""
+        # einsum, unlike BLAS, sums a row in the same order wherever the row stands.
+        theirs = np.einsum("ij,j->i", members, self._weights)
+        ours = np.einsum("ij,j->i", candidates, self._weights)
+        order = theirs.argsort()
+        nearest = order.take(theirs.take(order).searchsorted(ours), mode="clip")
+        rows = (theirs.take(nearest) == ours).nonzero()[0]
+        twins = nearest.take(rows)
+        if len(rows):
+            equal = candidates.take(rows, 0) == members.take(twins, 0)
+            if not equal.item(equal.argmin()):
+                same = equal.all(axis=1)
+                return rows[same], twins[same]
+        return rows, twins

@@ -1,0 +1,1 @@
+"""What no operator should do for itself: bounds, repair, ranking and seeding."""

@@ -1,0 +1,35 @@
+"""Bringing children back into the box, and onto whole numbers."""
+
+from typing import Literal, get_args
+
+import numpy as np
+
+from deap_ext.mechanics.arrays import Array
+from deap_ext.mechanics.space import Space
+
+Repair = Literal["clip", "reflect", "midpoint", "retry", "none"]
+REPAIRS: tuple[str, ...] = get_args(Repair)
+RETRIES = 20
+
+
+def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
+    """Return `x` made valid, leaving `x` itself as it is. Whatever `mode` cannot mend is clipped."""
+    if not space.holds(x):
+        low, up = space.outer_low, space.outer_up
+        if np.isnan(x.item(x.argmin())):
+            x = np.where(np.isnan(x), low + (up - low) / 2 if parents is None else parents, x)
+        if mode == "reflect":
+            x = _reflect(x, space)
+        elif mode == "midpoint" and parents is not None:
+            x = np.where(x < low, low + (parents - low) / 2, x)
+            x = np.where(x > up, up + (parents - up) / 2, x)
+        if mode != "none":
+            x = space.clip(x)
+    return space.round(x, bounded=mode != "none")
+
+
+def _reflect(x: Array, space: Space) -> Array:
+    width = space.outer_up - space.outer_low
+    with np.errstate(all="ignore"):
+        folded = space.outer_up - np.abs((x - space.outer_low) % (2 * width) - width)
+    return np.where(space.inside(x) | np.isnan(folded), x, folded)

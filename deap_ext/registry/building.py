@@ -1,0 +1,138 @@
+"""From a name and options to a validated component."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from pydantic import Field, ValidationError
+
+from deap_ext.contracts.component import Component
+from deap_ext.contracts.kinds import Preset
+from deap_ext.errors import did_you_mean, not_allowed, show
+from deap_ext.registry.hook import is_component_class
+from deap_ext.registry.names import find, name_of
+from deap_ext.registry.parameters import allowed_values, part_kind
+
+Spec: TypeAlias = str | Component | type[Component]
+
+
+def create(component: Spec, /, **parameters: Any) -> Any:
+    """Return the component of that name, with these parameters. Dotted keys reach its parts."""
+    return build(component, parameters)
+
+
+@dataclass(frozen=True)
+class _DefaultPart:
+    name: str
+    parameters: Mapping[str, Any]
+
+    def __call__(self) -> Any:
+        return build(self.name, self.parameters)
+
+
+def part(name: str, /, description: str | None = None, **parameters: Any) -> Any:
+    """Declare a field that holds another component, by default the one of this name."""
+    return Field(default_factory=_DefaultPart(name, parameters), description=description)
+
+
+def label(spec: Spec) -> str:
+    """Return the name to report for what the user asked for. A preset keeps its own."""
+    if isinstance(spec, str):
+        return find(spec).name
+    return name_of(spec if isinstance(spec, Component) else spec.model_construct())
+
+
+def build(
+    spec: Any, options: Mapping[str, Any] | None = None, kind: str | None = None, path: str = ""
+) -> Any:
+    """Build a name, class or instance with `options`. `path` prefixes the keys in errors."""
+    if options is not None and not (
+        isinstance(options, Mapping) and all(isinstance(key, str) for key in options)
+    ):
+        raise not_allowed("options", options, 'a dict such as {"crossover.eta": 10}')
+    options = dict(options or {})
+    cls = _class_of(spec, kind, path)
+    if issubclass(cls, Preset):
+        return build(cls.base, _overlay(cls.options, options), kind, path)
+    if isinstance(spec, Component) and not options:
+        return spec
+    name = spec if isinstance(spec, str) else cls.__name__
+    values = dict(spec) if isinstance(spec, Component) else {}
+    nested: dict[str, dict[str, Any]] = {}
+    for key, value in options.items():
+        head, dot, rest = key.partition(".")
+        if head not in cls.model_fields or (dot and not part_kind(cls.model_fields[head])):
+            raise _unknown_parameter(name, cls, path, key, value)
+        if dot:
+            nested.setdefault(head, {})[rest] = value
+        else:
+            values[head] = value
+    for key, field in cls.model_fields.items():
+        if (kind := part_kind(field)) and (key in values or key in nested):
+            given = values[key] if key in values else field.get_default(call_default_factory=True)
+            values[key] = _build_part(given, nested.get(key, {}), kind, path + key)
+    try:
+        return cls(**values)
+    except ValidationError as error:
+        raise _bad_value(name, cls, path, values, error) from None
+
+
+def _class_of(spec: Any, kind: str | None, path: str) -> type[Component]:
+    if isinstance(spec, str):
+        return find(spec, kind).cls
+    cls = spec if isinstance(spec, type) else type(spec)
+    if not is_component_class(cls) or kind not in (None, cls.kind):
+        allowed = f"the name, class or instance of {f'one {kind}' if kind else 'a component'}"
+        if callable(spec) and not is_component_class(cls):
+            allowed += " (deap_ext.from_deap makes one from a DEAP-style function)"
+        raise not_allowed(path.rstrip(".") or kind or "component", spec, allowed)
+    return cls
+
+
+def _build_part(spec: Any, options: Mapping[str, Any], kind: str, path: str) -> Any:
+    if spec is not None and not (isinstance(spec, str) and spec == "none"):
+        return build(spec, options, kind, f"{path}.")
+    for key, value in options.items():
+        raise ValueError(f"{path}.{key}={show(value)} is set, but no {path} is. Name one too.")
+    return None
+
+
+def _overlay(preset: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Put the user's options over a preset's. Replacing a part drops that part's parameters."""
+    replaced = tuple(f"{key}." for key in given if not _is_named(given[key], preset.get(key)))
+    return {key: value for key, value in preset.items() if not key.startswith(replaced)} | {**given}
+
+
+def _is_named(given: Any, name: Any) -> bool:
+    return isinstance(given, str) and given == name
+
+
+def _unknown_parameter(
+    name: str, cls: type[Component], path: str, key: str, value: Any
+) -> ValueError:
+    known = list(cls.model_fields)
+    hint = did_you_mean(key.partition(".")[0], known)
+    if not hint and any(map(part_kind, cls.model_fields.values())):
+        hint = " A part's parameter takes a dotted key, such as crossover.eta."
+    return ValueError(
+        f"{path}{key}={show(value)} is not a parameter of {name}.{hint} "
+        f"It takes: {', '.join(known) or 'no parameters'}."
+    )
+
+
+def _bad_value(
+    name: str, cls: type[Component], path: str, values: Mapping[str, Any], error: ValidationError
+) -> ValueError:
+    fault = error.errors()[0]
+    reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    if not fault["loc"]:
+        return ValueError(f"{name}: {reason}.")
+    key = str(fault["loc"][0])
+    allowed = allowed_values(cls.model_fields[key])
+    if key not in values:
+        return ValueError(f"{name} needs a value for {path}{key} ({allowed}).")
+    hint = did_you_mean(values[key], allowed.split(" or ")) if "literal" in fault["type"] else ""
+    return ValueError(
+        f"{path}{key}={show(values[key])} is not allowed for {name}. {reason} "
+        f"(allowed: {allowed}).{hint}"
+    )

@@ -1,0 +1,115 @@
+"""Loading the installed plugins, so that a bad one harms no other."""
+
+import os
+import re
+import sys
+import warnings
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from importlib.metadata import EntryPoint, entry_points
+from threading import RLock
+from typing import Literal
+
+import pluggy
+
+from deap_ext.contracts.component import Component
+from deap_ext.errors import PluginError, PluginWarning
+from deap_ext.mechanics.seeding import borrowed_globals
+from deap_ext.registry.hook import GROUP, Hooks, Registry
+
+DISTRIBUTION = "deap-ext"
+
+
+@dataclass
+class Plugin:
+    """One entry point. If it is not loaded, `components` holds what it offered before failing."""
+
+    name: str
+    distribution: str
+    version: str
+    status: Literal["loaded", "disabled", "failed"] = "loaded"
+    cause: str = ""
+    components: dict[str, type[Component]] = field(default_factory=dict)
+
+    @property
+    def bundled(self) -> bool:
+        return self.distribution == DISTRIBUTION
+
+    @property
+    def trouble(self) -> str:
+        origin = f"{self.distribution} {self.version}"
+        return f"The plugin {self.name!r} ({origin}) was set aside: {self.cause}"
+
+
+_plugins: list[Plugin] | None = None
+_lock = RLock()
+
+
+def plugins() -> list[Plugin]:
+    """Return every installed plugin, loading them on the first call."""
+    global _plugins
+    with _lock:
+        if _plugins is None:
+            # Set first, so that a plugin may look up a bundled component while it loads.
+            _plugins = found = []
+            try:
+                _discover(found)
+            except BaseException:
+                _plugins = None
+                raise
+            for plugin in found:
+                if plugin.status == "failed" and not _strict():
+                    advice = f"To silence this, set DEAP_EXT_DISABLE={plugin.name}."
+                    warnings.warn(f"{plugin.trouble} {advice}", PluginWarning, stacklevel=2)
+        if _strict() and (failed := [p.trouble for p in _plugins if p.status == "failed"]):
+            raise PluginError(f"{' '.join(failed)} DEAP_EXT_STRICT makes this fatal.")
+        return _plugins
+
+
+def _strict() -> bool:
+    return os.environ.get("DEAP_EXT_STRICT", "").strip().lower() not in ("", "0", "false", "no")
+
+
+def _discover(found: list[Plugin]) -> None:
+    disabled = set(re.split(r"[,\s]+", os.environ.get("DEAP_EXT_DISABLE", "")))
+    candidates = [(_describe(point), point) for point in entry_points(group=GROUP)]
+    candidates.sort(key=lambda pair: (not pair[0].bundled, pair[0].name, pair[0].distribution))
+    for plugin, point in candidates:
+        owner = next((p for p in found if p.name == plugin.name and p.status != "disabled"), None)
+        if {plugin.name, plugin.distribution} & disabled:
+            plugin.status, plugin.cause = "disabled", "DEAP_EXT_DISABLE names it."
+        elif owner is not None:
+            plugin.status = "failed"
+            plugin.cause = f"{owner.distribution} already uses that entry-point name."
+        else:
+            _load(plugin, point)
+        found.append(plugin)
+
+
+def _describe(point: EntryPoint) -> Plugin:
+    metadata = point.dist.metadata if point.dist else None
+    if metadata is None:
+        return Plugin(point.name, "unknown", "")
+    return Plugin(point.name, metadata["Name"], metadata["Version"])
+
+
+def _load(plugin: Plugin, point: EntryPoint) -> None:
+    registry = Registry()
+    manager = pluggy.PluginManager(GROUP)  # one each, so that a failure leaves nothing behind
+    manager.add_hookspecs(Hooks)
+    try:
+        # A plugin that prints or seeds on import must not spoil the output or the run.
+        with redirect_stdout(sys.stderr), borrowed_globals():
+            manager.register(point.load(), plugin.name)
+            manager.check_pending()
+            if not manager.hook.deap_ext_register.get_hookimpls():
+                raise LookupError("It has no deap_ext_register marked with @deap_ext.hookimpl.")
+            manager.hook.deap_ext_register(registry=registry)
+    except pluggy.PluginValidationError as error:
+        plugin.status = "failed"
+        plugin.cause = f"The hook must be deap_ext_register(registry): {error}"
+    except (Exception, SystemExit) as error:
+        plugin.status, plugin.cause = "failed", f"{type(error).__name__}: {error}"
+    if plugin.cause:
+        plugin.cause = " ".join(plugin.cause.split()).rstrip(".") + "."
+    plugin.components = registry._staged

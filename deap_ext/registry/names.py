@@ -1,0 +1,100 @@
+"""Short and full names of the registered components."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+
+from deap_ext.contracts.component import Component, walk
+from deap_ext.errors import did_you_mean
+from deap_ext.registry.discovery import DISTRIBUTION, Plugin, plugins
+
+
+@dataclass(frozen=True)
+class Entry:
+    short_name: str
+    plugin: Plugin
+    cls: type[Component]
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.plugin.name}:{self.short_name}"
+
+    @property
+    def name(self) -> str:
+        """The shortest name that means this component."""
+        owners = _owners(self.short_name)
+        is_mine = len(owners) == 1 and owners[0].plugin is self.plugin
+        return self.short_name if is_mine else self.full_name
+
+
+def entries() -> list[Entry]:
+    return [
+        Entry(name, plugin, cls)
+        for plugin in plugins()
+        if plugin.status == "loaded"
+        for name, cls in plugin.components.items()
+    ]
+
+
+def find(name: str, kind: str | None = None) -> Entry:
+    """Return the entry of that name, or explain why there is none."""
+    owners = _owners(name)
+    if len(owners) > 1:
+        candidates = ", ".join(entry.full_name for entry in owners)
+        raise ValueError(f"The name {name!r} is ambiguous. Use one of: {candidates}.")
+    if not owners:
+        raise ValueError(_unknown(name, kind))
+    if kind is not None and owners[0].cls.kind != kind:
+        raise ValueError(f"{name!r} is of kind {owners[0].cls.kind}, not {kind}.{_offer(kind)}")
+    return owners[0]
+
+
+def name_of(component: Component) -> str:
+    """Return the registered name, or the class's name if it has none."""
+    entry = _entry_of(component)
+    return type(component).__name__ if entry is None else entry.name
+
+
+def versions(*components: Component, names: tuple[str, ...] = ()) -> dict[str, str]:
+    """Return the version of each distribution that a run of these components depends on."""
+    used = [_entry_of(part) for component in components for part in walk(component)]
+    used += [entry for name in names for entry in _owners(name)]
+    return _core_versions() | {e.plugin.distribution: e.plugin.version for e in used if e}
+
+
+@cache
+def _core_versions() -> dict[str, str]:
+    return {name: version(name) for name in (DISTRIBUTION, "deap", "numpy")}
+
+
+def _entry_of(component: Component) -> Entry | None:
+    return next((entry for entry in entries() if entry.cls is type(component)), None)
+
+
+def _owners(name: str) -> list[Entry]:
+    prefix, _, short = name.rpartition(":")
+    owners = [
+        Entry(short, plugin, plugin.components[short])
+        for plugin in plugins()
+        if plugin.status == "loaded" and short in plugin.components and prefix in ("", plugin.name)
+    ]
+    return [entry for entry in owners if entry.plugin.bundled] or owners
+
+
+def _offer(kind: str) -> str:
+    names = [entry.name for entry in entries() if entry.cls.kind == kind]
+    return f" Choose from: {', '.join(names)}." if names else ""
+
+
+def _unknown(name: str, kind: str | None) -> str:
+    prefix, _, short = name.rpartition(":")
+    absent = [plugin for plugin in plugins() if plugin.status != "loaded"]
+    for plugin in absent:
+        if prefix == plugin.name or (not prefix and short in plugin.components):
+            return f"{name!r} is not available. {plugin.trouble}"
+    known = [e.full_name if prefix else e.name for e in entries() if kind in (None, e.cls.kind)]
+    message = f"There is no {kind or 'component'} named {name!r}.{did_you_mean(name, known)}"
+    message += _offer(kind) if kind else " `deap-ext list` shows them all."
+    if absent:
+        message += " It may belong to a plugin that is not loaded. "
+    return message + " ".join(plugin.trouble for plugin in absent)

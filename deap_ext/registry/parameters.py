@@ -1,0 +1,72 @@
+"""Reading a component's parameters: their ranges, and their values as plain data."""
+
+from collections.abc import Mapping
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic.fields import FieldInfo
+
+from deap_ext.contracts.component import Component
+from deap_ext.mechanics.arrays import State
+from deap_ext.registry.names import name_of
+
+_LIMITS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+
+
+def part_kind(field: FieldInfo) -> str | None:
+    """Return the kind of component that a field holds, if it holds one."""
+    for cls in get_args(field.annotation) or (field.annotation,):
+        if isinstance(cls, type) and get_origin(cls) is None and issubclass(cls, Component):
+            return cls.kind
+    return None
+
+
+def allowed_values(field: FieldInfo) -> str:
+    """Describe what a field takes, such as `float, >= 0, <= 1`."""
+    limits = [
+        f"{sign} {getattr(limit, key):g}"
+        for limit in field.metadata
+        for key, sign in _LIMITS.items()
+        if isinstance(getattr(limit, key, None), (int, float))
+    ]
+    return ", ".join([_type_name(field.annotation), *limits])
+
+
+def _type_name(annotation: Any) -> str:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return " or ".join(map(str, arguments))
+    if origin in (tuple, list):
+        return "list"
+    if arguments:
+        return " or ".join(dict.fromkeys(map(_type_name, arguments)))
+    name = "None" if annotation is NoneType else getattr(annotation, "__name__", "any").lower()
+    return str(getattr(annotation, "kind", name))
+
+
+def options_of(component: Component, prefix: str = "") -> State:
+    """Return every parameter as plain data, with dotted keys for those of the parts."""
+    parts = {key for key, value in component if isinstance(value, Component)}
+    dumped = component.model_dump(exclude=parts, warnings=False)
+    options: State = {}
+    for key, value in component:
+        if key in parts:
+            options[prefix + key] = name_of(value)
+            options |= options_of(value, f"{prefix}{key}.")
+        else:
+            options[prefix + key] = plain(dumped.get(key))
+    return options
+
+
+def plain(value: Any) -> Any:
+    """Return JSON data. What JSON cannot hold is stood for by its name."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if value is None or isinstance(value, (bool, int, float, str)):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    return getattr(value, "__name__", type(value).__name__)

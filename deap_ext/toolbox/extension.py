@@ -1,0 +1,163 @@
+"""`extend`: registering components into a DEAP toolbox by name."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from deap_ext.engine.optimizer import Optimizer
+from deap_ext.engine.result import Result
+from deap_ext.engine.setup import make_run
+from deap_ext.errors import not_allowed
+from deap_ext.mechanics.repair import Repair
+from deap_ext.mechanics.seeding import Seed, read_seed
+from deap_ext.mechanics.space import Space
+from deap_ext.registry.building import Spec, build
+from deap_ext.toolbox import operators, steering
+from deap_ext.toolbox.bridge import Bridge
+from deap_ext.toolbox.individuals import require_one_objective
+from deap_ext.toolbox.installed import Installed
+from deap_ext.toolbox.wrappers import Coder
+
+_OPERATORS: dict[str, type[operators.Operator]] = {
+    "initializer": operators.MakePopulation,
+    "selection": operators.Select,
+    "crossover": operators.Mate,
+    "mutation": operators.Mutate,
+    "problem": operators.Evaluate,
+    "controller": steering.Adapt,
+    "injector": steering.Inject,
+}
+_USUAL_KINDS = {
+    "population": "initializer",
+    "select": "selection",
+    "mate": "crossover",
+    "mutate": "mutation",
+    "evaluate": "problem",
+    "adapt": "controller",
+    "inject": "injector",
+}
+_ELSEWHERE = {"algorithm": "ext.install(...)", "encoding": "extend(..., encoding=...)"}
+_CONTAINER = "the class of your individuals, such as creator.Individual"
+
+
+def extend(
+    toolbox: Any,
+    *,
+    bounds: Any = None,
+    integrality: Any = None,
+    repair: Repair = "clip",
+    encoding: Spec | None = None,
+    seed: Seed = None,
+) -> "Extension":
+    """Return the object through which components are registered into `toolbox`.
+
+    Args:
+        toolbox: A `deap.base.Toolbox`. Its default `clone` is replaced by `deap_ext.clone`.
+        bounds: One `(low, up)` pair per variable. Optional for components that need none.
+        integrality: One boolean per variable, true for integers.
+        repair: What to do with a child outside the bounds: clip, reflect, midpoint, retry or none.
+        encoding: Individuals are then genotypes, and `evaluate` receives decoded variables.
+        seed: Seeds our components. DEAP's own loops and operators also need `random.seed`.
+    """
+    if not callable(getattr(type(toolbox), "register", None)):
+        raise not_allowed("toolbox", toolbox, "a deap.base.Toolbox")
+    if bounds is None and integrality is not None:
+        raise not_allowed("bounds", None, "given along with integrality")
+    space = None if bounds is None else Space(bounds, integrality)
+    built = None if encoding is None else build(encoding, kind="encoding")
+    return Extension(Bridge.of(toolbox), space, repair, built, read_seed(seed))
+
+
+class Extension:
+    """What `extend` returns."""
+
+    def __init__(
+        self, bridge: Bridge, space: Space | None, repair: str, encoding: Any, seed: int
+    ) -> None:
+        self._bridge, self._seed = bridge, seed
+        self._run = make_run(space, repair, encoding, seed)
+        self._run.history = bridge.lineage.history
+        self._installed: Installed | None = None
+        bridge.attach()
+        if space is not None:
+            bridge.set_coder(None if encoding is None else Coder(self._run))
+        bridge.reset()
+
+    def register(self, alias: str, component: Spec, /, **parameters: Any) -> None:
+        """Register a component as `toolbox.<alias>`. An initializer also takes `container`."""
+        if not isinstance(alias, str):
+            raise not_allowed("alias", alias, "a name, such as 'mate'")
+        container = parameters.pop("container", None)
+        built = build(component, parameters, _USUAL_KINDS.get(alias))
+        if built.kind in _ELSEWHERE:
+            raise ValueError(f"{component!r} is an {built.kind}. Use {_ELSEWHERE[built.kind]}.")
+        operator: Any = _OPERATORS[built.kind](built, self._run, self._bridge.lineage)
+        if isinstance(operator, operators.MakePopulation):
+            if not callable(container):
+                raise not_allowed("container", container, _CONTAINER)
+            operator.container = container
+        elif container is not None:
+            raise not_allowed("container", container, "left out, except for an initializer")
+        if isinstance(operator, (steering.Adapt, steering.Inject)):
+            operator.toolbox = self._bridge.toolbox
+        self._bridge.operators[alias] = operator
+        self._bridge.register(alias, operator)
+
+    def install(
+        self,
+        algorithm: Spec,
+        /,
+        *,
+        container: Any,
+        options: Mapping[str, Any] | None = None,
+        x0: Any = None,
+        **parameters: Any,
+    ) -> None:
+        """Register an algorithm as `toolbox.generate` and `toolbox.update`, for `eaGenerateUpdate`."""
+        space = self._run.variables
+        if space is None:
+            raise not_allowed("bounds", None, "given to extend() before an algorithm is installed")
+        if self._run.encoding is not None:
+            raise ValueError(
+                "An installed algorithm hands out decoded points. Leave `encoding` out of "
+                "extend(), and give it to the algorithm: install('ga', encoding=...)."
+            )
+        points = space.low[np.newaxis]
+        model = callable(container) and operators.make_individuals(container, points, space)[0]
+        if not hasattr(model, "fitness"):
+            raise not_allowed("container", container, _CONTAINER)
+        require_one_objective(model, "An algorithm")
+        start = partial(
+            Optimizer,
+            space.record()["bounds"],
+            algorithm=algorithm,
+            options={**(options or {}), **parameters},
+            x0=x0,
+            seed=self._seed,
+            integrality=space.integrality,
+            maximize=model.fitness.weights[0] > 0,  # type: ignore[union-attr]
+            noisy=True,  # eaGenerateUpdate expects whole batches, and evaluates them all
+        )
+        self._installed = Installed(start, container, space)
+        self._bridge.register("generate", self._installed.generate)
+        self._bridge.register("update", self._installed.update)
+
+    def observe(self, population: Sequence[Any]) -> None:
+        """Tell the operators of a new, evaluated generation, where `toolbox.select` does not."""
+        if not len(population) or not all(member.fitness.valid for member in population):
+            raise not_allowed("population", population, "evaluated individuals, at least one")
+        self._bridge.lineage.observe(population)
+
+    def reset(self) -> None:
+        """Forget the history, undo any steering of `indpb`, and restart an installed algorithm."""
+        self._bridge.reset()
+        if self._installed is not None:
+            self._installed.restart()
+
+    def result(self) -> Result:
+        """Return the best point that the installed algorithm has seen."""
+        if self._installed is None:
+            raise RuntimeError("There is no result: no algorithm was installed with install().")
+        return self._installed.optimizer.result()
