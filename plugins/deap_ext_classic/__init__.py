@@ -1,0 +1,43 @@
+"""The generational GA and the textbook operators."""
+
+import deap_ext
+from deap_ext_classic.crossovers import Arithmetic, Blend, OnePoint, SBX, Uniform
+from deap_ext_classic.ga import GA
+from deap_ext_classic.initializers import LatinHypercube, Sobol, UniformRandom
+from deap_ext_classic.mutations import Gaussian, Polynomial, Reset
+from deap_ext_classic.selections import Roulette, Tournament
+
+__all__ = [
+    "Arithmetic",
+    "Blend",
+    "GA",
+    "Gaussian",
+    "LatinHypercube",
+    "OnePoint",
+    "Polynomial",
+    "Reset",
+    "Roulette",
+    "SBX",
+    "Sobol",
+    "Tournament",
+    "Uniform",
+    "UniformRandom",
+]
+
+
+@deap_ext.hookimpl
+def deap_ext_register(registry: deap_ext.Registry) -> None:
+    registry.add("ga", GA)
+    registry.add("uniform_random", UniformRandom)
+    registry.add("latin_hypercube", LatinHypercube)
+    registry.add("sobol", Sobol)
+    registry.add("tournament", Tournament)
+    registry.add("roulette", Roulette)
+    registry.add("arithmetic", Arithmetic)
+    registry.add("one_point", OnePoint)
+    registry.add("uniform", Uniform)
+    registry.add("blend", Blend)
+    registry.add("sbx", SBX)
+    registry.add("gaussian", Gaussian)
+    registry.add("polynomial", Polynomial)
+    registry.add("reset", Reset)

@@ -1,0 +1,64 @@
+"""The textbook mutations. Each draws random numbers only for the genes that change."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+import deap_ext
+from deap_ext import Array, Context, Field, Indices
+
+
+class _PerGene(deap_ext.Mutation):
+    indpb: float | None = Field(
+        default=None, ge=0, le=1, description="Probability of mutating a gene; None is 1/d."
+    )
+
+    def __call__(self, x: Array, context: Context) -> Array:
+        genes = context.pick_genes(x, self.indpb)
+        mutants = x.copy()
+        mutants.reshape(-1)[genes] = self._changed(x.take(genes), genes % x.shape[1], context)
+        return mutants
+
+    @abstractmethod
+    def _changed(self, genes: Array, columns: Indices, context: Context) -> Array: ...
+
+
+class Gaussian(_PerGene):
+    """Adds normal noise to genes."""
+
+    sigma: float | None = Field(
+        default=None, gt=0, description="Standard deviation; None is a tenth of the gene's range."
+    )
+
+    def check(self, context: Context) -> None:
+        self._sigmas(np.zeros(1, dtype=np.intp), context)  # raises if it lacks needed bounds
+
+    def _sigmas(self, columns: Indices, context: Context) -> Array | float:
+        return self.sigma or (context.up - context.low).take(columns) / 10
+
+    def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
+        return genes + self._sigmas(columns, context) * context.rng.standard_normal(len(genes))
+
+
+class Polynomial(_PerGene):
+    """Moves genes by a share of their range, with density proportional to (1 - |share|)^eta."""
+
+    reference = "Deb and Goyal, 1996"
+    needs_bounds = True
+
+    eta: float = Field(default=20.0, ge=0, description="Larger gives smaller steps.")
+
+    def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
+        draw = context.rng.uniform(-1, 1, len(genes))
+        share = np.copysign(1 - np.abs(draw) ** (1 / (self.eta + 1)), draw)
+        return genes + share * (context.up - context.low).take(columns)  # type: ignore[no-any-return]
+
+
+class Reset(_PerGene):
+    """Uniform mutation: redraws genes anywhere within their bounds."""
+
+    needs_bounds = True
+
+    def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
+        width = (context.up - context.low).take(columns)
+        return context.low.take(columns) + width * context.rng.random(len(genes))

@@ -1,0 +1,64 @@
+"""Tournament and roulette selection."""
+
+from typing import Literal
+
+import numpy as np
+
+import deap_ext
+from deap_ext import Array, Context, Field, Indices, Population
+
+
+class Tournament(deap_ext.Selection):
+    """Each pick is the best of a few members drawn at random."""
+
+    tournsize: int = Field(default=3, ge=1, description="Members in each tournament.")
+
+    def __call__(self, population: Population, k: int, context: Context) -> Indices:
+        # The best of t uniform places in the ranking has the distribution 1 - (1 - p)^t.
+        n = len(population)
+        from_the_end = n * context.rng.random(k) ** (1 / self.tournsize)
+        shuffled = context.rng.permutation(n)  # so that equals have equal chances
+        worst_first = shuffled.take(population.keys.take(shuffled).argsort())[::-1]
+        return worst_first.take(from_the_end.astype(np.intp), mode="clip")
+
+
+class Roulette(deap_ext.Selection):
+    """Picks in proportion to a weight, which `scaling` makes from the fitness.
+
+    - rank: n for the best, down to 1 for the worst; equals share their mean.
+    - window: the distance from the worst value.
+    - proportional: the raw value, for positive values that are maximised.
+    - inverse: one over the raw value, for positive values that are minimised.
+
+    Where the values do not suit proportional or inverse, that generation uses window. Where some
+    are infeasible or infinitely good, it uses rank.
+    """
+
+    scaling: Literal["rank", "window", "proportional", "inverse"] = Field(
+        default="rank", description="How a fitness becomes a weight."
+    )
+
+    def __call__(self, population: Population, k: int, context: Context) -> Indices:
+        edges = self._weights(population).cumsum()
+        return edges[:-1].searchsorted(context.rng.random(k) * edges[-1], side="right")
+
+    def _weights(self, population: Population) -> Array:
+        costs = population.costs
+        usable = np.isfinite(costs)
+        infeasible = population.violations is not None and population.violations.any()
+        if self.scaling == "rank" or infeasible or not usable.any() or (costs == -np.inf).any():
+            keys = population.keys
+            ranked = np.sort(keys)
+            places = ranked.searchsorted(keys) + ranked.searchsorted(keys, side="right") - 1
+            return len(keys) - places / 2
+        weights = np.zeros(len(costs))
+        weights[usable] = self._scaled(costs[usable] / (np.abs(costs[usable]).max() or 1.0))
+        return weights if weights.any() else usable.astype(float)
+
+    def _scaled(self, costs: Array) -> Array:
+        best, worst = float(costs.min()), float(costs.max())
+        if self.scaling == "proportional" and worst <= 0:
+            return -costs
+        if self.scaling == "inverse" and best >= 0:
+            return best / costs if best else (costs == 0).astype(float)
+        return worst - costs

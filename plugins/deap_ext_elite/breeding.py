@@ -1,0 +1,101 @@
+"""Keep n elites. Cross them, mutate them, add newcomers, and keep the best n of all."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+import deap_ext
+from deap_ext import Array, Context, Field, Population, part
+
+PAPER = (
+    'Liang Ping and Dong Yong-dong, "Real coded genetic algorithms using of crossover operators '
+    'in selected excellent germs", 2011, doi:10.3969/j.issn.1001-3695.2011.05.016'
+)
+
+
+class EliteBlend(deap_ext.Crossover):
+    """Each gene lands uniformly between the parents: c[j] = a[j] + (b[j] - a[j]) * U(0, 1)."""
+
+    reference = PAPER
+
+    def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
+        rng = context.rng
+        return a + (b - a) * rng.random(a.shape), b + (a - b) * rng.random(a.shape)
+
+
+class ResetOne(deap_ext.Mutation):
+    """Redraws exactly one gene, uniformly within its bounds."""
+
+    reference = PAPER
+    needs_bounds = True
+
+    def __call__(self, x: Array, context: Context) -> Array:
+        n, d = x.shape
+        genes = context.rng.integers(d, size=n)
+        mutants = x.copy()
+        mutants[np.arange(n), genes] = context.rng.uniform(context.low[genes], context.up[genes])
+        return mutants
+
+
+class Immigrants(deap_ext.Injector):
+    """New random individuals, who challenge the worst members."""
+
+    reference = PAPER
+    needs_history = False
+
+    count: int = Field(default=5, ge=0, description="Newcomers in each generation.")
+    initializer: deap_ext.Initializer = part("uniform_random", "Makes the newcomers.")
+
+    def check(self, context: Context) -> None:
+        context.check_size(self.count)
+
+    def __call__(self, context: Context) -> Array:
+        return context.initialize(self.initializer, self.count)
+
+
+class EliteGA(deap_ext.Algorithm):
+    """Elite breeding: the best n of the elites, their children, their mutants and newcomers."""
+
+    reference = PAPER
+
+    size: int = Field(default=100, ge=1, description="The number of elites, n.")
+    crossings: int = Field(default=1, ge=0, description="Children per elite.")
+    mutations: int = Field(default=1, ge=0, description="Mutants per elite.")
+    newcomers: int = Field(default=1, ge=0, description="Random individuals per elite.")
+    repair: deap_ext.Repair = Field(
+        default="clip", description="What to do with a child outside the bounds."
+    )
+    initializer: deap_ext.Initializer = part("uniform_random", "Makes the first population.")
+    crossover: deap_ext.Crossover = part("elite_blend", "Crosses an elite with a random one.")
+    mutation: deap_ext.Mutation = part("reset_one", "Mutates an elite.")
+
+    @model_validator(mode="after")
+    def _breeds_something(self) -> Self:
+        if self._total == self.size:
+            raise ValueError("crossings, mutations and newcomers must not all be 0")
+        return self
+
+    @property
+    def _total(self) -> int:
+        return self.size * (1 + self.crossings + self.mutations + self.newcomers)
+
+    def check(self, context: Context) -> None:
+        context.check_size(self._total)
+
+    def ask(self, context: Context) -> Array:
+        elites = context.population
+        if elites is None:
+            return context.initialize(self.initializer, self._total)
+        n, groups = len(elites), []
+        for _ in range(self.crossings):
+            mates = elites[context.rng.integers(n, size=n)]
+            groups.append(context.cross(self.crossover, elites.x, mates.x, (elites, mates))[0])
+        for _ in range(self.mutations):
+            groups.append(context.mutate(self.mutation, elites.x, (elites,)))
+        groups.append(context.offer(Immigrants(count=n * self.newcomers)))
+        return np.concatenate(groups)
+
+    def tell(self, batch: Population, context: Context) -> Population:
+        everyone = batch if context.population is None else context.population + batch
+        return everyone[everyone.order[: self.size]]
