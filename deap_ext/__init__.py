@@ -2,6 +2,8 @@
 
 from pydantic import Field
 
+from deap_ext.comparison.compare import compare
+from deap_ext.comparison.report import Comparison
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.context import Context
 from deap_ext.contracts.from_deap import from_deap
@@ -36,6 +38,7 @@ __all__ = [
     "Algorithm",
     "Array",
     "CheckpointError",
+    "Comparison",
     "Component",
     "Context",
     "Controller",
@@ -58,6 +61,7 @@ __all__ = [
     "Result",
     "Selection",
     "clone",
+    "compare",
     "create",
     "evolve",
     "extend",

@@ -92,7 +92,7 @@ class Context(View):
 
     def offer(self, injector: kinds.Injector) -> Array:
         """Return an injector's repaired candidates."""
-        candidates, d = injector(self.of(injector)), self._space and self._space.dim
+        candidates, d = injector(self.of(injector)), self._space.dim if self._space else None
         if not len(candidates):
             return np.empty((0, d or 0))
         return self.repair(as_rows(candidates, None, d, injector))
@@ -129,7 +129,7 @@ class Context(View):
             return children
         if self._run.repair == "retry":
             for _ in range(RETRIES):
-                escaped = [~space.inside(child).all(axis=1) for child in children]
+                escaped: list[Any] = [~space.inside(child).all(axis=1) for child in children]
                 rows = np.flatnonzero(np.any(escaped, axis=0))
                 if not len(rows):
                     break

@@ -72,7 +72,7 @@ class Injector(Component):
         """Return any number of candidates, as a `(k, d)` array."""
 
     def rivals(self, population: Population, k: int, context: "Context") -> Indices:
-        """Return the `k` distinct members that the candidates may replace: the worst, by default."""
+        """Return the `k` distinct members that the candidates may replace; here, the worst."""
         return population.order[::-1][:k]
 
 

@@ -153,5 +153,5 @@ def _optimize(maximize: bool, fun: Any, bounds: Any, args: Any, seed: Seed, **gi
     search.settings |= {"written by": "minimize", "number of constraints": len(constraints)}
     checkpointer.restore(search.settings, search.load)
     with open_pool(given["workers"]) as pool:
-        search.attach(objective, pool and Dispatcher(pool, objective))
+        search.attach(objective, Dispatcher(pool, objective) if pool else None)
         return driver.run(search)

@@ -55,7 +55,7 @@ class Optimizer:
         return search.waiting.copy()
 
     def tell(self, values: Any, violations: Any = None) -> None:
-        """Give a value for each point asked and, as `(n,)` or `(n, m)`, any `g(x)` (<= 0 is met)."""
+        """Give each point's value and any `g(x)`, as `(n,)` or `(n, m)`, where <= 0 is met."""
         search = self._search
         n = len(search.waiting)
         if not n:

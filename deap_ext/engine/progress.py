@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from deap_ext.errors import not_allowed
+from deap_ext.mechanics.seeding import borrowed_globals
 
 Report = Callable[[], tuple[float, str]]
 
@@ -24,15 +25,16 @@ def progress_bar(shown: bool, title: str, report: Report) -> Iterator[Callable[[
     if not shown:
         yield lambda: None
         return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    with borrowed_globals():  # importing rich draws from `random`
+        from rich import progress
+        from rich.console import Console
 
-    bar = Progress(
-        TextColumn(title, markup=False),
-        BarColumn(bar_width=20),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
+    bar = progress.Progress(
+        progress.TextColumn(title, markup=False),
+        progress.BarColumn(bar_width=20),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
         console=Console(stderr=True),
         redirect_stdout=sys.stdout.isatty(),  # what is printed into a pipe must stay there
     )

@@ -132,7 +132,8 @@ class Search:
 
     def abandon(self) -> None:
         assert self.pending is not None
-        self._log(self.pending.batch)
+        members, batch = self.run.history.population, self.pending.batch
+        self._log(batch if members is None else members + batch)
 
     def dump(self) -> State:
         return {

@@ -13,7 +13,7 @@ RETRIES = 20
 
 
 def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
-    """Return `x` made valid, leaving `x` itself as it is. Whatever `mode` cannot mend is clipped."""
+    """Return `x` made valid, leaving `x` itself as it is. What `mode` cannot mend is clipped."""
     if not space.holds(x):
         low, up = space.outer_low, space.outer_up
         if np.isnan(x.item(x.argmin())):

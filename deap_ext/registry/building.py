@@ -80,7 +80,7 @@ def build(
 def _class_of(spec: Any, kind: str | None, path: str) -> type[Component]:
     if isinstance(spec, str):
         return find(spec, kind).cls
-    cls = spec if isinstance(spec, type) else type(spec)
+    cls: type[Any] = spec if isinstance(spec, type) else type(spec)
     if not is_component_class(cls) or kind not in (None, cls.kind):
         allowed = f"the name, class or instance of {f'one {kind}' if kind else 'a component'}"
         if callable(spec) and not is_component_class(cls):

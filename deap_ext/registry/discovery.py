@@ -51,7 +51,8 @@ def plugins() -> list[Plugin]:
     with _lock:
         if _plugins is None:
             # Set first, so that a plugin may look up a bundled component while it loads.
-            _plugins = found = []
+            found: list[Plugin] = []
+            _plugins = found
             try:
                 _discover(found)
             except BaseException:

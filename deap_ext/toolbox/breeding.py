@@ -32,6 +32,8 @@ def breed(
         children = list(map(cloner(toolbox), parents))
         for i in (2 * pick(rng, len(children) // 2, cxpb)).tolist():
             children[i], children[i + 1] = toolbox.mate(children[i], children[i + 1])
+            if children[i] is children[i + 1]:  # as gp.staticLimit may leave them
+                children[i] = toolbox.clone(children[i])
             del children[i].fitness.values, children[i + 1].fitness.values
             touched.update((i, i + 1))
     if mutate:

@@ -202,7 +202,7 @@ def _read_fitness(returned: Any, weights: Sequence[float]) -> Any:
 @contextmanager
 def _nan_as_worst(individuals: Sequence[Any], members: Members) -> Iterator[None]:
     """Show NaN to DEAP's own selections as the worst value, since they cannot compare it."""
-    failed = np.flatnonzero(np.isnan(members.values)) if individuals else ()
+    failed = np.flatnonzero(np.isnan(members.values)).tolist() if individuals else ()
     originals = [(individuals[i].fitness, individuals[i].fitness.wvalues) for i in failed]
     for fitness, weighted in originals:
         fitness.wvalues = (-math.inf,) * len(weighted)

@@ -82,8 +82,8 @@ def evolve(
     weights = [float(weight) for weight in model.fitness.weights]
     options = {**rates, "elite": elite, "size": len(population), **describe_toolbox(toolbox)}
     settings = {"written by": "evolve", "seed": seed, "noisy": noisy, "weights": weights, **options}
-    used = versions(*(operator.component for operator in bridge.operators.values()))
-    provenance = {"seed": seed, "algorithm": "evolve", "options": options, "versions": used}
+    installed = versions(*(operator.component for operator in bridge.operators.values()))
+    provenance = {"seed": seed, "algorithm": "evolve", "options": options, "versions": installed}
     rng = np.random.default_rng(seed).spawn(1)[0]  # not the stream of extend() with the same seed
     with borrowed_globals(rng), _lent(rng, bridge):
         evolution = Evolution(

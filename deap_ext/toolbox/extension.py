@@ -115,7 +115,7 @@ class Extension:
         x0: Any = None,
         **parameters: Any,
     ) -> None:
-        """Register an algorithm as `toolbox.generate` and `toolbox.update`, for `eaGenerateUpdate`."""
+        """Register an algorithm as the `generate` and `update` that `eaGenerateUpdate` calls."""
         space = self._run.variables
         if space is None:
             raise not_allowed("bounds", None, "given to extend() before an algorithm is installed")

@@ -17,6 +17,7 @@ from deap_ext.mechanics.space import Space
 
 def read_genes(individuals: Sequence[Any], space: Space | None) -> Array:
     """Return the individuals as the rows of a new array."""
+    x: Array
     try:
         if isinstance(individuals[0], list):
             # Much faster than NumPy's own conversion, which is slow on subclasses of list.

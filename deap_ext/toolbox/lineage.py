@@ -27,7 +27,7 @@ class Lineage:
         self._clear_children()
 
     def observe(self, individuals: Sequence[Any], members: Members | None = None) -> None:
-        """Take `individuals` as the next generation, unless it was the last and nothing happened."""
+        """Take `individuals` as the next generation, unless they were just taken."""
         if not self._births and self._is_last_seen(individuals):
             return
         if len(individuals) and len(individuals[0].fitness.weights) == 1:

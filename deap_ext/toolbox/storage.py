@@ -1,6 +1,7 @@
 """DEAP individuals and toolboxes, as a checkpoint records them."""
 
 import array
+import io
 import pickle
 from collections.abc import Sequence
 from functools import partial
@@ -59,9 +60,8 @@ class Storage:
     def load(self, saved: State) -> list[Any]:
         if "pickle" in saved:
             self._require_permission()
-            individuals = [
-                self._unpickled(*pair) for pair in pickle.loads(saved["pickle"].tobytes())
-            ]
+            pairs = _Unpickler(io.BytesIO(saved["pickle"].tobytes())).load()
+            individuals = [self._unpickled(*pair) for pair in pairs]
         else:
             genes = (
                 saved["genes"].tolist()
@@ -77,13 +77,12 @@ class Storage:
         return individuals
 
     def _pickled(self, individuals: Sequence[Any]) -> Any:
-        import cloudpickle
-
         self._require_permission()
         # Unpickling a whole individual would silently replace its class in `creator`.
         bare = isinstance(self._model, list)
         pairs = [(list(i), _attributes(i)) if bare else (i, None) for i in individuals]
-        return np.frombuffer(cloudpickle.dumps(pairs), dtype=np.uint8)
+        _Pickler(buffer := io.BytesIO()).dump(pairs)
+        return np.frombuffer(buffer.getvalue(), dtype=np.uint8)
 
     def _unpickled(self, content: Any, attributes: State | None) -> Any:
         if attributes is None:
@@ -100,6 +99,20 @@ class Storage:
                 "pickle, which can run code when the file is opened. If you trust the file, "
                 "pass allow_pickle=True."
             )
+
+
+class _Pickler(pickle.Pickler):
+    """Stores the class of a GP constant by name: a copy of it would own a copy of `random`."""
+
+    def persistent_id(self, obj: Any) -> str | None:
+        return obj.__name__ if type(obj).__name__ == "MetaEphemeral" else None
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, pid: Any) -> Any:
+        from deap.gp import MetaEphemeral
+
+        return {cls.__name__: cls for cls in MetaEphemeral.cache.values()}[pid]
 
 
 def _attributes(individual: Any) -> State:
@@ -121,7 +134,7 @@ def _packed(rows: list[list[Any]]) -> Any:
     kinds = {kind for row in rows for kind in map(type, row)}
     if kinds in ({float}, {int}, {bool}) and len(set(map(len, rows))) == 1:
         packed = np.array(rows)
-        if packed.dtype == np.dtype(*kinds):
+        if packed.dtype == np.dtype(kinds.pop()):
             return packed
     return rows
 

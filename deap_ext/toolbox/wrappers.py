@@ -61,7 +61,7 @@ class WatchedVariation(Wrapper):
 class DecodedEvaluation(Wrapper):
     helper: "Coder"
 
-    def __call__(self, individual: Any, /, *args: Any, **keywords: Any) -> Any:  # type: ignore[override]
+    def __call__(self, individual: Any, /, *args: Any, **keywords: Any) -> Any:
         return super().__call__(self.helper.decode(individual), *args, **keywords)
 
 

@@ -1,23 +1,23 @@
 """The generational GA and the textbook operators."""
 
 import deap_ext
-from deap_ext_classic.crossovers import Arithmetic, Blend, OnePoint, SBX, Uniform
+from deap_ext_classic.crossovers import SBX, Arithmetic, Blend, OnePoint, Uniform
 from deap_ext_classic.ga import GA
 from deap_ext_classic.initializers import LatinHypercube, Sobol, UniformRandom
 from deap_ext_classic.mutations import Gaussian, Polynomial, Reset
 from deap_ext_classic.selections import Roulette, Tournament
 
 __all__ = [
+    "GA",
+    "SBX",
     "Arithmetic",
     "Blend",
-    "GA",
     "Gaussian",
     "LatinHypercube",
     "OnePoint",
     "Polynomial",
     "Reset",
     "Roulette",
-    "SBX",
     "Sobol",
     "Tournament",
     "Uniform",

@@ -51,7 +51,7 @@ class Polynomial(_PerGene):
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
         draw = context.rng.uniform(-1, 1, len(genes))
         share = np.copysign(1 - np.abs(draw) ** (1 / (self.eta + 1)), draw)
-        return genes + share * (context.up - context.low).take(columns)  # type: ignore[no-any-return]
+        return genes + share * (context.up - context.low).take(columns)
 
 
 class Reset(_PerGene):

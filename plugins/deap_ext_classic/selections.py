@@ -11,15 +11,12 @@ from deap_ext import Array, Context, Field, Indices, Population
 class Tournament(deap_ext.Selection):
     """Each pick is the best of a few members drawn at random."""
 
-    tournsize: int = Field(default=3, ge=1, description="Members in each tournament.")
+    tournsize: int = Field(default=3, ge=1, le=1000, description="Members in each tournament.")
 
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
-        # The best of t uniform places in the ranking has the distribution 1 - (1 - p)^t.
-        n = len(population)
-        from_the_end = n * context.rng.random(k) ** (1 / self.tournsize)
-        shuffled = context.rng.permutation(n)  # so that equals have equal chances
-        worst_first = shuffled.take(population.keys.take(shuffled).argsort())[::-1]
-        return worst_first.take(from_the_end.astype(np.intp), mode="clip")
+        entrants = (context.rng.random((k, self.tournsize)) * len(population)).astype(np.intp)
+        winners: Indices = population.keys.take(entrants).argmin(axis=1)
+        return entrants.take(winners + np.arange(0, entrants.size, self.tournsize))
 
 
 class Roulette(deap_ext.Selection):
@@ -40,7 +37,8 @@ class Roulette(deap_ext.Selection):
 
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
         edges = self._weights(population).cumsum()
-        return edges[:-1].searchsorted(context.rng.random(k) * edges[-1], side="right")
+        spins: Array = context.rng.random(k) * edges[-1]
+        return edges[:-1].searchsorted(spins, side="right")
 
     def _weights(self, population: Population) -> Array:
         costs = population.costs

@@ -53,7 +53,7 @@ class _MultilevelSteps(deap_ext.Mutation):
         """Return the rows and columns to mutate."""
         n, d = x.shape
         if self.indpb is None:
-            return np.arange(n), context.rng.integers(d, size=n)
+            return np.arange(n), context.rng.integers(d, size=(n,))
         return np.divmod(context.pick_genes(x, self.indpb), d)
 
     def _deltas(self, count: int, context: Context) -> Array:

@@ -29,7 +29,8 @@ class Binary(deap_ext.Encoding):
         integers: Array = (
             genes.reshape(len(genes), len(context.low), self.bits) @ self._place_values
         )
-        return context.low + integers / (2.0**self.bits - 1) * (context.up - context.low)
+        shares: Array = integers / (2**self.bits - 1)
+        return context.low + shares * (context.up - context.low)
 
     @property
     def _place_values(self) -> Array:

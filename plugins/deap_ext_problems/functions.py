@@ -1,7 +1,7 @@
 """The usual test functions, each with a form whose optimum is moved off the box's centre."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import create_model
@@ -35,10 +35,10 @@ class Function(deap_ext.Problem):
             i = np.arange(1, x.shape[1] + 1)
             directions = (-1.0) ** i * (0.5 + 0.5 * (i * _GOLDEN_RATIO % 1))
             x = x - self.shift * directions * np.resize(self.half_widths, len(i))
-        return self._formula(x)
+        return np.asarray(self._formula(x))
 
     @abstractmethod
-    def _formula(self, x: Array) -> Array: ...
+    def _formula(self, x: Array) -> Any: ...
 
 
 class _Planar(Function):
@@ -50,7 +50,7 @@ class Sphere(Function):
 
     half_widths = (5.12,)
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         return (x * x).sum(axis=1)
 
 
@@ -61,7 +61,7 @@ class Rosenbrock(Function):
 
     dim: int = Field(default=10, ge=2, le=100_000, description="The number of variables.")
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         head, tail = x[:, :-1], x[:, 1:]
         return (100 * (tail - head**2) ** 2 + (1 - head) ** 2).sum(axis=1)
 
@@ -73,7 +73,7 @@ class Rastrigin(Function):
 
     amplitude: float = Field(default=10.0, ge=0, description="The height of the ripples.")
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         return (x * x + self.amplitude * (1 - np.cos(2 * np.pi * x))).sum(axis=1)
 
 
@@ -82,7 +82,7 @@ class Ackley(Function):
 
     half_widths = (5.0,)
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         funnel = -20 * np.expm1(-0.2 * np.sqrt((x * x).mean(axis=1)))
         return funnel + (np.e - np.exp(np.cos(2 * np.pi * x).mean(axis=1)))
 
@@ -92,7 +92,7 @@ class Griewank(Function):
 
     half_widths = (600.0,)
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         ripples = np.cos(x / np.sqrt(np.arange(1, x.shape[1] + 1))).prod(axis=1)
         return 1 + (x * x).sum(axis=1) / 4000 - ripples
 
@@ -103,7 +103,7 @@ class Camel(_Planar):
     half_widths = (3.0, 2.0)
     minimum = -1.0316284534898774
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         u, v = x.T
         return (4 - 2.1 * u**2 + u**4 / 3) * u**2 + u * v + (4 * v**2 - 4) * v**2
 
@@ -113,7 +113,7 @@ class SchafferF6(_Planar):
 
     half_widths = (100.0,)
 
-    def _formula(self, x: Array) -> Array:
+    def _formula(self, x: Array) -> Any:
         squared = (x * x).sum(axis=1)
         return 0.5 + (np.sin(np.sqrt(squared)) ** 2 - 0.5) / (1 + 0.001 * squared) ** 2
 

@@ -1,0 +1,72 @@
+"""The commands put together, and every mistake turned into one message."""
+
+import os
+import sys
+import traceback
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import deap_ext
+from deap_ext.cli import catalogue, compare, plugins, run
+
+app = typer.Typer(
+    help="Optimise, compare and extend with deap-ext's components.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(run.run)
+app.command("compare")(compare.compare)
+app.command("list")(catalogue.list_components)
+app.command("describe")(catalogue.describe)
+app.command("plugins")(plugins.list_plugins)
+app.command("new-plugin")(plugins.new_plugin)
+app.command("check")(plugins.check)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"deap-ext {deap_ext.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    warnings.formatwarning = _format_warning
+    try:
+        app(prog_name="deap-ext")
+    except Exception as error:
+        if os.environ.get("DEAP_EXT_TRACEBACK"):
+            raise
+        print(f"Error: {_explain(error)}", file=sys.stderr)
+        sys.exit(1)
+
+
+def _format_warning(message: Any, *_: Any, **__: Any) -> str:
+    return f"Warning: {message}\n"
+
+
+def _explain(error: Exception) -> str:
+    """Return the message and, if the error arose in the user's code, its type and line."""
+    notes = getattr(error, "__notes__", [])
+    installed = str(Path(deap_ext.__file__).parent), sys.prefix, sys.base_prefix, "<"
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith(installed)]
+    if theirs and not Path(theirs[-1].filename).parent.name.startswith("deap_ext"):
+        where = f"{theirs[-1].filename}, line {theirs[-1].lineno}: {theirs[-1].line}"
+        return "\n".join([f"{type(error).__name__}: {error}", f"In {where}", *notes])
+    is_worded = isinstance(error, (ValueError, TypeError, RuntimeError, ImportError, OSError))
+    return "\n".join([str(error) if is_worded else f"{type(error).__name__}: {error}", *notes])

@@ -1,0 +1,134 @@
+"""`deap-ext list` and `deap-ext describe`."""
+
+import json
+import shutil
+import sys
+import textwrap
+from typing import Annotated
+
+import typer
+
+from deap_ext.cli.parsing import Json
+from deap_ext.comparison.tables import aligned, as_json
+from deap_ext.contracts.component import documentation, summary
+from deap_ext.contracts.kinds import KINDS, Preset
+from deap_ext.errors import one_of
+from deap_ext.mechanics.arrays import State
+from deap_ext.registry.building import build
+from deap_ext.registry.names import Entry, entries, find
+from deap_ext.registry.parameters import allowed_values, options_of, plain
+
+_LONGEST_DEFAULT = 32
+
+
+def list_components(
+    kind: Annotated[str | None, typer.Option(help=f"Only one of: {', '.join(KINDS)}.")] = None,
+    wants_json: Json = False,
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print a catalogue with every parameter.")
+    ] = False,
+) -> None:
+    """List the installed components."""
+    kinds = list(KINDS) if kind is None else [one_of("--kind", kind, KINDS)]
+    listed = [entry for kind in kinds for entry in entries() if entry.cls.kind == kind]
+    if wants_json:
+        print(as_json([_headline(entry) for entry in listed]))
+    elif markdown:
+        print(_as_markdown(listed))
+    else:
+        rows = [(e.cls.kind, e.name, e.plugin.name, summary(e.cls)) for e in listed]
+        lines = aligned([("KIND", "NAME", "PLUGIN", "SUMMARY"), *rows]).splitlines()
+        width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+        for line in lines:
+            print(line if len(line) <= width else f"{line[: width - 3]}...")
+
+
+def describe(
+    name: Annotated[str, typer.Argument(help="A component, as `deap-ext list` names it.")],
+    wants_json: Json = False,
+) -> None:
+    """Show a component's parameters, defaults, ranges and source."""
+    entry = find(name)
+    parameters = _parameters(entry)
+    if wants_json:
+        details = {"description": documentation(entry.cls), "parameters": parameters}
+        print(as_json(_headline(entry) | details))
+        return
+    plugin = entry.plugin
+    print(f"{entry.full_name} ({entry.cls.kind}, from {plugin.distribution} {plugin.version})\n")
+    print(documentation(entry.cls))
+    if entry.cls.reference:
+        print("\n" + textwrap.fill(f"Source: {entry.cls.reference}", 100))
+    if issubclass(entry.cls, Preset):
+        print(f"\nA preset of {entry.cls.base}.")
+    print("\nParameters:" if parameters else "\nIt has no parameters.")
+    for parameter in parameters:
+        print(f"  {parameter['name']} = {_default(parameter)}  ({parameter['allowed']})")
+        if parameter["description"]:
+            print(f"      {parameter['description']}")
+
+
+def _headline(entry: Entry) -> State:
+    return {
+        "name": entry.name,
+        "full_name": entry.full_name,
+        "kind": entry.cls.kind,
+        "plugin": entry.plugin.name,
+        "summary": summary(entry.cls),
+        "reference": entry.cls.reference,
+    }
+
+
+def _parameters(entry: Entry) -> list[State]:
+    """Describe each parameter, and those of its default parts."""
+    fields = entry.cls.model_fields
+    if any(field.is_required() for field in fields.values()):
+        defaults = {k: plain(f.default) for k, f in fields.items() if not f.is_required()}
+    else:
+        component = build(entry.full_name)
+        defaults, fields = options_of(component), {}
+        for key in defaults:
+            *path, last = key.split(".")
+            owner = component
+            for step in path:
+                owner = getattr(owner, step)
+            fields[key] = type(owner).model_fields[last]
+    return [
+        {
+            "name": key,
+            "required": field.is_required(),
+            "default": defaults.get(key),
+            "allowed": allowed_values(field),
+            "description": field.description or "",
+        }
+        for key, field in fields.items()
+    ]
+
+
+def _default(parameter: State) -> str:
+    if parameter["required"]:
+        return "(required)"
+    default = parameter["default"]
+    text = json.dumps(default) if isinstance(default, (list, dict)) else str(default)
+    return text if len(text) <= _LONGEST_DEFAULT else f"{text[: _LONGEST_DEFAULT - 3]}..."
+
+
+def _as_markdown(listed: list[Entry]) -> str:
+    blocks, kind = ["# Components", "This page is the output of `deap-ext list --markdown`."], None
+    for entry in listed:
+        if entry.cls.kind != kind:
+            blocks.append(f"## {(kind := entry.cls.kind).capitalize()}s")
+        text = documentation(entry.cls).replace("*", r"\*")
+        source = f" Source: {entry.cls.reference}." if entry.cls.reference else ""
+        blocks += [f"### `{entry.name}`", text, f"Plugin: `{entry.plugin.name}`.{source}"]
+        if issubclass(entry.cls, Preset):
+            options = ", ".join(f"`{key}={value}`" for key, value in entry.cls.options.items())
+            blocks.append(f"A preset of `{entry.cls.base}`: {options}.")
+        elif own := [p for p in _parameters(entry) if "." not in p["name"]]:
+            rows = [
+                f"| `{p['name']}` | `{_default(p)}` | {p['allowed']} | {p['description']} |"
+                for p in own
+            ]
+            header = ["| Parameter | Default | Allowed | Meaning |", "|---|---|---|---|"]
+            blocks.append("\n".join(header + rows))
+    return "\n\n".join(blocks)

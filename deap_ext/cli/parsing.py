@@ -1,0 +1,109 @@
+"""Reading what is typed on the command line."""
+
+import ast
+import contextlib
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from deap_ext.errors import not_allowed, require_extra
+from deap_ext.mechanics.arrays import State
+
+_CONNECT_SECONDS = 10
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Bounds = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LOW:UP", help="One pair for all variables, or one each: -3:3,-2:2."),
+]
+Dim = Annotated[int | None, typer.Option(min=1, max=1_000_000, help="The number of variables.")]
+Maximize = Annotated[bool, typer.Option("--maximize", help="Maximise a function from a file.")]
+Vectorized = Annotated[
+    bool, typer.Option("--vectorized", help="The function from a file takes rows of points.")
+]
+MaxEvals = Annotated[
+    float | None, typer.Option(metavar="N", help="Evaluations; by default 10,000 per variable.")
+]
+MaxGenerations = Annotated[int | None, typer.Option(help="Generations after the first.")]
+Workers = Annotated[int, typer.Option(help="Processes; -1 for one per core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")
+]
+Progress = Annotated[
+    bool | None, typer.Option("--progress/--no-progress", help="By default, only on a terminal.")
+]
+
+
+def read_settings(settings: Iterable[str] | None) -> State:
+    """Turn `key=value` texts into options. A value is JSON, a Python literal or plain text."""
+    options = {}
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise not_allowed("--set", setting, "key=value, such as crossover.eta=10")
+        options[key.strip()] = _read_value(text.strip())
+    return options
+
+
+def _read_value(text: str) -> Any:
+    for read in (json.loads, ast.literal_eval):
+        with contextlib.suppress(ValueError, SyntaxError):
+            return read(text)
+    return text
+
+
+def split_settings(spec: str) -> tuple[str, State]:
+    """Split `name,key=value,key=value`."""
+    name, *settings = re.split(r",(?=\s*[\w.]+\s*=)", spec)
+    return name, read_settings(settings)
+
+
+def read_bounds(texts: list[str], dim: int | None) -> list[tuple[float, float]]:
+    """Read numbers as (low, up) pairs, whichever way they are separated or bracketed."""
+    text = " ".join(texts)
+    try:
+        words = re.findall(r"[^\s,:;()\[\]]+", text.replace("\N{MINUS SIGN}", "-"))
+        ends = list(map(float, words))
+        pairs = list(zip(ends[::2], ends[1::2], strict=True))
+    except ValueError:
+        pairs = []
+    if not pairs or text.count(":") not in (0, len(pairs)):
+        raise not_allowed("--bounds", text, "LOW:UP pairs, such as -5:5 or -3:3,-2:2")
+    if dim is not None and len(pairs) not in (1, dim):
+        raise not_allowed("--bounds", text, f"one pair, or {dim} pairs to go with --dim {dim}")
+    return pairs * (dim or 1) if len(pairs) == 1 else pairs
+
+
+def check_output(flag: str, path: Path | None, suffixes: tuple[str, ...] = ()) -> None:
+    """Refuse a file that could not be written, before the run and not after it."""
+    if path is None:
+        return
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise not_allowed(flag, str(path), f"a file that ends in {', '.join(suffixes)}")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise not_allowed(flag, str(path), "a file in an existing folder that can be written")
+    if not path.parent.is_dir():
+        raise not_allowed(flag, str(path), "a file in a folder")
+
+
+@contextlib.contextmanager
+def open_workers(workers: int, scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield workers
+        return
+    if workers != 1:
+        raise ValueError(f"Give --workers {workers} or --scheduler {scheduler}, not both.")
+    require_extra("distributed", "dask", "--scheduler")
+    from distributed import Client
+
+    try:
+        client: Any = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise OSError(f"No Dask scheduler answers at --scheduler {scheduler}: {error}") from error
+    with client:
+        yield client

@@ -1,0 +1,1 @@
+"""Comparing algorithms on an equal budget: runs, statistics, tables and plots."""

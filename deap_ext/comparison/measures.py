@@ -1,0 +1,77 @@
+"""What a set of runs says about an algorithm, and whether two algorithms differ."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from deap_ext.comparison.trial import Trial
+from deap_ext.mechanics.arrays import Array, State
+from deap_ext.mechanics.population import Population
+
+SIGNIFICANCE = 0.05
+
+
+def cutoff_and_entropy(generations: Sequence[int]) -> tuple[float, float]:
+    """Return the grid paper's T and H, its equations (1) and (2)."""
+    shares = [count / len(generations) for count in Counter(generations).values()]
+    entropy = -sum(p * math.log(p) for p in shares) / math.log(len(shares)) if shares[1:] else 0.0
+    return sum(generations) / len(generations), entropy
+
+
+def summarise(trials: Sequence[Trial], maximize: bool, has_target: bool, cap: int | None) -> State:
+    """Return one row of the table. `cap` is the generation at which a failed run counts."""
+    worst = -math.inf if maximize else math.inf
+    values = [t.fun if t.feasible and not math.isnan(t.fun) else worst for t in trials]
+    row: State = {"runs": len(trials)}
+    row |= {name: _quantile(values, q) for name, q in (("q1", 0.25), ("median", 0.5), ("q3", 0.75))}
+    if not has_target:
+        return row | dict.fromkeys(("success_rate", "expected_evals", "T", "H"))
+    solved = sum(trial.solved for trial in trials)
+    if cap is None:
+        cap = max(trial.nit for trial in trials)
+    cutoff, entropy = cutoff_and_entropy([trial.nit if trial.solved else cap for trial in trials])
+    expected = sum(trial.nfev for trial in trials) / solved if solved else math.inf
+    return row | {
+        "success_rate": solved / len(trials),
+        "expected_evals": expected,
+        "T": cutoff,
+        "H": entropy,
+    }
+
+
+def _quantile(values: Sequence[float], q: float) -> float:
+    with np.errstate(invalid="ignore"):
+        between = float(np.quantile(values, q))
+    return float(np.quantile(values, q, method="nearest")) if math.isnan(between) else between
+
+
+def places(trials: Sequence[Trial], maximize: bool) -> Array:
+    """Rank runs: those on target by their evaluations, then the others by their value."""
+    tiers = np.array([0.0 if t.solved else 1.0 if t.feasible else 2.0 for t in trials])
+    sign = -1 if maximize else 1
+    scores = np.array([t.nfev if t.solved else sign * t.fun for t in trials], dtype=float)
+    return Population(np.empty((len(trials), 0)), scores, tiers).keys
+
+
+def rank_test(
+    first: Sequence[Trial], second: Sequence[Trial], maximize: bool
+) -> tuple[float, float]:
+    """Return Mann-Whitney's two-sided p, and the chance that a run of `first` is the better."""
+    from scipy.stats import mannwhitneyu
+
+    keys, n = places([*first, *second], maximize), len(first)
+    if keys.min() == keys.max():
+        return 1.0, 0.5
+    test = mannwhitneyu(keys[n:], keys[:n], alternative="two-sided")
+    return float(test.pvalue), float(test.statistic) / (n * len(second))
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Return p-values corrected for their number, by Holm's step-down method."""
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
+    corrected[order] = np.maximum.accumulate(scaled).clip(max=1)
+    return [float(p) for p in corrected]

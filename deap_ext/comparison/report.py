@@ -1,0 +1,100 @@
+"""What `compare` returns."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+
+from deap_ext.comparison import measures, plots, tables
+from deap_ext.comparison.trial import Trial, Trials
+from deap_ext.engine.checkpoint import FilePath
+from deap_ext.errors import not_allowed
+from deap_ext.mechanics.arrays import State
+
+PICTURES = (".png", ".svg", ".pdf")
+FORMATS = (".md", ".csv", ".json", ".txt", *PICTURES)
+
+
+class Comparison:
+    """The outcome of `compare`. Print it for a table.
+
+    Attributes:
+        rows: A dict per problem and algorithm, with `runs`, `success_rate`, `q1`, `median`, `q3`,
+            `expected_evals`, `T` and `H`. What needs a target is None without one.
+        tests: A dict per problem and pair of algorithms, with `first`, `second`, the corrected `p`,
+            `first_wins` (the chance that its run is the better) and `better` (None: no evidence).
+        runs: A dict per run, with `seed`, `fun`, `feasible`, `solved`, `nfev` and `nit`.
+    """
+
+    def __init__(self, plan: Trials, trials: Sequence[Trial]) -> None:
+        self._plan = plan
+        self._groups: dict[tuple[str, str], list[Trial]] = {}
+        for trial in trials:
+            self._groups.setdefault((trial.problem, trial.algorithm), []).append(trial)
+        self.runs: list[State] = [
+            {key: value for key, value in vars(trial).items() if key != "trace"} for trial in trials
+        ]
+        self.rows: list[State] = [self._row(*names) for names in self._groups]
+        self.tests: list[State] = self._tests()
+
+    def __str__(self) -> str:
+        return tables.as_text(self.rows, self.tests, self._method())
+
+    def save(self, path: FilePath) -> None:
+        """Write a table (.md, .csv, .json, .txt) or the plots (.png, .svg, .pdf)."""
+        file = Path(path)
+        suffix = file.suffix.lower()
+        if suffix in PICTURES:
+            plots.comparison_figure(self._groups, self.rows, self._plan.tasks).savefig(file)
+        else:
+            file.write_text(self._as(suffix, file), encoding="utf-8")
+
+    def _as(self, suffix: str, file: Path | None = None) -> str:
+        match suffix:
+            case ".md":
+                return tables.as_markdown(self.rows, self.tests, self._method())
+            case ".csv":
+                return tables.as_csv(self.rows)
+            case ".json":
+                data = {"limits": self._plan.limits, "rows": self.rows, "tests": self.tests}
+                return tables.as_json(data | {"runs": self.runs}) + "\n"
+            case ".txt":
+                return f"{self}\n"
+        raise not_allowed("path", str(file), f"a file that ends in {', '.join(FORMATS)}")
+
+    def _row(self, problem: str, algorithm: str) -> State:
+        limits = self._plan.limits[problem]
+        return {"problem": problem, "algorithm": algorithm} | measures.summarise(
+            self._groups[problem, algorithm],
+            self._plan.tasks[problem].maximize,
+            has_target=limits["target"] is not None,
+            cap=limits["max_generations"] if limits["max_evals"] is None else None,
+        )
+
+    def _tests(self) -> list[State]:
+        tests: list[State] = []
+        for problem, task in self._plan.tasks.items():
+            for first, second in combinations(self._plan.algorithms, 2):
+                runs = self._groups[problem, first], self._groups[problem, second]
+                p, wins = measures.rank_test(*runs, task.maximize)
+                tests.append(
+                    {
+                        "problem": problem,
+                        "first": first,
+                        "second": second,
+                        "p": p,
+                        "first_wins": wins,
+                    }
+                )
+        for test, p in zip(tests, measures.holm([test["p"] for test in tests]), strict=True):
+            ahead = test["first"] if test["first_wins"] > 0.5 else test["second"]
+            test.update(p=p, better=ahead if p < measures.SIGNIFICANCE else None)
+        return tests
+
+    def _method(self) -> str:
+        lines = []
+        for problem, limits in self._plan.limits.items():
+            given = [f"{key}={value:.10g}" for key, value in limits.items() if value is not None]
+            lines.append(f"{problem}: {self.rows[0]['runs']} seeds, {', '.join(given)}.")
+        if self.tests:
+            lines.append(f"Mann-Whitney tests, Holm-corrected, at {measures.SIGNIFICANCE}.")
+        return "\n".join(lines)

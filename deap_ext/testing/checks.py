@@ -1,0 +1,194 @@
+"""What every component must get right, and how to mend it if it does not."""
+
+import pickle
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from deap_ext.contracts.component import Component
+from deap_ext.mechanics.seeding import borrowed_globals, global_state
+from deap_ext.registry.building import Spec, build, label
+from deap_ext.registry.discovery import plugins
+from deap_ext.registry.names import entries
+from deap_ext.testing.rig import Rig, Scenario
+
+
+@dataclass(frozen=True)
+class Failure:
+    check: str
+    fault: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"  {self.check}: {self.fault}\n    To mend it: {self.remedy}"
+
+
+def check(component: Spec, /, **parameters: Any) -> None:
+    """Check a component, or a whole plugin by its name. Raise AssertionError on a fault."""
+    __tracebackhide__ = True
+    reports = [
+        "\n".join([f"{name} does not conform:", *map(str, failures)])
+        for name, failures in examine(component, parameters)
+        if failures
+    ]
+    if reports:
+        raise AssertionError("\n".join(reports))
+
+
+def examine(spec: Spec, parameters: Mapping[str, Any]) -> Iterator[tuple[str, list[Failure]]]:
+    """Yield the name and the failures of each component that `spec` stands for."""
+    named = [p for p in plugins() if isinstance(spec, str) and spec in (p.name, p.distribution)]
+    if not named or parameters:
+        yield label(spec), _failures(build(spec, parameters))
+        return
+    for plugin in named:
+        if plugin.status != "loaded":
+            yield plugin.name, [Failure("loading", plugin.trouble, "Remove that cause.")]
+        for entry in [entry for entry in entries() if entry.plugin is plugin]:
+            try:
+                component = build(entry.full_name)
+            except ValueError as error:
+                remedy = "Give each parameter a valid default, so that the name alone is enough."
+                yield entry.name, [Failure("defaults", str(error), remedy)]
+            else:
+                yield entry.name, _failures(component)
+
+
+def _failures(component: Component) -> list[Failure]:
+    failures, scenario = [], _fitting_scenario(component)
+    for name, test, remedy in _CHECKS:
+        try:
+            with borrowed_globals(), np.errstate(divide="raise", invalid="raise"):
+                fault = test(component, scenario)
+        except Exception as error:
+            fault = f"{type(error).__name__}: {error}"
+        if fault:
+            failures.append(Failure(name, fault, remedy))
+            if name in ("shapes", "finite values"):
+                break  # the rest would only repeat this
+    return failures
+
+
+def _fitting_scenario(component: Component) -> Scenario:
+    """Return the first scenario that the component's own `check` accepts."""
+    encodings = [entry.full_name for entry in entries() if entry.cls.kind == "encoding"]
+    for encoding in (None, *encodings):
+        for dim in (4, 3, 2):
+            scenario = Scenario(Scenario.bounds[:dim], encoding=encoding)
+            if _accepts(component, scenario):
+                return scenario
+    return Scenario()
+
+
+def _accepts(component: Component, scenario: Scenario) -> bool:
+    try:
+        Rig(_new(component), scenario)
+    except Exception:
+        return False
+    return True
+
+
+def _new(component: Component) -> Component:
+    """Return an instance with the same parameters and nothing else."""
+    return type(component)(**dict(component))
+
+
+def _played(component: Component, scenario: Scenario) -> Rig:
+    return Rig(_new(component), scenario).play()
+
+
+def _differ(first: Rig, second: Rig) -> bool:
+    return len(first.outputs) != len(second.outputs) or not all(
+        np.array_equal(a, b, equal_nan=True)
+        for a, b in zip(first.outputs, second.outputs, strict=True)
+    )
+
+
+def _shapes(component: Component, scenario: Scenario) -> str:
+    with np.errstate(all="ignore"):
+        _played(component, scenario)
+        _played(component, scenario.but(size=1))  # as a toolbox calls it
+    return ""
+
+
+def _finite(component: Component, scenario: Scenario) -> str:
+    finite = all(np.isfinite(output).all() for output in _played(component, scenario).outputs)
+    return "" if finite else "It returned NaN or infinity."
+
+
+def _finite_with(**changes: Any) -> Callable[[Component, Scenario], str]:
+    def test(component: Component, scenario: Scenario) -> str:
+        changed = scenario.but(**changes)
+        return _finite(component, changed) if _accepts(component, changed) else ""
+
+    return test
+
+
+def _inputs(component: Component, scenario: Scenario) -> str:
+    return "It wrote into an array it was given." * _played(component, scenario).changed_input
+
+
+def _repeatable(component: Component, scenario: Scenario) -> str:
+    one = _new(component)
+    differ = _differ(Rig(one, scenario).play(), Rig(one, scenario).play())
+    return "Two runs with one seed differ." * differ
+
+
+def _globals(component: Component, scenario: Scenario) -> str:
+    before = pickle.dumps(global_state())
+    _played(component, scenario)
+    return "It drew from, or seeded, a global generator." * (pickle.dumps(global_state()) != before)
+
+
+def _pickles(component: Component, scenario: Scenario) -> str:
+    import cloudpickle
+
+    cls, one = type(component), _new(component)
+    importable = getattr(sys.modules.get(cls.__module__), cls.__qualname__, None) is cls
+    copy = pickle.loads((pickle if importable else cloudpickle).dumps(one))
+    Rig(copy, scenario).play()
+    return ""
+
+
+def _resumes(component: Component, scenario: Scenario) -> str:
+    whole, resumed = _played(component, scenario), Rig(_new(component), scenario)
+    if _differ(whole, _played(component, scenario)):
+        return ""  # reported as not repeatable
+    for _ in range(resumed.generations):
+        resumed.play(1).resume_as(_new(component))
+    return "A run that is saved and resumed differs." * _differ(whole, resumed)
+
+
+_ONLY_RNG = "Draw only from context.rng"
+_CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
+    ("shapes", _shapes, "Follow the signature of your base class, for any number of rows."),
+    ("finite values", _finite, "Guard divisions, roots and logarithms."),
+    ("untouched inputs", _inputs, "Work on a copy: x = x.copy()."),
+    ("repeatability", _repeatable, f"{_ONLY_RNG}, and keep memory in context.state."),
+    ("global random state", _globals, f"{_ONLY_RNG}, or wrap the function with from_deap."),
+    ("pickling", _pickles, "Keep lambdas, locks and open files out of its fields and attributes."),
+    ("identical parents", _finite_with(identical=True), "Allow for a distance or spread of zero."),
+    (
+        "one dimension",
+        _finite_with(bounds=((-3.0, 5.0),)),
+        "Allow for d = 1, or refuse in check().",
+    ),
+    (
+        "fixed variables",
+        _finite_with(bounds=((1.0, 1.0), (0.0, 2.0), (0.0, 0.0))),
+        "Allow for context.low == context.up: do not divide by the range.",
+    ),
+    (
+        "failed evaluations",
+        _finite_with(with_nan=True, maximize=True),
+        "Values may be NaN: rank by population.keys, order or best.",
+    ),
+    (
+        "saved state",
+        _resumes,
+        "Keep all that changes in context.state, as arrays, Populations and JSON values.",
+    ),
+]
