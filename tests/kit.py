@@ -1,0 +1,116 @@
+"""Individuals, objectives and toolboxes that many tests share."""
+
+import array
+from pathlib import Path
+
+import numpy as np
+from deap import base, creator
+
+import deap_ext
+from deap_ext import testing
+
+ROOT = Path(__file__).parent.parent
+ALGORITHMS = [
+    *("auto", "cma_es", "elite_de", "quasi_newton"),
+    *("ga", "grid_ga", "elite_ga", "idco_ga", "complex_ga", "fuzzy_ga"),
+]
+BOX = [(-5.0, 5.0)] * 3
+STORAGES = {"list": list, "array": array.array, "ndarray": np.ndarray}
+
+
+def individual_class(storage="list", weights=(-1.0,), **attributes):
+    name = "Test" + "".join(
+        filter(str.isalnum, f"{storage}{weights}{attributes}".replace("-", "m"))
+    )
+    if not hasattr(creator, name):
+        creator.create(f"{name}Fitness", base.Fitness, weights=weights)
+        attributes = {"typecode": "d"} | attributes if storage == "array" else attributes
+        fitness = getattr(creator, f"{name}Fitness")
+        creator.create(name, STORAGES.get(storage, storage), fitness=fitness, **attributes)
+    return getattr(creator, name)
+
+
+Individual = individual_class()
+
+
+def bowl(x):
+    """0 at (1.2, 1.2, ...), which is on no grid."""
+    return float(sum((gene - 1.2) ** 2 for gene in x))
+
+
+def rugged(x):
+    return bowl(x) + float(np.sum(1 - np.cos(7 * (np.asarray(x) - 1.2))))
+
+
+class Counted:
+    """An objective that keeps every point and value."""
+
+    def __init__(self, fun=bowl):
+        self.fun, self.points, self.values = fun, [], []
+
+    def __call__(self, x):
+        self.points.append(list(x))
+        self.values.append(self.fun(x))
+        return self.values[-1]
+
+
+def evaluated(rows, values, cls=Individual):
+    individuals = [cls(row) for row in rows]
+    for individual, value in zip(individuals, values, strict=True):
+        individual.fitness.values = (value,)
+    return individuals
+
+
+def toolbox_with(fun=bowl, cls=Individual, extension=None, **components):
+    """Return a complete toolbox and its extension. A component is a name or (name, parameters)."""
+    toolbox = base.Toolbox()
+    toolbox.register("evaluate", lambda x: (fun(x),))
+    ext = deap_ext.extend(toolbox, **{"bounds": BOX, "seed": 1} | (extension or {}))
+    ext.register("population", components.pop("population", "uniform_random"), container=cls)
+    usual = {"select": "tournament", "mate": "sbx", "mutate": "polynomial"}
+    for alias, spec in (usual | components).items():
+        name, parameters = spec if isinstance(spec, tuple) else (spec, {})
+        ext.register(alias, name, **parameters)
+    return toolbox, ext
+
+
+def members(rows, values=None, **keywords):
+    x = np.array(rows, dtype=float)
+    values = np.zeros(len(x)) if values is None else np.array(values, dtype=float)
+    return deap_ext.Population(x, values, **keywords)
+
+
+class Scripted:
+    """A generator that hands out given numbers, so that an equation can be worked by hand."""
+
+    def __init__(self, *draws):
+        self.draws = list(draws)
+
+    def _next(self, shape, dtype=None):
+        return np.broadcast_to(np.array(self.draws.pop(0), dtype=dtype), shape).copy()
+
+    def random(self, size, dtype=float):
+        return self._next(size, dtype)
+
+    standard_normal = random
+
+    def uniform(self, low, high, size=None):
+        return low + (high - low) * self.random(np.shape(low) if size is None else size)
+
+    def integers(self, *_, size):
+        return self._next(size)
+
+
+def call(name, *inputs, draws=None, parameters=None, **context):
+    """Call a component by hand. `draws` stand in for its random numbers."""
+    component = deap_ext.create(name, **(parameters or {}))
+    made = testing.make_context(component, **context)
+    if draws is not None:
+        made.rng = Scripted(*draws)
+    arrays = [np.array(x, dtype=float) if isinstance(x, list) else x for x in inputs]
+    return component(*arrays, made)
+
+
+def outcome(result):
+    """Everything about a result that an identical run must share."""
+    return result.x.tobytes(), result.fun, result.nfev, result.nit, repr(list(result.logbook))
