@@ -1,0 +1,110 @@
+"""One quasi-Newton descent, from function values alone."""
+
+import math
+
+import numpy as np
+
+from deap_ext import Array
+from deap_ext_auto.convergence import ROUNDING
+from deap_ext_auto.frame import Saved
+from deap_ext_auto.knobs import K
+
+_FIRST_LENGTHS = np.array(K("lengths", [0.3, 1.0, 2.5]))
+_SHORTER = np.array([0.3, 0.06, 0.01])
+_LONGER = np.array([2.0, 5.0, 20.0])
+_FIRST_PROBE = K("probe0", 1e-4)
+
+
+class Descent(Saved):
+    """BFGS in product form: the rows of `basis` are directions of unit curvature.
+
+    Central differences are taken along those rows, not along the axes, so they stay accurate
+    however the variables are scaled or correlated. They also measure each row's curvature, by
+    which it is rescaled. Batches alternate between differences and trials along a line.
+    """
+
+    def __init__(self, z: Array, cost: float) -> None:
+        self.z, self.cost = z, cost
+        self.basis: Array = np.eye(len(z))
+        self.probe = _FIRST_PROBE  # the differences' step, in units of the basis
+        self.lengths: Array | None = None  # the trials along the line; None while differencing
+        self.moved: Array | None = None  # the last step, in units of the basis
+        self.slope = np.zeros(len(z))
+        self.gains: list[float] = []
+        self.failures = 0
+
+    def generate(self) -> Array:
+        if self.lengths is None:
+            steps = self.probe * self.basis
+            return np.concatenate([self.z + steps, self.z - steps])
+        return self.z + self.lengths[:, None] * self.direction
+
+    def update(self, costs: Array) -> None:
+        """Take the costs of the last batch, with infinity for a point that is not allowed."""
+        with np.errstate(all="ignore"):
+            if self.lengths is None:
+                self._differentiate(costs)
+            else:
+                self._follow_line(self.lengths, costs)
+
+    def _differentiate(self, costs: Array) -> None:
+        ahead, behind = costs.reshape(2, -1) - self.cost
+        slope, bend = (ahead - behind) / (2 * self.probe), np.abs(ahead + behind)
+        blocked = ~np.isfinite(bend)
+        slope[blocked] = 0
+        noise = 10 * ROUNDING * abs(self.cost) + 1e-300
+        scale = self.probe / np.sqrt(np.maximum(bend, noise))
+        if self.gains:
+            scale = scale.clip(1 / K("down", 1e3), K("up", 3.0))
+        scale[blocked] = 0.1
+        # No probe or step should stride across the whole box.
+        reach = np.abs(self.basis).max(axis=1) * np.maximum(np.abs(slope) * scale**2, 1e-300)
+        scale *= np.sqrt(np.minimum(1, K("reach", 1.0) / reach))
+        self.basis *= scale[:, None]
+        slope *= scale
+        if self.moved is not None:
+            slope = self._learn(self.moved / scale, slope - self.slope * scale, slope)
+        self.slope, self.direction = slope, -slope @ self.basis
+        longest = float(np.abs(self.direction).max())
+        if not 0 < longest < math.inf:
+            self._fail()
+            return
+        self.lengths = _FIRST_LENGTHS * min(1, K("longest", 0.3) / longest)
+        self.best_length, self.best_cost, self.tries = 0.0, self.cost, 0
+
+    def _learn(self, s: Array, y: Array, slope: Array) -> Array:
+        """Apply the BFGS update for step `s` and change of slope `y`; return the new slope."""
+        sy, ss = float(s @ y), float(s @ s)
+        if not 1e-8 * ss < sy < math.inf:
+            return slope
+        u = s / math.sqrt(sy) / math.sqrt(ss) - y / sy
+        self.basis += u[:, None] * (s @ self.basis)
+        return slope + u * float(s @ slope)
+
+    def _follow_line(self, lengths: Array, costs: Array) -> None:
+        best = int(costs.argmin())
+        self.tries += 1
+        if costs[best] < self.best_cost:
+            self.best_length, self.best_cost = float(lengths[best]), float(costs[best])
+            room = self.best_length * np.abs(self.direction).max() < 0.2
+            if self.best_length == lengths.max() and room and self.tries < 6:
+                self.lengths = self.best_length * _LONGER
+                return
+        if not self.best_length:
+            if self.tries < 3:
+                self.lengths = lengths.min() * _SHORTER
+            else:
+                self._fail()
+            return
+        gain = self.cost - self.best_cost
+        self.z, self.cost = self.z + self.best_length * self.direction, self.best_cost
+        self.moved, self.lengths, self.failures = -self.best_length * self.slope, None, 0
+        self.gains = [*self.gains[-9:], gain]
+        # Wide enough to stand above rounding, and narrow beside the way still to go.
+        self.probe = max(K("probe", 1e-2) * math.sqrt(gain), K("floor", 30) * math.sqrt(ROUNDING * abs(self.cost)))
+        self.probe = min(self.probe, K("maxprobe", 1e-2) / float(np.abs(self.basis).max()))
+
+    def _fail(self) -> None:
+        self.failures += 1
+        self.lengths = self.moved = None
+        self.probe /= 10

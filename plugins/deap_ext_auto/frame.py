@@ -1,0 +1,62 @@
+"""Coordinates in which every variable has the same range, and no bounds."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from deap_ext import Array, Context
+
+_MARGIN = 0.05
+
+
+class Saved:
+    """An object whose attributes are a dict in `context.state`, so that checkpoints hold it."""
+
+    @classmethod
+    def of(cls, state: dict[str, Any]) -> Self:
+        instance = cls.__new__(cls)
+        instance.__dict__ = state
+        return instance
+
+
+class Frame(Saved):
+    """Some of the variables, each divided by its range. The others keep their `anchor` values.
+
+    Near a bound the map to the box bends into a parabola and turns back, as pycma's does. An
+    optimum on the bound then looks like any other smooth minimum. Nothing is shifted, because
+    that would lose the precision of values near zero.
+    """
+
+    def __init__(self, context: Context, anchor: Array, moving: Any) -> None:
+        self.anchor, self.columns = anchor, np.flatnonzero(moving)
+        self.width: Array = (context.up - context.low)[self.columns]
+        self.low: Array = context.low[self.columns] / self.width
+        self.up: Array = context.up[self.columns] / self.width
+        self.centre: Array = self.low + 0.5
+
+    def points(self, z: Array) -> Array:
+        offset = z - self.centre
+        if (distance := np.abs(offset)).item(distance.argmax()) > 0.5 - _MARGIN:
+            z = self._bent(z, offset, distance)
+        if len(self.columns) == len(self.anchor):
+            return z * self.width
+        x = np.tile(self.anchor, (len(z), 1))
+        x[:, self.columns] = z * self.width
+        return x
+
+    def coordinates(self, x: Array) -> Array:
+        z: Array = x[self.columns] / self.width
+        above, below = (z - self.low).clip(0), (self.up - z).clip(0)
+        z = np.where(above < _MARGIN, self.low - _MARGIN + np.sqrt(4 * _MARGIN * above), z)
+        return np.where(below < _MARGIN, self.up + _MARGIN - np.sqrt(4 * _MARGIN * below), z)
+
+    def _bent(self, z: Array, offset: Array, distance: Array) -> Array:
+        reach = 0.5 + _MARGIN
+        if distance.item(distance.argmax()) > 0.5 + 3 * _MARGIN:  # past the parabola's other arm
+            folded = reach - np.abs((offset + reach) % (4 * reach) - 2 * reach)
+            far = distance > reach
+            z, offset = np.where(far, self.centre + folded, z), np.where(far, folded, offset)
+            distance = np.abs(offset)
+        depth = (reach - distance) ** 2 / (4 * _MARGIN)
+        bent = np.where(offset < 0, self.low + depth, self.up - depth)
+        return np.where(distance > 0.5 - _MARGIN, bent, z)
