@@ -2,6 +2,7 @@
 
 import os
 import sys
+import sysconfig
 import traceback
 import warnings
 from pathlib import Path
@@ -59,13 +60,19 @@ def _format_warning(message: Any, *_: Any, **__: Any) -> str:
     return f"Warning: {message}\n"
 
 
+def _is_the_users(filename: str) -> bool:
+    path = Path(filename)
+    if filename.startswith(("<", sysconfig.get_path("stdlib"), str(Path(deap_ext.__file__).parent))):
+        return False
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return path.is_absolute() and not is_installed and not path.parent.name.startswith("deap_ext")
+
+
 def _explain(error: Exception) -> str:
     """Return the message and, if the error arose in the user's code, its type and line."""
     notes = getattr(error, "__notes__", [])
-    installed = str(Path(deap_ext.__file__).parent), sys.prefix, sys.base_prefix, "<"
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(installed)]
-    if theirs and not Path(theirs[-1].filename).parent.name.startswith("deap_ext"):
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    if theirs := [frame for frame in frames if _is_the_users(frame.filename)]:
         where = f"{theirs[-1].filename}, line {theirs[-1].lineno}: {theirs[-1].line}"
         return "\n".join([f"{type(error).__name__}: {error}", f"In {where}", *notes])
     is_worded = isinstance(error, (ValueError, TypeError, RuntimeError, ImportError, OSError))

@@ -28,11 +28,11 @@ def _figure(rows: int, columns: int, width: float, height: float) -> tuple[Any, 
 
 def _on_scale(panel: Any, values: Array, task: Task) -> Array:
     """Label the value axis, and return what to draw on it: the error, where it is known."""
-    if task.optimum is not None:
+    finite = values[np.isfinite(values)]
+    if task.optimum is not None and len(finite):
         panel.set(yscale="log", ylabel="distance from the optimum")
         errors = task.optimum - values if task.maximize else values - task.optimum
         return np.maximum(errors, _SMALLEST_ERROR * max(1.0, abs(task.optimum)))
-    finite = values[np.isfinite(values)]
     spans_decades = len(finite) and finite.min() > 0 and finite.max() > 100 * finite.min()
     panel.set(yscale="log" if spans_decades else "linear", ylabel="value")
     return values

@@ -88,7 +88,12 @@ class Context(View):
         if mutation is not None and len(rows := pick(self.rng, len(x), mutpb)):
             parents = (population[chosen[rows]],) if mutation.needs_history else ()
             x[rows] = self._breed(mutation, (x.take(rows, 0),), parents)[0]
+            self._run.history.note_mutated(rows, population, chosen.take(rows))
         return x
+
+    def review(self, children: Population) -> None:
+        """Take the rows that `vary` returned, now evaluated, to work out a controller's outcomes."""
+        self._run.history.review(children)
 
     def offer(self, injector: kinds.Injector) -> Array:
         """Return an injector's repaired candidates."""
@@ -115,6 +120,7 @@ class Context(View):
         """Return the next `cxpb`, `mutpb` and, if the controller steers it, `indpb`."""
         names = "cxpb", controller.steers
         steered = controller(population, rates[names[0]], rates[names[1]], self.of(controller))
+        self._run.history.outcomes = self._run.history.outcomes[:0]
         adapted = dict(rates)
         for name, rate in zip(names, steered, strict=True):
             adapted[name] = number(f"{type(controller).__name__}'s {name}", rate, 0, 1)

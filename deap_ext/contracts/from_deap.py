@@ -12,7 +12,7 @@ from deap_ext.contracts.component import Component
 from deap_ext.contracts.context import Context
 from deap_ext.contracts.kinds import Crossover, Mutation, Selection
 from deap_ext.errors import did_you_mean, not_allowed, one_of
-from deap_ext.mechanics.arrays import Array, Indices
+from deap_ext.mechanics.arrays import Array, Indices, Mask
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.seeding import borrowed_globals
 
@@ -35,6 +35,7 @@ class _Adapter(Component):
         if self._filled_bounds:
             margin = 0.5 * context.integrality
             limits = np.array([context.low + margin, context.up - margin])
+            limits[1] += _is_fixed(context)  # DEAP's operators divide by the range
             low, up = self._individuals(limits, context)
             keywords |= {name: {"low": low, "up": up}[name] for name in self._filled_bounds}
         return partial(self._recipe[0], **keywords)
@@ -54,20 +55,30 @@ class _Adapter(Component):
         inside = context.repair(x.clip(context.low, context.up)) if self._filled_bounds else x
         return self._individuals(inside, context)
 
+    def _children(self, made: Any, parents: Array, context: Context) -> Array:
+        children = np.array(made, dtype=float)
+        if self._filled_bounds and children.shape == parents.shape:
+            return np.where(_is_fixed(context), parents, children)
+        return children
+
+
+def _is_fixed(context: Context) -> Mask:
+    return context.up - context.low == context.integrality
+
 
 class _DeapCrossover(_Adapter, Crossover):
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
         with borrowed_globals(context.rng):
             mothers, fathers = self._clipped(a, context), self._clipped(b, context)
             first, second = zip(*map(self._bound(context), mothers, fathers), strict=True)
-        return np.array(first, dtype=float), np.array(second, dtype=float)
+        return self._children(first, a, context), self._children(second, b, context)
 
 
 class _DeapMutation(_Adapter, Mutation):
     def __call__(self, x: Array, context: Context) -> Array:
         with borrowed_globals(context.rng):
             mutants = [one for (one,) in map(self._bound(context), self._clipped(x, context))]
-        return np.array(mutants, dtype=float)
+        return self._children(mutants, x, context)
 
 
 class _DeapSelection(_Adapter, Selection):

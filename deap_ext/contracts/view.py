@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.kinds import Encoding
 from deap_ext.contracts.run import Run
-from deap_ext.mechanics.arrays import Array, Mask, State
+from deap_ext.mechanics.arrays import Array, Indices, Mask, State
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.space import Space
 
@@ -77,6 +77,11 @@ class View:
         """For each array given to a crossover or mutation, its rows with their parents' values."""
         self._with_history()
         return self._parents
+
+    @property
+    def outcomes(self) -> Indices:
+        """For each child just mutated: 1 if it beat its parent, 0 if level, -1 if it was worse."""
+        return self._with_history().history.outcomes
 
     def _bounded(self) -> Space:
         if self._space is None:

@@ -73,7 +73,7 @@ class Population:
 
     def beats(self, other: "Population") -> Mask:
         """Say, row by row, whether a member is strictly better than the one in `other`."""
-        keys = (_without_genes(self) + _without_genes(other)).keys
+        keys = (without_genes(self) + without_genes(other)).keys
         return keys[: len(self)] < keys[len(self) :]
 
     def mean_and_std(self) -> tuple[float, float]:
@@ -94,9 +94,12 @@ class Population:
         return np.zeros(len(self)) if self.violations is None else self.violations
 
 
-def _without_genes(members: Population) -> Population:
-    no_genes = np.empty((len(members), 0))
-    return Population(no_genes, members.values, members.violations, members.maximize)
+def without_genes(members: Population) -> Population:
+    return only_values(members.values, members.violations, members.maximize)
+
+
+def only_values(values: Array, violations: Array | None, maximize: bool) -> Population:
+    return Population(np.empty((len(values), 0)), values, violations, maximize)
 
 
 def standing(value: float, violation: float, maximize: bool) -> tuple[bool, float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.seeding import pick
-from deap_ext.toolbox.bridge import ours, uses_deepcopy
+from deap_ext.toolbox.bridge import Bridge, ours, uses_deepcopy
 from deap_ext.toolbox.cloning import clone, is_plain, with_genes
 from deap_ext.toolbox.individuals import Members, genes_like, overwrite, require_one_objective
 from deap_ext.toolbox.operators import Mate, Mutate
@@ -39,10 +39,13 @@ def breed(
     if mutate:
         children = _in_arrays(toolbox, children, parents, None, 0.0, mutate, mutpb)
     else:
-        for i in pick(rng, len(children), mutpb).tolist():
+        rows, bridge = pick(rng, len(children), mutpb), Bridge.of(toolbox)
+        for i in rows.tolist():
             (children[i],) = toolbox.mutate(children[i])
             del children[i].fitness.values
             touched.add(i)
+        if bridge.needs_history:
+            bridge.lineage.history.note_mutated(rows, Members(parents), rows)
     for i in touched:
         # Crossing may also have turned a child into its other parent.
         for parent in (parents[i], parents[min(i ^ 1, len(parents) - 1)]):

@@ -82,6 +82,7 @@ class Evolution:
                 "not positive; the component 'roulette' takes any."
             )
         self.pending = elites + breed(toolbox, parents, rates["cxpb"], rates["mutpb"], self.rng)
+        self._bridge.lineage.mutants.clear()  # the history has them, where a checkpoint sees them
         if self.noisy:
             for individual in self.pending:
                 del individual.fitness.values
@@ -111,6 +112,8 @@ class Evolution:
         assert self.pending is not None
         n = len(self.population)
         generation, candidates = self.pending[:n], self.pending[n:]
+        if self._adapt and self._adapt[0].needs_history:
+            self._bridge.lineage.history.review(Members(generation[self.elite :]))
         if self._inject:
             generation = self._inject[0].admit(self._inject[1], generation, candidates)
         elif hasattr(self.toolbox, "inject") and self.tally.generations:

@@ -5,7 +5,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from deap_ext.contracts.run import History
+from deap_ext.mechanics.population import only_values
 from deap_ext.toolbox.individuals import Members
 
 _FIRST_AUDIT = 8
@@ -32,6 +35,7 @@ class Lineage:
             return
         if len(individuals) and len(individuals[0].fitness.weights) == 1:
             self.history.advance((members or Members(individuals)).frozen())
+            self._review_mutants()
         self._founders = ()
         self._last_seen = [(individual, individual.fitness.wvalues) for individual in individuals]
         self._clear_children()
@@ -54,6 +58,8 @@ class Lineage:
         return [self._heritage(parent) for parent in parents]
 
     def after_variation(self, children: Sequence[Any], heritage: list[tuple[float, ...]]) -> None:
+        if len(heritage) == 1 and heritage[0]:
+            self.mutants.append((children[0], heritage[0][0]))
         for child, weighted in zip(children, heritage, strict=False):
             self._inherited[id(child)] = weighted
             self._births.append((child, weighted))  # keeps the child, and so its id, alive
@@ -65,6 +71,13 @@ class Lineage:
         weighted = self._heritage(individual)
         return weighted[0] / individual.fitness.weights[0] if weighted else math.nan
 
+    def _review_mutants(self) -> None:
+        pairs = [(parent, own[0]) for child, parent in self.mutants if (own := _weighted(child))]
+        if pairs:
+            parents, children = (only_values(column, None, True) for column in np.array(pairs).T)
+            self.history.mutated = np.arange(len(pairs)), parents
+            self.history.review(children)
+
     def _heritage(self, individual: Any) -> tuple[float, ...]:
         return _weighted(individual) or self._inherited.get(id(individual), ())
 
@@ -75,6 +88,7 @@ class Lineage:
         )
 
     def _clear_children(self) -> None:
+        self.mutants: list[tuple[Any, float]] = []  # each with its parent's weighted value
         self._births: list[tuple[Any, tuple[float, ...]]] = []
         self._inherited: dict[int, tuple[float, ...]] = {}
         self._next_audit = _FIRST_AUDIT
@@ -89,7 +103,7 @@ class Lineage:
             for child, weighted in self._births
         ):
             return
-        self._births = self._births[-2:]
+        self._births, self.mutants = self._births[-2:], []
         self._inherited = {id(child): weighted for child, weighted in self._births}
         self._next_audit = _FIRST_AUDIT
         if not self._warned:

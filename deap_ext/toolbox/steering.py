@@ -24,6 +24,8 @@ class Adapt(Operator):
         self, population: Sequence[Any], cxpb: float, mutpb: float, **overrides: Any
     ) -> tuple[float, float]:
         controller, members = self.configured(overrides), self.members(population)
+        if self.needs_history:
+            self.lineage.observe(population, members)
         rates = {"cxpb": cxpb, "mutpb": mutpb}
         if controller.steers == "indpb":
             rates["indpb"] = self.indpb(population)

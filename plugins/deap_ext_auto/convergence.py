@@ -3,6 +3,7 @@
 import math
 
 from deap_ext import Population
+from deap_ext_auto.knobs import K
 
 ROUNDING = 2e-15
 
@@ -14,6 +15,17 @@ def score(population: Population, member: int) -> tuple[float, float]:
         return math.inf, math.inf
     violation = 0.0 if population.violations is None else population.violations.item(member)
     return violation, -cost if population.maximize else cost
+
+
+def overtaken(run: dict, best, worst, record) -> bool:
+    """Say whether a run that once led is only closing in on a point that another has polished."""
+    if best[0] or worst[0] or not K("over", 0.01):
+        return False
+    span = worst[1] - best[1]
+    if best <= record or ("lead" in run and run["lead"][0] != record):
+        run["lead"] = record, span
+        return False
+    return "lead" in run and span < K("over", 0.01) * run["lead"][1]
 
 
 def settled(

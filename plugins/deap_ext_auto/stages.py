@@ -8,7 +8,7 @@ import numpy as np
 
 import deap_ext
 from deap_ext import Array, Context, Field, Population
-from deap_ext_auto.convergence import score, settled
+from deap_ext_auto.convergence import overtaken, score, settled
 from deap_ext_auto.descent import Descent
 from deap_ext_auto.differential import Differential
 from deap_ext_auto.frame import Frame
@@ -128,6 +128,8 @@ class CmaEs(Stage):
         strategy.update(order)
         context.state["spent"][run["regime"]] += len(batch)
         scores.append((score(batch, order[0]), score(batch, order[len(order) // 2])))
+        if overtaken(run, *scores[-1], record):
+            return True
         if strategy.update_count % 5:
             return False
         window = 10 + 10 * strategy.dim // len(batch)
@@ -178,7 +180,7 @@ class EliteDE(Stage):
         members = search.members
         order = members.order
         best, median = score(members, order[0]), score(members, order[len(order) * 3 // 4])
-        return run["idle"] > 30 or settled(best, median, record, self.give_up)
+        return overtaken(run, best, median, record) or run["idle"] > 30 or settled(best, median, record, self.give_up)
 
 
 class QuasiNewton(Stage):

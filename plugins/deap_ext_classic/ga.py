@@ -69,6 +69,8 @@ class GA(deap_ext.Algorithm):
         return batch[0] if len(batch) == 1 else np.concatenate(batch)
 
     def tell(self, batch: Population, context: Context) -> Population:
+        if self.controller is not None:
+            context.review(batch[self.elite : self.size])
         if self.injector is None or len(batch) == self.size:
             return batch
         return batch[context.admit(self.injector, batch[: self.size], batch[self.size :])]

@@ -1,0 +1,95 @@
+import itertools
+import random
+import threading
+from typing import Any
+
+import numpy as np
+import pytest
+
+import deap_ext
+from deap_ext import Field, testing
+from deap_ext.registry.names import entries
+from deap_ext.testing.checks import _CHECKS, examine
+
+
+@pytest.mark.parametrize("name", [entry.full_name for entry in entries() if entry.plugin.bundled])
+def test_every_bundled_component_conforms(name):
+    assert list(examine(name, {})) == [(name.partition(":")[2], [])]
+
+
+def mutation(function, **attributes):
+    namespace = {"__call__": lambda self, x, context: function(x, context), "__module__": __name__}
+    return type("Faulty", (deap_ext.Mutation,), namespace | attributes)
+
+
+def in_place(x, context):
+    x += 1
+    return x
+
+
+class Locked(deap_ext.Mutation):
+    lock: Any = Field(default_factory=threading.Lock)
+
+    def __call__(self, x, context):
+        return x + 1
+
+
+class Normalised(deap_ext.Crossover):
+    def __call__(self, a, b, context):
+        spread = np.ptp(np.concatenate([a, b])) if len(a) == 1 else np.abs(a - b).sum()
+        return a + (b - a) / spread, b.copy()
+
+
+class ByValue(deap_ext.Selection):
+    def __call__(self, population, k, context):
+        weights = 1 + population.values
+        return context.rng.choice(len(population), k, p=weights / weights.sum())
+
+
+class Forgetful(deap_ext.Mutation):
+    _calls: int = 0
+
+    def __call__(self, x, context):
+        self._calls = self._calls + 1 if context.state.setdefault("started", False) else 0
+        context.state["started"] = True
+        return x + self._calls
+
+
+def keeps_a_set(x, context):
+    context.state["seen"] = set()
+    return x + 1
+
+
+counter = itertools.count()
+FAULTY = [
+    ("shapes", mutation(lambda x, context: x[0])),
+    ("finite values", mutation(lambda x, context: x + np.inf)),
+    ("untouched inputs", mutation(in_place)),
+    ("repeatability", mutation(lambda x, context: x + next(counter))),
+    ("global random state", mutation(lambda x, context: x + 0 * random.random())),
+    ("global random state", mutation(lambda x, context: x + 0 * np.random.rand())),
+    ("pickling", Locked),
+    ("identical parents", Normalised),
+    ("one dimension", mutation(lambda x, context: x + x[:, [1]])),
+    ("fixed variables", mutation(lambda x, context: (x - context.low) / (context.up - context.low))),
+    ("failed evaluations", ByValue),
+    ("saved state", Forgetful),
+    ("saved state", mutation(keeps_a_set)),
+]
+
+
+@pytest.mark.parametrize(("check", "component"), FAULTY)
+def test_each_check_catches_its_fault_and_no_other_does(check, component):
+    ((_, failures),) = examine(component, {})
+    assert [failure.check for failure in failures] == [check]
+    with pytest.raises(AssertionError, match=f"{check}: .*\n +To mend it: "):
+        testing.check(component)
+
+
+def test_no_check_lacks_a_faulty_component():
+    assert {check for check, _ in FAULTY} == {name for name, _, _ in _CHECKS}
+
+
+def test_the_command_checks_a_plugin_or_a_component(cli):
+    assert cli("check", "idco").stdout == "idco: ok\nextrapolate: ok\nidco_ga: ok\n"
+    assert cli("check", "sbx", "--set", "eta=2").stdout == "sbx: ok\n"

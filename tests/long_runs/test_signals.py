@@ -1,0 +1,98 @@
+"""Real processes, killed and interrupted."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from kit import ALGORITHMS, ROOT
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+# Forking from one warm process makes many kills cheap. Each timer starts at the first evaluation,
+# and goes off wherever the run then is: often in the middle of a save.
+KILLER = """
+import os, random, signal, sys, threading, deap_ext
+from kit import BOX, outcome, rugged, toolbox_with
+
+def run(name, fun, **keywords):
+    keywords |= {"seed": 1, "max_evals": 1500}
+    if name != "evolve":
+        return outcome(deap_ext.minimize(fun, BOX, algorithm=name, **keywords))
+    toolbox, _ = toolbox_with(fun, mate="idco", adapt=("fuzzy_balance", {"steers": "indpb"}))
+    return repr(deap_ext.evolve(toolbox.population(n=20), toolbox, 0.8, 1, verbose=False, **keywords))
+
+def doomed(x):
+    if not timer.ident:
+        timer.start()
+    return rugged(x)
+
+sys.setswitchinterval(1e-5)
+for name in sys.argv[1:]:
+    whole, kills = run(name, rugged), 0
+    saving = {"checkpoint": name, "checkpoint_every": 0, "resume": True}
+    for attempt in range(6):
+        if not (child := os.fork()):
+            timer = threading.Timer(0.004 * attempt, os.kill, (os.getpid(), signal.SIGKILL))
+            run(name, doomed, **saving)
+            os._exit(0)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        assert status in (0, -signal.SIGKILL)
+        kills += status != 0
+    print(name, kills > 0, run(name, rugged, **saving | {"checkpoint_every": 60}) == whole)
+"""
+
+SLOW = """
+import pathlib, time
+def f(x):
+    with open("calls", "a") as calls:
+        calls.write(".")
+    if pathlib.Path("slow").exists():
+        time.sleep(0.01)
+    return float(((x - 1.2) ** 2).sum())
+"""
+
+
+def test_a_killed_run_ends_as_the_uninterrupted_one(tmp_path):
+    names = [*ALGORITHMS, "evolve"]
+    done = subprocess.run(
+        [sys.executable, "-c", KILLER, *names],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert done.stdout.splitlines() == [f"{name} True True" for name in names], done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(names)
+
+
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_ctrl_c_saves_and_reports_the_best(cli, tmp_path, workers):
+    (tmp_path / "model.py").write_text(SLOW)
+    command = ["run", "model.py:f", "--bounds=-5:5", "--dim=3", "--seed=1", "--max-evals=2000", "--json"]
+    whole = cli(*command).stdout
+    (tmp_path / "calls").write_text("")
+    (tmp_path / "slow").touch()
+    command += ["--checkpoint", "run.ckpt", "--workers", workers]
+    with subprocess.Popen(
+        [sys.executable, "-m", "deap_ext", *command],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while (tmp_path / "calls").stat().st_size < 60 and process.poll() is None:
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        output, errors = process.communicate(timeout=60)
+    assert process.returncode == 130
+    assert errors == "Saved in run.ckpt. Add --resume to continue.\n"
+    assert 0 < json.loads(output)["nfev"] < 2000
+    (tmp_path / "slow").unlink()
+    assert cli(*command, "--resume").stdout == whole
