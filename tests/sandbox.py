@@ -45,5 +45,3 @@ class Sandbox:
         done = self.run(self.python, "-m", "deap_ext", *arguments, **keywords)
         assert "Traceback" not in done.stderr
         return done
-
-

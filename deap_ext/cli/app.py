@@ -62,7 +62,9 @@ def _format_warning(message: Any, *_: Any, **__: Any) -> str:
 
 def _is_the_users(filename: str) -> bool:
     path = Path(filename)
-    if filename.startswith(("<", sysconfig.get_path("stdlib"), str(Path(deap_ext.__file__).parent))):
+    if filename.startswith(
+        ("<", sysconfig.get_path("stdlib"), str(Path(deap_ext.__file__).parent))
+    ):
         return False
     is_installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return path.is_absolute() and not is_installed and not path.parent.name.startswith("deap_ext")

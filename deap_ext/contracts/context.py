@@ -11,7 +11,7 @@ from deap_ext.contracts.run import Run
 from deap_ext.contracts.view import View
 from deap_ext.errors import number, show
 from deap_ext.mechanics.arrays import Array, Indices, check_size
-from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.population import Population, without_genes
 from deap_ext.mechanics.repair import RETRIES, repair
 from deap_ext.mechanics.seeding import pick
 
@@ -87,12 +87,14 @@ class Context(View):
             x[left], x[right] = self._breed(crossover, (x.take(left, 0), x.take(right, 0)), parents)
         if mutation is not None and len(rows := pick(self.rng, len(x), mutpb)):
             parents = (population[chosen[rows]],) if mutation.needs_history else ()
-            x[rows] = self._breed(mutation, (x.take(rows, 0),), parents)[0]
-            self._run.history.note_mutated(rows, population, chosen.take(rows))
+            x[rows] = after = self._breed(mutation, (before := x.take(rows, 0),), parents)[0]
+            if (history := self._run.history).outcomes is not None:
+                changed = (after != before).any(axis=1)
+                history.mutated = rows, changed, without_genes(population)[chosen[rows]]
         return x
 
     def review(self, children: Population) -> None:
-        """Take the rows that `vary` returned, now evaluated, to work out a controller's outcomes."""
+        """Take the rows that `vary` returned, now evaluated, for a controller's `outcomes`."""
         self._run.history.review(children)
 
     def offer(self, injector: kinds.Injector) -> Array:
@@ -120,7 +122,8 @@ class Context(View):
         """Return the next `cxpb`, `mutpb` and, if the controller steers it, `indpb`."""
         names = "cxpb", controller.steers
         steered = controller(population, rates[names[0]], rates[names[1]], self.of(controller))
-        self._run.history.outcomes = self._run.history.outcomes[:0]
+        if controller.needs_history:
+            self._run.history.outcomes = np.zeros(0, np.intp)
         adapted = dict(rates)
         for name, rate in zip(names, steered, strict=True):
             adapted[name] = number(f"{type(controller).__name__}'s {name}", rate, 0, 1)

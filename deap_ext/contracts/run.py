@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from deap_ext.mechanics.arrays import Array, Indices, State
-from deap_ext.mechanics.population import Population, only_values, without_genes
+from deap_ext.mechanics.arrays import Array, Indices, Mask, State
+from deap_ext.mechanics.population import Population, without_genes
 from deap_ext.mechanics.space import Space
 
 if TYPE_CHECKING:
@@ -24,25 +24,21 @@ class History:
     previous: Population | None = None
     state: State = field(default_factory=dict)
     log: State = field(default_factory=dict)
-    # Which of the latest children were mutated, and their parents; then how they fared.
-    mutated: tuple[Indices, Population] | None = None
-    outcomes: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    # Which of the latest children went through mutation, whether it changed them, their parents.
+    mutated: tuple[Indices, Mask, Population] | None = None
+    # How they fared. None until a controller wants to know, so that other runs pay nothing.
+    outcomes: Indices | None = None
 
     def advance(self, population: Population) -> None:
         self.previous, self.population = self.population, population
         self.generation += 1
 
-    def note_mutated(self, children: Indices, population: Population, parents: Indices) -> None:
-        violations = None if population.violations is None else population.violations[parents]
-        values = population.values.take(parents)
-        self.mutated = children, only_values(values, violations, population.maximize)
-
     def review(self, children: Population) -> None:
         if self.mutated is not None:
-            (rows, parents), self.mutated = self.mutated, None
+            (rows, changed, parents), self.mutated = self.mutated, None
             keys = (parents + without_genes(children)[rows]).keys
             before, after = keys[: len(rows)], keys[len(rows) :]
-            self.outcomes = (after < before).astype(np.intp) - (after > before)
+            self.outcomes = changed * ((after < before).astype(np.intp) - (after > before))
 
     def load(self, saved: State) -> None:
         vars(self).update(saved)

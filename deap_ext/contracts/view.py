@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.kinds import Encoding
 from deap_ext.contracts.run import Run
@@ -80,8 +82,9 @@ class View:
 
     @property
     def outcomes(self) -> Indices:
-        """For each child just mutated: 1 if it beat its parent, 0 if level, -1 if it was worse."""
-        return self._with_history().history.outcomes
+        """For each latest mutant: 1 if it beat its parent, -1 if worse, 0 if level or unchanged."""
+        outcomes = self._with_history().history.outcomes
+        return np.zeros(0, np.intp) if outcomes is None else outcomes
 
     def _bounded(self) -> Space:
         if self._space is None:

@@ -5,11 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.population import Population, without_genes
 from deap_ext.mechanics.seeding import pick
 from deap_ext.toolbox.bridge import Bridge, ours, uses_deepcopy
 from deap_ext.toolbox.cloning import clone, is_plain, with_genes
-from deap_ext.toolbox.individuals import Members, genes_like, overwrite, require_one_objective
+from deap_ext.toolbox.individuals import (
+    Members,
+    genes_like,
+    overwrite,
+    require_one_objective,
+    same_genes,
+)
 from deap_ext.toolbox.operators import Mate, Mutate
 
 
@@ -39,13 +45,17 @@ def breed(
     if mutate:
         children = _in_arrays(toolbox, children, parents, None, 0.0, mutate, mutpb)
     else:
-        rows, bridge = pick(rng, len(children), mutpb), Bridge.of(toolbox)
+        rows, lineage = pick(rng, len(children), mutpb), Bridge.of(toolbox).lineage
         for i in rows.tolist():
             (children[i],) = toolbox.mutate(children[i])
             del children[i].fitness.values
             touched.add(i)
-        if bridge.needs_history:
-            bridge.lineage.history.note_mutated(rows, Members(parents), rows)
+        if lineage.mutants:
+            changed = {id(mutant) for mutant, is_changed, _ in lineage.mutants if is_changed}
+            flags = np.array([id(children[i]) in changed for i in rows])
+            # In the history, unlike the lineage, a checkpoint sees them.
+            lineage.history.mutated = rows, flags, without_genes(Members(parents))[rows]
+            lineage.mutants.clear()
     for i in touched:
         # Crossing may also have turned a child into its other parent.
         for parent in (parents[i], parents[min(i ^ 1, len(parents) - 1)]):
@@ -99,11 +109,5 @@ def _in_arrays(
 
 
 def _is_same(child: Any, parent: Any) -> bool:
-    if len(getattr(child, "__dict__", ())) != 1:
-        return False  # its other attributes may bear on its fitness
-    if isinstance(child, np.ndarray):
-        return np.array_equal(child, parent)
-    try:
-        return bool(child == parent)
-    except ValueError:  # arrays within a list have no single truth value
-        return False
+    # Any attribute besides the fitness may bear on its value.
+    return len(getattr(child, "__dict__", ())) == 1 and same_genes(child, parent)

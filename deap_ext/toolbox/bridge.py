@@ -50,7 +50,8 @@ class Bridge:
         }
         if self.needs_history:
             wanted["select"] = wrappers.WatchedSelection, self.lineage
-            wanted["mate"] = wanted["mutate"] = wrappers.WatchedVariation, self.lineage
+            wanted["mate"] = wrappers.WatchedVariation, self.lineage
+            wanted["mutate"] = wrappers.WatchedMutation, self.lineage
         if self.coder is not None:
             wanted["evaluate"] = wrappers.DecodedEvaluation, self.coder
         for alias, (wrapper, helper) in wanted.items():

@@ -82,7 +82,6 @@ class Evolution:
                 "not positive; the component 'roulette' takes any."
             )
         self.pending = elites + breed(toolbox, parents, rates["cxpb"], rates["mutpb"], self.rng)
-        self._bridge.lineage.mutants.clear()  # the history has them, where a checkpoint sees them
         if self.noisy:
             for individual in self.pending:
                 del individual.fitness.values

@@ -76,6 +76,15 @@ def overwrite(individual: Any, genes: Any) -> None:
     individual[:] = array.array(individual.typecode, genes) if is_array else genes
 
 
+def same_genes(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second)
+    try:
+        return bool(first == second)
+    except ValueError:  # arrays within a list have no single truth value
+        return False
+
+
 def require_one_objective(individual: Any, user: str) -> None:
     weights = individual.fitness.weights
     if len(weights) != 1:

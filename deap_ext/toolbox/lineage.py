@@ -9,7 +9,7 @@ import numpy as np
 
 from deap_ext.contracts.run import History
 from deap_ext.mechanics.population import only_values
-from deap_ext.toolbox.individuals import Members
+from deap_ext.toolbox.individuals import Members, same_genes
 
 _FIRST_AUDIT = 8
 
@@ -58,13 +58,15 @@ class Lineage:
         return [self._heritage(parent) for parent in parents]
 
     def after_variation(self, children: Sequence[Any], heritage: list[tuple[float, ...]]) -> None:
-        if len(heritage) == 1 and heritage[0]:
-            self.mutants.append((children[0], heritage[0][0]))
         for child, weighted in zip(children, heritage, strict=False):
             self._inherited[id(child)] = weighted
             self._births.append((child, weighted))  # keeps the child, and so its id, alive
         if len(self._births) >= self._next_audit:
             self._audit()
+
+    def after_mutation(self, mutant: Any, before: Any) -> None:
+        parent = self._inherited.get(id(mutant)) or (None,)
+        self.mutants.append((mutant, not same_genes(mutant, before), parent[0]))
 
     def value_of(self, individual: Any) -> float:
         """Return an individual's value or, once crossing has deleted that, its parent's."""
@@ -72,11 +74,15 @@ class Lineage:
         return weighted[0] / individual.fitness.weights[0] if weighted else math.nan
 
     def _review_mutants(self) -> None:
-        pairs = [(parent, own[0]) for child, parent in self.mutants if (own := _weighted(child))]
-        if pairs:
-            parents, children = (only_values(column, None, True) for column in np.array(pairs).T)
-            self.history.mutated = np.arange(len(pairs)), parents
-            self.history.review(children)
+        rows = [
+            (own[0], changed, parent)
+            for mutant, changed, parent in self.mutants
+            if (own := _weighted(mutant)) and parent is not None
+        ]
+        if rows:
+            children, flags, parents = np.array(rows).T
+            self.history.mutated = np.arange(len(rows)), flags > 0, only_values(parents, None, True)
+            self.history.review(only_values(children, None, True))
 
     def _heritage(self, individual: Any) -> tuple[float, ...]:
         return _weighted(individual) or self._inherited.get(id(individual), ())
@@ -88,7 +94,8 @@ class Lineage:
         )
 
     def _clear_children(self) -> None:
-        self.mutants: list[tuple[Any, float]] = []  # each with its parent's weighted value
+        # Each mutant, whether mutation changed it, and its parent's weighted value.
+        self.mutants: list[tuple[Any, bool, float | None]] = []
         self._births: list[tuple[Any, tuple[float, ...]]] = []
         self._inherited: dict[int, tuple[float, ...]] = {}
         self._next_audit = _FIRST_AUDIT

@@ -11,6 +11,7 @@ import numpy as np
 
 from deap_ext.contracts.context import decode, encode
 from deap_ext.contracts.run import Run
+from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.individuals import as_lists, read_genes
 from deap_ext.toolbox.lineage import Lineage
 
@@ -56,6 +57,16 @@ class WatchedVariation(Wrapper):
         children = super().__call__(*args, **keywords)
         self.helper.after_variation(children or args[:2], heritage)
         return children
+
+
+class WatchedMutation(WatchedVariation):
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        if self.helper.history.outcomes is None or not args:
+            return super().__call__(*args, **keywords)
+        before = clone(args[0])
+        mutants = super().__call__(*args, **keywords)
+        self.helper.after_mutation((mutants or args)[0], before)
+        return mutants
 
 
 class DecodedEvaluation(Wrapper):

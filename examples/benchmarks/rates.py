@@ -52,11 +52,11 @@ def salesman(toolbox, seed):
     return lambda: random.sample(range(CITIES), CITIES), 1.2 * length(greedy)[0]
 
 
-def real(name, mutation, goal):
+def real(name, crossover, mutation, goal):
     def setup(toolbox, seed):
         problem = deap_ext.create(name, dim=10)
         ext = deap_ext.extend(toolbox, bounds=problem.bounds)
-        ext.register("mate", "uniform")
+        ext.register("mate", crossover)
         ext.register("mutate", mutation)
         toolbox.register("evaluate", lambda genes: (problem(genes),))
         return lambda: [random.uniform(*pair) for pair in problem.bounds], goal
@@ -68,10 +68,10 @@ PROBLEMS = {
     "OneMax": onemax,
     "LeadingOnes": leadingones,
     "salesman": salesman,
-    "sphere, polynomial": real("shifted_sphere", "polynomial", 1e-3),
-    "sphere, reset": real("shifted_sphere", "reset", 0.05),
-    "Rastrigin, polynomial": real("shifted_rastrigin", "polynomial", 1),
-    "Rastrigin, reset": real("shifted_rastrigin", "reset", 3),
+    "sphere, small steps": real("shifted_sphere", "sbx", "polynomial", 1e-3),
+    "sphere, resets": real("shifted_sphere", "uniform", "reset", 0.05),
+    "Rastrigin, small steps": real("shifted_rastrigin", "sbx", "polynomial", 1),
+    "Rastrigin, resets": real("shifted_rastrigin", "uniform", "reset", 3),
 }
 
 
@@ -99,7 +99,7 @@ def evaluations(problem, controller, rate, seed, budget):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=21)
-    parser.add_argument("--budget", type=int, default=30_000)
+    parser.add_argument("--budget", type=int, default=15_000)
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
     given = parser.parse_args()
     print("| Problem (best fixed) | Control |", " | ".join(map(str, RATES)), "|")

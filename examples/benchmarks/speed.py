@@ -144,7 +144,9 @@ CONTESTANTS = {
     "`evolve`, with our operators": evolve,
     "`minimize`, scalar objective": minimize_scalar,
     "`minimize`, vectorized": minimize,
-} | {peer.__name__: peer for peer in (pymoo, pygad, pygmo) if importlib.util.find_spec(peer.__name__)}
+} | {
+    peer.__name__: peer for peer in (pymoo, pygad, pygmo) if importlib.util.find_spec(peer.__name__)
+}
 
 
 def seconds(run, *arguments):

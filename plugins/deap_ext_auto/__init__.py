@@ -2,7 +2,9 @@
 
 import deap_ext
 from deap_ext_auto.auto import Auto
-from deap_ext_auto.stages import CmaEs, EliteDE, QuasiNewton
+from deap_ext_auto.cma_es import CmaEs
+from deap_ext_auto.elite_de import EliteDE
+from deap_ext_auto.quasi_newton import QuasiNewton
 
 __all__ = ["Auto", "CmaEs", "EliteDE", "QuasiNewton"]
 

@@ -6,20 +6,29 @@ from pydantic import model_validator
 
 import deap_ext
 from deap_ext import Array, Context, Field, Population, part
+from deap_ext_auto.cma_es import CmaEs
 from deap_ext_auto.convergence import score, settled
-from deap_ext_auto.knobs import K
-from deap_ext_auto.stages import CmaEs, EliteDE, QuasiNewton, Stage
+from deap_ext_auto.elite_de import EliteDE
+from deap_ext_auto.quasi_newton import QuasiNewton
+from deap_ext_auto.stage import Stage
 
-_SHARES = {"local": K("s_local", 0.15), "cma": K("s_cma", 0.6), "de": K("s_de", 0.25)}
+_SHARES = {"local": 0.2, "cma": 0.56, "de": 0.24}
+# In evaluations per variable. The two quick searches open with a longer turn.
+_TURN, _OPENING_TURN = 50, 200
 
 
 class Auto(deap_ext.Algorithm):
-    """The default: quasi-Newton descents, CMA-ES and differential evolution, taking turns."""
+    """The default: quasi-Newton descents, CMA-ES and differential evolution, taking turns.
+
+    The next turn goes to the search that has used the least of its share.
+    """
 
     local: QuasiNewton | None = part("quasi_newton", "Fast on smooth functions; polishes the best.")
     cma: CmaEs | None = part("cma_es", "For rugged and ill-conditioned functions.")
     de: EliteDE | None = part("elite_de", "For separable, deceptive and discrete functions.")
-    reward: float = Field(default=K("reward", 4.0), ge=1, description="How much cheaper a turn is that sets a record.")
+    reward: float = Field(
+        default=4.0, ge=1, description="How many times cheaper a turn is that improves the best."
+    )
 
     @model_validator(mode="after")
     def _has_a_stage(self) -> Self:
@@ -44,19 +53,15 @@ class Auto(deap_ext.Algorithm):
         turn, charges = context.state["turn"], context.state["charges"]
         stage: Stage = getattr(self, name := turn["stage"])
         own = context.of(stage, name)
-        polishing = (own.state.get("run") or {}).get("polishing")
         population = stage.tell(batch, own)
-        if turn["record"] is None:
+        if turn["record"] is None:  # the first points are nobody's turn
             context.state["turn"] = None
             return population
         turn["spent"] += len(batch)
-        length = K("turn", 50) if charges[name] or name == "de" else K("open", 200)
-        if turn["spent"] >= length * len(context.low) or own.state["run"] is None:
+        length = _TURN if charges[name] or name == "de" else _OPENING_TURN
+        if turn["spent"] >= length * batch.x.shape[1] or own.state["run"] is None:
             record = score(population, 0)
             improved = not settled(record, turn["record"], record, 0)
-            if not polishing and not settled(record, turn["record"], record, 0) and K("hold", 1) > 1:
-                context.state["holder"] = name
-            hold = K("hold", 1) if context.state.get("holder") == name else 1
-            charges[name] += turn["spent"] / _SHARES[name] / (self.reward if improved else hold)
+            charges[name] += turn["spent"] / _SHARES[name] / (self.reward if improved else 1)
             context.state["turn"] = None
         return population

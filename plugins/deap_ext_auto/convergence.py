@@ -1,14 +1,16 @@
 """When a search has nothing more to give."""
 
 import math
+from typing import TypeAlias
 
 from deap_ext import Population
-from deap_ext_auto.knobs import K
+
+Score: TypeAlias = tuple[float, float]
 
 ROUNDING = 2e-15
 
 
-def score(population: Population, member: int) -> tuple[float, float]:
+def score(population: Population, member: int) -> Score:
     """Return (violation, cost), which orders as the ranking does."""
     cost = population.values.item(member)
     if math.isnan(cost):
@@ -17,21 +19,8 @@ def score(population: Population, member: int) -> tuple[float, float]:
     return violation, -cost if population.maximize else cost
 
 
-def overtaken(run: dict, best, worst, record) -> bool:
-    """Say whether a run that once led is only closing in on a point that another has polished."""
-    if best[0] or worst[0] or not K("over", 0.01):
-        return False
-    span = worst[1] - best[1]
-    if best <= record or ("lead" in run and run["lead"][0] != record):
-        run["lead"] = record, span
-        return False
-    return "lead" in run and span < K("over", 0.01) * run["lead"][1]
-
-
-def settled(
-    best: tuple[float, float], worst: tuple[float, float], record: tuple[float, float], give_up: float
-) -> bool:
-    """Say whether the span from `best` to `worst` is rounding, or tiny beside the way to `record`."""
+def settled(best: Score, worst: Score, record: Score, give_up: float) -> bool:
+    """Say whether the span from `best` to `worst` is rounding, or tiny beside their lag."""
     if best == worst:
         return True
     if best[0] == 0 < worst[0]:

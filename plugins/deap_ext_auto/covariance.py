@@ -7,7 +7,6 @@ from deap.cma import Strategy
 
 from deap_ext import Array, Indices
 from deap_ext_auto.frame import Saved
-from deap_ext_auto.knobs import K
 
 LARGEST_FULL_MATRIX = 100
 
@@ -48,13 +47,10 @@ class Covariance(Saved, Strategy):  # type: ignore[misc]
         )
         self.all_weights = np.append(self.weights, total * worse / -worse.sum())
         self.decay = 1 - self.ccov1 - self.ccovmu * (1 - total)
-        self.period = max(1, int(K("eig", 0.5) / (self.dim * (self.ccov1 + self.ccovmu))))
+        self.period = max(1, int(0.5 / (self.dim * (self.ccov1 + self.ccovmu))))
 
     def generate(self, rng: np.random.Generator) -> Array:
         self.z = rng.standard_normal((self.lambda_, self.dim))
-        if K("mirror", 0):
-            half = self.lambda_ // 2
-            self.z[half : 2 * half] = -self.z[:half]
         self.y: Array = self.z @ self.BD.T if self.full else self.z * self.diagD
         return self.centroid + self.sigma * self.y
 

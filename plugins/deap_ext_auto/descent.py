@@ -7,12 +7,12 @@ import numpy as np
 from deap_ext import Array
 from deap_ext_auto.convergence import ROUNDING
 from deap_ext_auto.frame import Saved
-from deap_ext_auto.knobs import K
 
-_FIRST_LENGTHS = np.array(K("lengths", [0.3, 1.0, 2.5]))
+_FIRST_LENGTHS = np.array([0.3, 1.0, 2.5])
 _SHORTER = np.array([0.3, 0.06, 0.01])
 _LONGER = np.array([2.0, 5.0, 20.0])
-_FIRST_PROBE = K("probe0", 1e-4)
+_FIRST_PROBE = 1e-4
+_LONGEST_STEP = 0.3  # of a variable's range
 
 
 class Descent(Saved):
@@ -55,11 +55,11 @@ class Descent(Saved):
         noise = 10 * ROUNDING * abs(self.cost) + 1e-300
         scale = self.probe / np.sqrt(np.maximum(bend, noise))
         if self.gains:
-            scale = scale.clip(1 / K("down", 1e3), K("up", 3.0))
+            scale = scale.clip(1e-3, 3.0)  # a flat direction may not be flat for long
         scale[blocked] = 0.1
         # No probe or step should stride across the whole box.
         reach = np.abs(self.basis).max(axis=1) * np.maximum(np.abs(slope) * scale**2, 1e-300)
-        scale *= np.sqrt(np.minimum(1, K("reach", 1.0) / reach))
+        scale *= np.sqrt(np.minimum(1, 1 / reach))
         self.basis *= scale[:, None]
         slope *= scale
         if self.moved is not None:
@@ -69,7 +69,7 @@ class Descent(Saved):
         if not 0 < longest < math.inf:
             self._fail()
             return
-        self.lengths = _FIRST_LENGTHS * min(1, K("longest", 0.3) / longest)
+        self.lengths = _FIRST_LENGTHS * min(1, _LONGEST_STEP / longest)
         self.best_length, self.best_cost, self.tries = 0.0, self.cost, 0
 
     def _learn(self, s: Array, y: Array, slope: Array) -> Array:
@@ -101,8 +101,8 @@ class Descent(Saved):
         self.moved, self.lengths, self.failures = -self.best_length * self.slope, None, 0
         self.gains = [*self.gains[-9:], gain]
         # Wide enough to stand above rounding, and narrow beside the way still to go.
-        self.probe = max(K("probe", 1e-2) * math.sqrt(gain), K("floor", 30) * math.sqrt(ROUNDING * abs(self.cost)))
-        self.probe = min(self.probe, K("maxprobe", 1e-2) / float(np.abs(self.basis).max()))
+        self.probe = max(1e-2 * math.sqrt(gain), 30 * math.sqrt(ROUNDING * abs(self.cost)))
+        self.probe = min(self.probe, 1e-2 / float(np.abs(self.basis).max()))
 
     def _fail(self) -> None:
         self.failures += 1

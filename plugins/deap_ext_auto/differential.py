@@ -1,13 +1,12 @@
-"""One run of differential evolution with success-history adaptation (Tanabe and Fukunaga, 2013)."""
+"""One run of differential evolution with success-history adaptation."""
 
 import numpy as np
 
 from deap_ext import Array, Context, Population
 from deap_ext_auto.frame import Saved
-from deap_ext_auto.knobs import K
 
-_MEMORY = K("mem", 4)
-_ELITE_SHARE = K("pbest", 0.15)
+_MEMORY = 4
+_ELITE_SHARE = 0.15
 
 
 class Differential(Saved):
@@ -16,7 +15,7 @@ class Differential(Saved):
     def __init__(self, members: Population) -> None:
         self.members = members
         self.archive = members.x[:0]
-        self.steps, self.rates = np.full(_MEMORY, 0.5), np.full(_MEMORY, K("cr0", 0.3))
+        self.steps, self.rates = np.full(_MEMORY, 0.5), np.full(_MEMORY, 0.3)
         self.successes = 0
 
     def generate(self, context: Context) -> Array:
@@ -42,7 +41,8 @@ class Differential(Saved):
         trials = np.where(trials < context.low, context.low + (x - context.low) / 2, trials)
         return np.where(trials > context.up, context.up + (x - context.up) / 2, trials)
 
-    def update(self, trials: Population, rng: np.random.Generator) -> None:
+    def update(self, trials: Population, rng: np.random.Generator) -> bool:
+        """Let each trial challenge its parent. Return whether any did better."""
         n, both = len(trials), self.members + trials
         keys = both.keys
         better = (keys[n:] < keys[:n]).nonzero()[0]
@@ -50,14 +50,12 @@ class Differential(Saved):
             # Weighing by places gained, not by value, keeps the search blind to the scale.
             places = keys.argsort().argsort()
             gain = (places.take(better) - places.take(better + n)).astype(float)
-            if K("valuegain", 0):
-                gain = np.nan_to_num(keys.take(better) - keys.take(better + n), posinf=1e100).clip(1e-100,1e100)
             step, rate = self.step.take(better), self.rate.take(better)
             slot = self.successes % _MEMORY
             self.steps[slot] = (gain @ step**2) / (gain @ step + 1e-300)
             self.rates[slot] = (gain @ rate) / gain.sum()
             self.successes += 1
-            if K("archive", 1):
-                archive = np.concatenate([self.archive, self.members.x.take(better, 0)])
-                self.archive = archive.take(rng.permutation(len(archive))[:n], 0)
+            archive = np.concatenate([self.archive, self.members.x.take(better, 0)])
+            self.archive = archive.take(rng.permutation(len(archive))[:n], 0)
         self.members = both[np.arange(n) + n * (keys[n:] <= keys[:n])]
+        return bool(len(better))

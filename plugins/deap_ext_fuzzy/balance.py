@@ -1,42 +1,41 @@
 """A rule base that can also turn mutation down."""
 
+import math
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
 import deap_ext
-from deap_ext import Array, Context, Field, Indices, Population
+from deap_ext import Array, Context, Field, Population
 from deap_ext_fuzzy.inference import Surface, Variable, build_system
 
-WORSE = Variable("worse", ("none", "few", "some", "half", "most", "nearly_all", "all"), 0, 1)
-BETTER = Variable("better", ("none", "few", "many"), 0, 0.4)
+# The share of mutants that are worse than their parents, and of values that are distinct.
+WORSE = Variable("worse", ("none", "few", "some", "half", "most"), 0, 2 / 3)
+DISTINCT = Variable("distinct", ("few", "half", "all"), 0.1, 0.9)
 # The natural logarithm of the factor on the mutation rate.
 STEP = Variable("step", ("NR", "NL", "NM", "NS", "ZE", "PS", "PM", "PL", "PR"), -2, 2)
 
+# Rows are `worse`, columns `distinct`. Where members are alike, an unmutated child needs no
+# evaluation, so mutation can be rare. Where all differ, each child costs one anyway.
 RULES = (
-    "PM PM PM",
     "PS PS PS",
-    "ZE ZE ZE",
-    "NS NS NS",
-    "NM NM NM",
-    "NL NL NL",
+    "NM NS PS",
+    "NL NM NS",
+    "NR NL NL",
     "NR NR NR",
 )
-import os
-if os.environ.get("RULES"):
-    RULES = tuple(os.environ["RULES"].split(","))
 
 
 class FuzzyBalance(deap_ext.Controller):
-    """Steers mutation up or down, so that about a third of the mutants are worse than their parents.
+    """Steers mutation up or down, so that it harms some of the children, but not many.
 
     It sees only who beats whom, so any representation will do, and the objective's scale and
     offset do not matter. The crossover rate stays as it is.
     """
 
-    needs_history: ClassVar[bool] = True
+    needs_history = True
 
     min_mutation: float = Field(default=1e-4, gt=0, le=1, description="Lowest mutation rate.")
     max_mutation: float = Field(default=1.0, gt=0, le=1, description="Highest mutation rate.")
@@ -44,25 +43,30 @@ class FuzzyBalance(deap_ext.Controller):
     def __call__(
         self, population: Population, crossover: float, mutation: float, context: Context
     ) -> tuple[float, float]:
-        outcomes = context.outcomes
-        # With mutpb, the children that were left alone count too: they came to no harm.
-        count = len(outcomes) if self.steers == "indpb" else max(len(outcomes), len(population))
-        if not len(outcomes):
-            outcomes = _against_median(population, context.previous)
-            count = len(outcomes)
-        if count:
-            worse, better = np.count_nonzero(outcomes < 0), np.count_nonzero(outcomes > 0)
-            (step,) = _surface().linear(worse / count, better / count)
-            mutation *= float(np.exp(step))
+        if (worse := self._share_worse(population, context)) is not None:
+            distinct = len(set(population.keys.tolist())) / len(population)
+            mutation *= math.exp(*_surface().linear(worse, distinct))
         return crossover, min(max(mutation, self.min_mutation), self.max_mutation)
 
     def control_system(self) -> Any:
         """Return the `skfuzzy.control.ControlSystem` in use."""
-        return build_system(WORSE, BETTER, {STEP: RULES})
+        return build_system(WORSE, DISTINCT, {STEP: RULES})
 
     def tables(self) -> tuple[Array]:
-        """Return the table of steps, derived by inference. Rows are `worse`, columns `better`."""
+        """Return the table of steps, derived by inference. Rows are `worse`."""
         return (_surface().tables[0].copy(),)
+
+    def _share_worse(self, population: Population, context: Context) -> float | None:
+        outcomes, previous = context.outcomes, context.previous
+        if len(outcomes):
+            # With mutpb, the children that were left alone count too: they came to no harm.
+            spared = max(0, len(population) - len(outcomes)) if self.steers == "mutpb" else 0
+            return int(np.count_nonzero(outcomes < 0)) / (len(outcomes) + spared)
+        if previous is None:
+            return None
+        # No mutant was seen, so the last generation's median stands in for every parent.
+        median = previous[np.full(len(population), previous.order[len(previous) // 2])]
+        return float(median.beats(population).mean())
 
     @model_validator(mode="after")
     def _limits_are_ordered(self) -> Self:
@@ -73,22 +77,6 @@ class FuzzyBalance(deap_ext.Controller):
         return self
 
 
-def _against_median(population: Population, previous: Population | None) -> Indices:
-    """Stand in for the outcomes where a loop mutates without the toolbox."""
-    if previous is None:
-        return np.zeros(0, np.intp)
-    keys = (_ranked_only(previous) + _ranked_only(population)).keys
-    median = np.sort(keys[: len(previous)])[len(previous) // 2]
-    now = keys[len(previous) :]
-    outcomes: Indices = (now < median).astype(np.intp) - (now > median)
-    return outcomes
-
-
-def _ranked_only(members: Population) -> Population:
-    no_genes = np.empty((len(members), 0))
-    return Population(no_genes, members.values, members.violations, members.maximize)
-
-
 @cache
 def _surface() -> Surface:
-    return Surface(FuzzyBalance().control_system(), WORSE, BETTER, (STEP.label,))
+    return Surface(FuzzyBalance().control_system(), WORSE, DISTINCT, (STEP.label,))

@@ -74,7 +74,10 @@ def test_compare(cli, tmp_path):
         "compare", "camel", "sphere,dim=2", "-a", "auto", "-a", "ga,size=20,crossover=blend",
         "--seeds", 6, "--max-evals", 400, "--save", "out.md", "--json",
     )  # fmt: skip
-    assert [row["algorithm"] for row in json.loads(done.stdout)["rows"]] == ["auto", "ga,size=20,crossover=blend"] * 2
+    assert [row["algorithm"] for row in json.loads(done.stdout)["rows"]] == [
+        "auto",
+        "ga,size=20,crossover=blend",
+    ] * 2
     assert "| sphere,dim=2 | auto | 100% |" in (tmp_path / "out.md").read_text()
 
 
@@ -138,7 +141,10 @@ def test_a_mistake_gets_one_message(command, message, tmp_path, monkeypatch, cap
 def test_a_missing_extra_names_the_command_that_installs_it(module, command, extra, tmp_path):
     source = f"import sys; sys.modules[{module!r}] = None; from deap_ext.cli import main; main()"
     done = subprocess.run(
-        [sys.executable, "-c", source, *command.split()], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", source, *command.split()],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
     )
     assert (done.returncode, done.stdout) == (1, "")
     assert f'pip install "deap-ext[{extra}]"' in done.stderr

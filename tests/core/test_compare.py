@@ -52,7 +52,9 @@ def comparison():
 
 
 def test_a_run_is_minimize_with_that_seed_and_budget(comparison):
-    run = next(r for r in comparison.runs if (r["problem"], r["algorithm"], r["seed"]) == ("own", "ga", 3))
+    run = next(
+        r for r in comparison.runs if (r["problem"], r["algorithm"], r["seed"]) == ("own", "ga", 3)
+    )
     assert run["fun"] == -deap_ext.minimize(bowl, BOX, algorithm="ga", seed=3, max_evals=600).fun
     assert {run["nfev"] for run in comparison.runs if not run["solved"]} == {600}
 
@@ -64,7 +66,9 @@ def test_it_says_who_wins_and_where_there_is_no_evidence(comparison):
 
 
 def test_workers_change_nothing(comparison):
-    parallel = deap_ext.compare(ALGORITHMS, PROBLEMS, seeds=8, max_evals=600, workers=2, progress=True)
+    parallel = deap_ext.compare(
+        ALGORITHMS, PROBLEMS, seeds=8, max_evals=600, workers=2, progress=True
+    )
     assert parallel.runs == comparison.runs
 
 

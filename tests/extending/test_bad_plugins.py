@@ -47,7 +47,9 @@ def sandbox(tmp_path_factory):
     box = Sandbox(tmp_path_factory.mktemp("bad"))
     for name, (entry_point, source, *_) in (BROKEN | SOUND).items():
         (box.folder / "sources" / name / name).mkdir(parents=True)
-        (box.folder / "sources" / name / "pyproject.toml").write_text(PROJECT.format(name, entry_point))
+        (box.folder / "sources" / name / "pyproject.toml").write_text(
+            PROJECT.format(name, entry_point)
+        )
         (box.folder / "sources" / name / name / "__init__.py").write_text(HEADER + source)
     box.install(*(box.folder / "sources").iterdir())
     return box

@@ -71,7 +71,10 @@ FAULTY = [
     ("pickling", Locked),
     ("identical parents", Normalised),
     ("one dimension", mutation(lambda x, context: x + x[:, [1]])),
-    ("fixed variables", mutation(lambda x, context: (x - context.low) / (context.up - context.low))),
+    (
+        "fixed variables",
+        mutation(lambda x, context: (x - context.low) / (context.up - context.low)),
+    ),
     ("failed evaluations", ByValue),
     ("saved state", Forgetful),
     ("saved state", mutation(keeps_a_set)),

@@ -64,9 +64,13 @@ def test_integer_operators_get_ints():
 
 
 def test_in_a_toolbox():
-    toolbox, _ = toolbox_with(select=PARTS["selection"], mate=PARTS["crossover"], mutate=PARTS["mutation"])
+    toolbox, _ = toolbox_with(
+        select=PARTS["selection"], mate=PARTS["crossover"], mutate=PARTS["mutation"]
+    )
     random.seed(1)
-    population, _ = algorithms.eaSimple(toolbox.population(n=30), toolbox, 0.9, 0.3, 20, verbose=False)
+    population, _ = algorithms.eaSimple(
+        toolbox.population(n=30), toolbox, 0.9, 0.3, 20, verbose=False
+    )
     assert min(map(bowl, population)) < 0.05
 
 

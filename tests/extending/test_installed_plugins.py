@@ -47,7 +47,9 @@ def test_the_example_passes_its_own_tests(sandbox):
 
 
 def test_they_are_listed(sandbox):
-    plugins = {plugin["name"]: plugin for plugin in json.loads(sandbox.cli("plugins", "--json").stdout)}
+    plugins = {
+        plugin["name"]: plugin for plugin in json.loads(sandbox.cli("plugins", "--json").stdout)
+    }
     assert plugins["lxpm"]["distribution"] == "deap-ext-lxpm"
     assert plugins["lxpm"]["version"] == "0.1.0"
     assert all(plugins[f"my_{kind}"]["components"] == [f"my_{kind}"] for kind in KINDS)
@@ -83,7 +85,9 @@ for crossover in ("laplace", "dithered_idco", "two_point"):
 
 def test_from_the_command_line_with_workers(sandbox):
     command = "run", "my_problem", "--algorithm", "lxpm_ga", "--set", "crossover.scale=0.5"
-    result = json.loads(sandbox.cli(*command, "--seed", 1, "--max-evals", 5000, "--workers", 2, "--json").stdout)
+    result = json.loads(
+        sandbox.cli(*command, "--seed", 1, "--max-evals", 5000, "--workers", 2, "--json").stdout
+    )
     assert result["fun"] < 0.1
     assert result["options"]["crossover"] == "laplace"
     assert result["options"]["crossover.scale"] == 0.5

@@ -18,7 +18,9 @@ def path(tmp_path):
 
 
 def run(fun=rugged, bounds=BOX, **keywords):
-    return deap_ext.minimize(fun, bounds, **{"algorithm": "ga", "seed": 1, "max_evals": 300} | keywords)
+    return deap_ext.minimize(
+        fun, bounds, **{"algorithm": "ga", "seed": 1, "max_evals": 300} | keywords
+    )
 
 
 @pytest.mark.parametrize("constrained", [False, True])
@@ -80,7 +82,10 @@ def test_an_existing_file_is_not_overwritten_without_resume(path):
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"bounds": [(-5, 5), (-5, 6), (-5, 5)]}, r"bounds\[1\] is \[-5.0, 5.0\] there and \[-5.0, 6"),
+        (
+            {"bounds": [(-5, 5), (-5, 6), (-5, 5)]},
+            r"bounds\[1\] is \[-5.0, 5.0\] there and \[-5.0, 6",
+        ),
         ({"algorithm": "elite_ga"}, "algorithm is 'ga' there and 'elite_ga' here"),
         ({"options": {"crossover.eta": 3}}, "crossover.eta is 15.0 there and 3.0 here"),
         ({"seed": 2}, "seed is 1 there and 2 here"),

@@ -16,13 +16,24 @@ def client():
     from distributed import Client, LocalCluster
 
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(host="127.0.0.1", silence_logs=50, **settings) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(host="127.0.0.1", silence_logs=50, **settings) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
 def test_the_command_takes_a_scheduler(client, cli, tmp_path):
     (tmp_path / "model.py").write_text("def f(x):\n    return abs(x - 1).sum()")
-    command = "run", "model.py:f", "--bounds=-5:5", "--dim=3", "--seed=1", "--max-evals=200", "--json"
+    command = (
+        "run",
+        "model.py:f",
+        "--bounds=-5:5",
+        "--dim=3",
+        "--seed=1",
+        "--max-evals=200",
+        "--json",
+    )
     remote = cli(*command, "--scheduler", client.scheduler.address)
     assert json.loads(remote.stdout)["nfev"] == 200
     assert remote.stdout == cli(*command).stdout
@@ -49,7 +60,11 @@ def test_killing_a_worker_in_mid_evaluation_changes_nothing(client, tmp_path):
         return float(((x - data[:3]) ** 2).sum())
 
     def run(**keywords):
-        return outcome(deap_ext.minimize(objective, BOX, algorithm="idco_ga", seed=1, max_generations=12, **keywords))
+        return outcome(
+            deap_ext.minimize(
+                objective, BOX, algorithm="idco_ga", seed=1, max_generations=12, **keywords
+            )
+        )
 
     before = set(client.run(os.getpid).values())
     assert run(workers=client, callback=lambda so_far: so_far.nit == 4 and token.touch()) == run()

@@ -73,7 +73,15 @@ def test_a_killed_run_ends_as_the_uninterrupted_one(tmp_path):
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_ctrl_c_saves_and_reports_the_best(cli, tmp_path, workers):
     (tmp_path / "model.py").write_text(SLOW)
-    command = ["run", "model.py:f", "--bounds=-5:5", "--dim=3", "--seed=1", "--max-evals=2000", "--json"]
+    command = [
+        "run",
+        "model.py:f",
+        "--bounds=-5:5",
+        "--dim=3",
+        "--seed=1",
+        "--max-evals=2000",
+        "--json",
+    ]
     whole = cli(*command).stdout
     (tmp_path / "calls").write_text("")
     (tmp_path / "slow").touch()

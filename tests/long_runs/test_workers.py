@@ -25,7 +25,11 @@ def run(fun=None, **keywords):
 
 @pytest.mark.parametrize(
     ("workers", "keywords"),
-    [(2, {}), (3, {"algorithm": "idco_ga", "vectorized": True}), (map, {"algorithm": "complex_ga"})],
+    [
+        (2, {}),
+        (3, {"algorithm": "idco_ga", "vectorized": True}),
+        (map, {"algorithm": "complex_ga"}),
+    ],
 )
 def test_closures_and_decorated_functions_give_the_serial_result(workers, keywords):
     @functools.wraps(inner := bowl_at(1.2))
@@ -68,7 +72,9 @@ def test_a_large_objective_is_unpacked_once_per_worker_and_rarely_sent(tmp_path)
         def __call__(self, x):
             return float(x @ x + self.data[0])
 
-    assert run(Large(), algorithm="ga", workers=2, max_evals=3000) == run(Large(), algorithm="ga", max_evals=3000)
+    assert run(Large(), algorithm="ga", workers=2, max_evals=3000) == run(
+        Large(), algorithm="ga", max_evals=3000
+    )
     arrivals = (tmp_path / "arrivals").read_text().split()
     assert 1 <= len(arrivals) == len(set(arrivals)) <= 2
 
@@ -94,7 +100,11 @@ def test_an_error_in_a_worker_is_the_users_own_with_its_point():
 def test_a_dead_worker_is_an_error_and_the_checkpoint_stays_good(tmp_path):
     saving = {"checkpoint": tmp_path / "run.ckpt", "resume": True}
     with pytest.raises(RuntimeError, match="A worker process died"):
-        run(lambda x: os._exit(1) if (value := ((x - 1.2) ** 2).sum()) < 0.5 else value, workers=2, **saving)
+        run(
+            lambda x: os._exit(1) if (value := ((x - 1.2) ** 2).sum()) < 0.5 else value,
+            workers=2,
+            **saving,
+        )
     assert run(counted := Counted(bowl_at(1.2)), **saving) == run()
     assert len(counted.values) < 400
 

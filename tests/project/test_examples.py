@@ -1,0 +1,39 @@
+import re
+import subprocess
+import sys
+
+import pytest
+from kit import ROOT
+
+EXAMPLES = ROOT / "examples"
+# What the last "best:" that each script prints must be below.
+GOALS = {
+    "complex_encoding": 0.05,
+    "elite_breeding": -1.031627,
+    "fit_a_model": 1,
+    "fuzzy_control": 1,
+    "grid_start": 0.05,
+    "idco_crossover": 1e-6,
+    "upgrade_a_script": 0.1,
+}
+
+
+def output_of(script, *arguments, folder):
+    command = [sys.executable, script, *map(str, arguments)]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+def test_each_short_script_reaches_its_goal(script, tmp_path):
+    best = re.findall(r"^best: (\S+)", output_of(script, folder=tmp_path), re.MULTILINE)
+    assert float(best[-1]) < GOALS[script.stem]
+
+
+@pytest.mark.parametrize("paper", ["complex", "elite", "fuzzy", "grid", "idco"])
+def test_each_experiment_prints_the_rows_of_its_table_in_the_docs(paper, tmp_path):
+    output = output_of(EXAMPLES / "papers" / f"{paper}.py", "--quick", folder=tmp_path)
+    labels = re.findall(r"^\| [^|]+ \|", output, re.MULTILINE)[2:]
+    assert len(labels) > 3
+    assert [label for label in labels if label not in (ROOT / "docs/papers.md").read_text()] == []
