@@ -14,6 +14,9 @@ from deap_ext.mechanics.arrays import Array, Indices, check_size
 from deap_ext.mechanics.population import Population, without_genes
 from deap_ext.mechanics.repair import RETRIES, repair
 from deap_ext.mechanics.seeding import pick
+from deap_ext.mechanics.space import Space
+
+_FLOAT = np.dtype(np.float64)
 
 
 class Context(View):
@@ -28,7 +31,11 @@ class Context(View):
 
     def of(self, part: Component, key: str | None = None) -> "Context":
         """Return a part's context. Its state is kept under `key`, by default the part's kind."""
-        return Context(self._run, part, self.state.setdefault(key or part.kind, {}))
+        key = key or part.kind
+        own: Context | None = self._parts.get(key)
+        if own is None or own._component is not part or own.state is not self.state.get(key):
+            own = self._parts[key] = Context(self._run, part, self.state.setdefault(key, {}))
+        return own
 
     def pick_genes(self, x: Array, indpb: float | None) -> Indices:
         """Return flat indices into `x`, each taken with probability `indpb` (None: 1/d)."""
@@ -79,15 +86,18 @@ class Context(View):
     ) -> Array:
         """Cross neighbours among the `chosen` members, then mutate, as DEAP's `varAnd` does."""
         x = population.x.take(chosen, axis=0)
-        if crossover is not None and len(left := 2 * pick(self.rng, len(x) // 2, cxpb)):
-            right = left + 1
+        if crossover is not None and len(pairs := pick(self.rng, len(x) // 2, cxpb)):
+            left, right = x[::2], x[1::2]
             parents: tuple[Population, ...] = ()
             if crossover.needs_history:
-                parents = population[chosen[left]], population[chosen[right]]
-            x[left], x[right] = self._breed(crossover, (x.take(left, 0), x.take(right, 0)), parents)
+                parents = population[chosen[::2][pairs]], population[chosen[1::2][pairs]]
+            left[pairs], right[pairs] = self._breed(crossover, (left[pairs], right[pairs]), parents)
         if mutation is not None and len(rows := pick(self.rng, len(x), mutpb)):
             parents = (population[chosen[rows]],) if mutation.needs_history else ()
-            x[rows] = after = self._breed(mutation, (before := x.take(rows, 0),), parents)[0]
+            if len(rows) == len(x):
+                x = after = self._breed(mutation, (before := x,), parents)[0]
+            else:
+                x[rows] = after = self._breed(mutation, (before := x.take(rows, 0),), parents)[0]
             if (history := self._run.history).outcomes is not None:
                 changed = (after != before).any(axis=1)
                 history.mutated = rows, changed, without_genes(population)[chosen[rows]]
@@ -132,24 +142,30 @@ class Context(View):
     def _breed(
         self, operator: Any, inputs: tuple[Array, ...], parents: tuple[Population, ...]
     ) -> list[Array]:
-        context, space = self.of(operator), self._space
+        context, space, mode = self.of(operator), self._space, self._run.repair
         children = context._apply(inputs, parents)
-        if space is None:
-            return children
-        if self._run.repair == "retry":
-            for _ in range(RETRIES):
-                escaped: list[Any] = [~space.inside(child).all(axis=1) for child in children]
-                rows = np.flatnonzero(np.any(escaped, axis=0))
-                if not len(rows):
-                    break
-                again = context._apply(
-                    tuple(x[rows] for x in inputs), tuple(p[rows] for p in parents)
-                )
-                for i, out in enumerate(escaped):
-                    children[i] = children[i].copy()
-                    children[i][out] = again[i][out[rows]]
-        mode = self._run.repair
-        return [repair(child, x, space, mode) for child, x in zip(children, inputs, strict=True)]
+        if space is not None:
+            if mode == "retry":
+                context._retry(children, inputs, parents, space)
+            for i, x in enumerate(inputs):
+                children[i] = repair(children[i], x, space, mode)
+        return children
+
+    def _retry(
+        self,
+        children: list[Array],
+        inputs: tuple[Array, ...],
+        parents: tuple[Population, ...],
+        space: Space,
+    ) -> None:
+        for _ in range(RETRIES):
+            escaped: list[Any] = [~space.inside(child).all(axis=1) for child in children]
+            if not len(rows := np.flatnonzero(np.any(escaped, axis=0))):
+                break
+            again = self._apply(tuple(x[rows] for x in inputs), tuple(p[rows] for p in parents))
+            for i, out in enumerate(escaped):
+                children[i] = children[i].copy()
+                children[i][out] = again[i][out[rows]]
 
     def _apply(self, inputs: tuple[Array, ...], parents: tuple[Population, ...]) -> list[Array]:
         operator: Any = self._component
@@ -161,9 +177,9 @@ class Context(View):
                 for i, x in enumerate(inputs)
             )
         n, d = inputs[0].shape
-        made = operator(*inputs, self)
         if len(inputs) == 1:
-            return [as_rows(made, n, d, operator)]
+            return [as_rows(operator(inputs[0], self), n, d, operator)]
+        made = operator(inputs[0], inputs[1], self)
         if not isinstance(made, (tuple, list)) or len(made) != 2:
             raise ValueError(f"{type(operator).__name__} must return two arrays, not {show(made)}.")
         return [as_rows(made[0], n, d, operator), as_rows(made[1], n, d, operator)]
@@ -199,7 +215,9 @@ def decode(run: Run, genes: Array) -> Array:
 
 def as_rows(made: Any, n: int | None, d: int | None, maker: Component) -> Array:
     """Return what a component made as an `(n, d)` array, or say that it is not one."""
-    rows = np.asarray(made, dtype=np.float64)
+    rows = np.asarray(made, _FLOAT)
+    if rows.shape == (n, d):
+        return rows
     if rows.ndim != 2 or n not in (None, rows.shape[0]) or d not in (None, rows.shape[1]):
         raise ValueError(
             f"{type(maker).__name__} returned the shape {rows.shape}, "

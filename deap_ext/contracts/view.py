@@ -1,6 +1,6 @@
 """What a component can read of its run."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class View:
     """The attributes of `Context`."""
 
-    __slots__ = ("_component", "_parents", "_run", "_space", "rng", "state")
+    __slots__ = ("_component", "_parents", "_parts", "_run", "_space", "rng", "state")
 
     def __init__(self, run: Run, component: Component | None, state: State) -> None:
         self.rng: Generator = run.rng
@@ -26,6 +26,7 @@ class View:
         self._run = run
         self._component = component
         self._parents: tuple[Population, ...] = ()
+        self._parts: dict[str, Any] = {}  # their contexts, kept because making one takes time
         sees_variables = component is not None and component.kind in ("initializer", "encoding")
         self._space = run.variables if sees_variables else run.genes
 
@@ -38,6 +39,11 @@ class View:
     def up(self) -> Array:
         """The upper bounds."""
         return self._bounded().outer_up
+
+    @property
+    def width(self) -> Array:
+        """The upper bounds less the lower."""
+        return self._bounded().width
 
     @property
     def integrality(self) -> Mask:

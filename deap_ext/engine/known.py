@@ -12,12 +12,18 @@ class TwinFinder:
     def __init__(self, space: Space) -> None:
         scale = np.maximum(np.maximum(-space.low, space.up), 1e-300)
         self._weights = np.sin(np.arange(1.0, space.dim + 1) ** 2) / scale
+        self._last: tuple[Array, Array] = np.empty(0), np.empty(0)
+
+    def _fingerprints(self, x: Array) -> Array:
+        # einsum, unlike BLAS, sums a row in the same order wherever the row stands.
+        sums: Array = np.einsum("ij,j->i", x, self._weights)
+        return sums
 
     def __call__(self, candidates: Array, members: Array) -> tuple[Indices, Indices]:
         """Return the candidates that equal a member, and that member for each."""
-        # einsum, unlike BLAS, sums a row in the same order wherever the row stands.
-        theirs = np.einsum("ij,j->i", members, self._weights)
-        ours = np.einsum("ij,j->i", candidates, self._weights)
+        theirs = self._last[1] if members is self._last[0] else self._fingerprints(members)
+        ours = self._fingerprints(candidates)
+        self._last = candidates, ours  # a generational algorithm makes these the next members
         order = theirs.argsort()
         nearest = order.take(theirs.take(order).searchsorted(ours), mode="clip")
         rows = (theirs.take(nearest) == ours).nonzero()[0]

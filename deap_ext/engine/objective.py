@@ -88,6 +88,8 @@ def read_value(returned: Any) -> float:
 
 def read_values(name: str, returned: Any, n: int) -> Array:
     """Return `n` numbers as a new array."""
+    if type(returned) is np.ndarray and returned.shape == (n,) and returned.dtype.kind == "f":
+        return returned.astype(float)
     array = _numeric(returned)
     if array is None or array.shape not in ((n,), (n, 1), (1, n)):
         found = show(returned) if array is None else f"of shape {array.shape}"

@@ -10,7 +10,7 @@ from deap_ext.contracts.kinds import Algorithm
 from deap_ext.engine.known import TwinFinder
 from deap_ext.engine.setup import make_run
 from deap_ext.engine.tally import Tally
-from deap_ext.mechanics.arrays import Array, Indices, State
+from deap_ext.mechanics.arrays import Array, Indices, State, keep_memory_for
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.seeding import Seed, read_seed
 from deap_ext.mechanics.space import Space
@@ -56,6 +56,7 @@ class Search:
         self._context = root_context(run, self.algorithm)
         self.tally = Tally(bool(maximize))
         self.pending: Pending | None = None
+        self._largest = 0  # genes in any batch so far
         name, resolved = label(algorithm), options_of(self.algorithm)
         self.provenance: State = {
             "seed": seed,
@@ -86,7 +87,11 @@ class Search:
         run, context, members = self.run, self._context, self.run.history.population
         asked = self.algorithm.ask(context)
         genes = context.repair(as_rows(asked, None, self._genes.dim, self.algorithm))
-        batch = Population(genes, np.full(len(genes), np.nan), None, self.tally.maximize)
+        if genes.size > self._largest:
+            self._largest = genes.size
+            keep_memory_for(genes)
+        batch = Population(genes, np.empty(len(genes)), None, self.tally.maximize)
+        batch.values.fill(np.nan)
         rows, fresh = np.arange(len(genes)), genes
         if self._twins is not None and members is not None and len(members):
             known, twins = self._twins(genes, members.x)
@@ -112,7 +117,7 @@ class Search:
         points, rows, batch = pending.points[:n], pending.rows[:n], pending.batch
         evaluated = Population(points, values, violations, batch.maximize)
         self.tally.count(evaluated, lambda best: points[best].copy())
-        if rows[0] < 0:
+        if rows.item(0) < 0:
             evaluated, rows = evaluated[rows >= 0], rows[rows >= 0]
         batch.values[rows] = evaluated.values
         if evaluated.violations is not None:

@@ -25,11 +25,11 @@ def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
             x = np.where(x > up, up + (parents - up) / 2, x)
         if mode != "none":
             x = space.clip(x)
-    return space.round(x, bounded=mode != "none")
+    return space.round(x, bounded=mode != "none") if space.has_integers else x
 
 
 def _reflect(x: Array, space: Space) -> Array:
-    width = space.outer_up - space.outer_low
+    width = space.width
     with np.errstate(all="ignore"):
         folded = space.outer_up - np.abs((x - space.outer_low) % (2 * width) - width)
     return np.where(space.inside(x) | np.isnan(folded), x, folded)

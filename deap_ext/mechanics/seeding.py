@@ -1,5 +1,6 @@
 """Seeds, the choice of genes, and the global generators that DEAP's own operators draw from."""
 
+import math
 import random
 import secrets
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from deap_ext.mechanics.arrays import Indices
 
 Seed: TypeAlias = "int | np.random.Generator | None"
 
-_FEW_GENES = 4096  # below this, one draw per gene is the fastest way
+_FEW_GENES = 1000  # below this, one draw per gene is the fastest way
 
 
 def read_seed(seed: Seed) -> int:
@@ -27,13 +28,26 @@ def read_seed(seed: Seed) -> int:
 
 def pick(rng: "np.random.Generator", size: int, probability: float) -> Indices:
     """Return the indices below `size` that are hit, each independently with `probability`."""
+    if probability == 1:
+        return np.arange(size)
     if size > _FEW_GENES:
         if probability == 0.5:
-            bits = np.unpackbits(np.frombuffer(rng.bytes(size // 8 + 1), np.uint8), count=size)
-            return bits.view(np.bool_).nonzero()[0]
-        if probability < 0.05:
-            return rng.choice(size, rng.binomial(size, probability), replace=False, shuffle=False)
+            words = rng.bit_generator.random_raw(size // 64 + 1).astype("<u8", copy=False)
+            return np.unpackbits(words.view(np.uint8), count=size).view(np.bool_).nonzero()[0]
+        if 1e-9 < probability < 0.2:
+            return _by_gaps(rng, size, probability)
     return (rng.random(size) < probability).nonzero()[0]
+
+
+def _by_gaps(rng: "np.random.Generator", size: int, probability: float) -> Indices:
+    """Draw the geometric gaps between hits, so that a miss costs no random number."""
+    expected = size * probability
+    gaps = rng.geometric(probability, int(expected + 2 * math.sqrt(expected)) + 1)
+    gaps[0] -= 1
+    hits = np.add.accumulate(gaps)
+    if (rest := size - hits.item(-1) - 1) > 0:
+        return np.concatenate([hits, size - rest + pick(rng, rest, probability)])
+    return hits[: hits.searchsorted(size)]
 
 
 def global_state() -> tuple[Any, Any]:

@@ -27,7 +27,8 @@ class Space:
         # Half a unit more on each side makes an end value as likely as the rest after rounding.
         self.outer_low: Array = self.low - 0.5 * whole
         self.outer_up: Array = self.up + 0.5 * whole
-        for array in (self.low, self.up, self.outer_low, self.outer_up, whole):
+        self.width: Array = self.outer_up - self.outer_low
+        for array in (self.low, self.up, self.outer_low, self.outer_up, self.width, whole):
             array.flags.writeable = False
         self._floor, self._ceiling = float(self.outer_low.max()), float(self.outer_up.min())
         self._is_cube = bool(np.ptp(self.outer_low) == 0 and np.ptp(self.outer_up) == 0)
@@ -40,8 +41,9 @@ class Space:
         """Say whether every gene lies in the outer box."""
         if self._is_cube and x.size:
             # The fastest exact test: argmin and argmax both stop at a NaN.
-            return bool(self._floor <= x.item(x.argmin()) and x.item(x.argmax()) <= self._ceiling)
-        return bool(self.inside(x).all())
+            return self._floor <= x.item(x.argmin()) and x.item(x.argmax()) <= self._ceiling
+        inside = self.inside(x)
+        return not x.size or inside.item(inside.argmin())
 
     def clip(self, x: Array) -> Array:
         if self._is_cube:

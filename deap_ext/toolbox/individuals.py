@@ -3,8 +3,8 @@
 import array
 import math
 import struct
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,21 @@ from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.space import Space
 
 
+@lru_cache(maxsize=64)
+def _packer(d: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{d}d").pack
+
+
 def read_genes(individuals: Sequence[Any], space: Space | None) -> Array:
     """Return the individuals as the rows of a new array."""
     x: Array
     try:
         if isinstance(individuals[0], list):
             # Much faster than NumPy's own conversion, which is slow on subclasses of list.
-            pack = struct.Struct(f"{len(individuals[0])}d").pack
-            packed = bytearray().join([pack(*individual) for individual in individuals])
-            x = np.frombuffer(packed).reshape(len(individuals), -1)
+            pack, packed = _packer(d := len(individuals[0])), bytearray()
+            for individual in individuals:
+                packed += pack(*individual)
+            x = np.ndarray((len(individuals), d), buffer=packed)
         else:
             x = np.array(individuals, dtype=float)
     except (struct.error, TypeError, ValueError):

@@ -27,11 +27,21 @@ from deap_ext.toolbox.lineage import Lineage
 class Operator:
     """A component in a toolbox. Keywords in a call override its parameters, as in DEAP."""
 
-    __slots__ = ("__dict__", "_last", "component", "lineage", "name", "needs_history", "run")
+    __slots__ = (
+        "__dict__",
+        "_context",
+        "_last",
+        "component",
+        "lineage",
+        "name",
+        "needs_history",
+        "run",
+    )
 
     def __init__(self, component: Any, run: Run, lineage: Lineage) -> None:
         check_fit(run, component)
         self.component, self.run, self.lineage = component, run, lineage
+        self._context = root_context(run)
         self.name = name_of(component)
         self.needs_history = any(part.needs_history for part in walk(component))
         self._last: tuple[dict[str, Any], Any] = {}, component
@@ -39,7 +49,11 @@ class Operator:
 
     @property
     def context(self) -> Context:
-        return root_context(self.run)
+        context, run = self._context, self.run
+        # A reset or a resume replaces the state, and `evolve` lends its generator.
+        if context.state is not run.history.state or context.rng is not run.rng:
+            context = self._context = root_context(run)
+        return context
 
     def configured(self, overrides: dict[str, Any]) -> Any:
         if overrides != self._last[0]:
@@ -84,7 +98,7 @@ class Select(Operator):
 
 class Variation(Operator):
     def parents(self, individuals: Sequence[Any], x: Array) -> tuple[Population, ...]:
-        if not self.needs_history or not hasattr(individuals[0], "fitness"):
+        if not hasattr(individuals[0], "fitness"):
             return ()
         require_one_objective(individuals[0], self.name)
         values = np.array([self.lineage.value_of(individual) for individual in individuals])
@@ -92,13 +106,17 @@ class Variation(Operator):
         return tuple(together[i : i + 1] for i in range(len(x)))
 
     def write(self, individual: Any, x: Array) -> None:
-        overwrite(individual, genes_like(individual, x, self.run.genes)[0])
+        space = self.run.genes
+        if isinstance(individual, list) and space is not None and not space.has_integers:
+            (individual[:],) = x.tolist()  # the usual case, without the calls below
+        else:
+            overwrite(individual, genes_like(individual, x, space)[0])
 
 
 class Mate(Variation):
     def __call__(self, ind1: Any, ind2: Any, **overrides: Any) -> tuple[Any, Any]:
         x = read_genes((ind1, ind2), self.run.genes)
-        parents = self.parents((ind1, ind2), x)
+        parents = self.parents((ind1, ind2), x) if self.needs_history else ()
         first, second = self.context.cross(self.configured(overrides), x[:1], x[1:], parents)
         self.write(ind1, first)
         self.write(ind2, second)
@@ -108,7 +126,7 @@ class Mate(Variation):
 class Mutate(Variation):
     def __call__(self, individual: Any, **overrides: Any) -> tuple[Any]:
         x = read_genes((individual,), self.run.genes)
-        parents = self.parents((individual,), x)
+        parents = self.parents((individual,), x) if self.needs_history else ()
         self.write(individual, self.context.mutate(self.configured(overrides), x, parents))
         return (individual,)
 

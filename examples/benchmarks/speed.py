@@ -1,7 +1,7 @@
 """One GA in several libraries, side by side on one thread: time per generation.
 
 Tournaments of 3, SBX (eta 15, cxpb 0.9), polynomial mutation (eta 20, every child, one gene in d)
-and the sphere on [-5, 5]. Each figure is the best of several repeats, less the time of a run of
+and the sphere on [-5, 5]. Each figure is the median of several rounds, less the time of a run of
 no generations. A peer that is not installed is left out.
 """
 
@@ -166,15 +166,15 @@ def main():
         if run is stock or not given.only or run.__name__ in given.only
     }
     cells = {name: [] for name in chosen}
-    for n, d, generations in ((100, 30, 100), (1000, 100, 10)):
+    for n, d, generations in ((100, 30, 100), (1000, 100, 6)):
         # Taking turns spreads any slow spell of the machine over all of them.
-        times = [
-            [[seconds(run, n, d, g) for g in (0, generations)] for run in chosen.values()]
-            for _ in range(given.repeats)
+        rounds = [
+            [seconds(run, n, d, generations) - seconds(run, n, d, 0) for run in chosen.values()]
+            for _ in range(1 + given.repeats)
         ]
-        each = np.diff(np.min(times, axis=0))[:, 0] / generations
-        for name, own in zip(chosen, each, strict=True):
-            cells[name].append(f"{each[0] / own:.1f} ({own * 1e3:.3g} ms)")
+        times = np.transpose(rounds[1:]) / generations  # the first round pays for imports
+        for name, own in zip(chosen, times, strict=True):
+            cells[name].append(f"{np.median(times[0] / own):.1f} ({np.median(own) * 1e3:.3g} ms)")
     print("| Speed-up (time per generation) | 100 x 30 | 1,000 x 100 |\n|---|---|---|")
     for name, row in cells.items():
         print(f"| {name} |", " | ".join(row), "|")

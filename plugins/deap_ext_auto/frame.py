@@ -29,7 +29,7 @@ class Frame(Saved):
 
     def __init__(self, context: Context, anchor: Array, moving: Any) -> None:
         self.anchor, self.columns = anchor, np.flatnonzero(moving)
-        self.width: Array = (context.up - context.low)[self.columns]
+        self.width: Array = context.width[self.columns]
         self.low: Array = context.low[self.columns] / self.width
         self.up: Array = context.up[self.columns] / self.width
         self.centre: Array = self.low + 0.5

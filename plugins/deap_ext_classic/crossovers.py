@@ -5,6 +5,9 @@ import numpy as np
 import deap_ext
 from deap_ext import Array, Context, Field
 
+# As arrays, because NumPy takes longer to convert a Python number than to add 30 of them.
+_HALF, _ONE, _JUST_OVER_ONE, _FOUR = (np.array(k, np.float32) for k in (0.5, 1, 1 + 2**-23, 4))
+
 
 def _mix(a: Array, b: Array, share: Array) -> tuple[Array, Array]:
     """Move each parent that share of the way to the other."""
@@ -68,15 +71,18 @@ class SBX(deap_ext.Crossover):
         # One draw gives the side, by its sign, and the paper's 2u, by its size. Single precision
         # is ample for a random factor, and several times faster.
         draw = context.rng.random(len(genes), dtype=np.float32)
-        draw *= 4
-        draw -= 2
-        twice_u = np.abs(draw)
-        base = np.minimum(twice_u, 1) / np.minimum(2 - twice_u, 1).clip(1e-7)
-        beta = np.exp(np.log(np.maximum(base, 1e-7)) / np.float32(self.eta + 1))
-        mothers, fathers = a.take(genes), b.take(genes)
+        draw -= _HALF
+        draw *= _FOUR
+        # beta is (2u)**e for u <= 1/2 and (2 - 2u)**-e above, with e = 1 / (eta + 1).
+        offset = np.abs(draw) - _ONE
+        log_beta = np.log(_JUST_OVER_ONE - np.abs(offset))
+        log_beta *= 1 / (self.eta + 1)
+        share = np.copysign(np.exp(np.copysign(log_beta, offset)), draw)
+        share = (_ONE - share) * _HALF
+        children = a.copy(), b.copy()
+        first, second = children[0].ravel(), children[1].ravel()
+        mothers, fathers = first[genes], second[genes]
         step = fathers - mothers
-        step *= 0.5 - 0.5 * np.copysign(beta, draw)
-        first, second = a.copy(), b.copy()
-        first.reshape(-1)[genes] = mothers + step
-        second.reshape(-1)[genes] = fathers - step
-        return first, second
+        step *= share
+        first[genes], second[genes] = mothers + step, fathers - step
+        return children

@@ -9,7 +9,7 @@ _MOST_SOBOL_VARIABLES = 21201  # SciPy has direction numbers for no more
 
 
 def _into_box(unit: Array, context: Context) -> Array:
-    unit *= context.up - context.low
+    unit *= context.width
     unit += context.low
     return unit
 

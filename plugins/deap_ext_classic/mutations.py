@@ -7,6 +7,8 @@ import numpy as np
 import deap_ext
 from deap_ext import Array, Context, Field, Indices
 
+_HALF, _ONE = np.array(0.5), np.array(1.0)  # NumPy is quicker with these than with Python's
+
 
 class _PerGene(deap_ext.Mutation):
     indpb: float | None = Field(
@@ -16,7 +18,9 @@ class _PerGene(deap_ext.Mutation):
     def __call__(self, x: Array, context: Context) -> Array:
         genes = context.pick_genes(x, self.indpb)
         mutants = x.copy()
-        mutants.reshape(-1)[genes] = self._changed(x.take(genes), genes % x.shape[1], context)
+        if len(genes):
+            flat, columns = mutants.ravel(), genes if len(x) == 1 else genes % x.shape[1]
+            flat[genes] = self._changed(flat[genes], columns, context)
         return mutants
 
     @abstractmethod
@@ -34,7 +38,7 @@ class Gaussian(_PerGene):
         self._sigmas(np.zeros(1, dtype=np.intp), context)  # raises if it lacks needed bounds
 
     def _sigmas(self, columns: Indices, context: Context) -> Array | float:
-        return self.sigma or (context.up - context.low).take(columns) / 10
+        return self.sigma or context.width[columns] / 10
 
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
         return genes + self._sigmas(columns, context) * context.rng.standard_normal(len(genes))
@@ -49,9 +53,9 @@ class Polynomial(_PerGene):
     eta: float = Field(default=20.0, ge=0, description="Larger gives smaller steps.")
 
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
-        draw = context.rng.uniform(-1, 1, len(genes))
-        share = np.copysign(1 - np.abs(draw) ** (1 / (self.eta + 1)), draw)
-        return genes + share * (context.up - context.low).take(columns)
+        draw = context.rng.random(len(genes)) - _HALF
+        share: Array = np.copysign(_ONE - np.power(np.abs(draw + draw), 1 / (self.eta + 1)), draw)
+        return genes + share * context.width[columns]
 
 
 class Reset(_PerGene):
@@ -60,5 +64,4 @@ class Reset(_PerGene):
     needs_bounds = True
 
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
-        width = (context.up - context.low).take(columns)
-        return context.low.take(columns) + width * context.rng.random(len(genes))
+        return context.low[columns] + context.width[columns] * context.rng.random(len(genes))

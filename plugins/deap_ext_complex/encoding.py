@@ -33,7 +33,7 @@ class Complex(deap_ext.Encoding):
     )
 
     def gene_bounds(self, context: Context) -> tuple[Array, Array]:
-        radius = np.tile((context.up - context.low) / 2, 2)
+        radius = np.tile(context.width / 2, 2)
         return -radius, radius
 
     def encode(self, x: Array, context: Context) -> Array:
@@ -50,4 +50,4 @@ class Complex(deap_ext.Encoding):
 
 
 def _centre(context: Context) -> Array:
-    return context.low + (context.up - context.low) / 2
+    return context.low + context.width / 2

@@ -71,7 +71,7 @@ class Multilevel(_MultilevelSteps):
     def __call__(self, x: Array, context: Context) -> Array:
         rows, columns = self._genes(x, context)
         mutants = x.copy()
-        ranges = (context.up - context.low)[columns]
+        ranges = context.width[columns]
         mutants[rows, columns] += self.scale * ranges * self._deltas(len(rows), context)
         return mutants
 

@@ -20,7 +20,7 @@ class Binary(deap_ext.Encoding):
         return np.zeros(genes), np.ones(genes)
 
     def encode(self, x: Array, context: Context) -> Array:
-        width = np.where(context.up > context.low, context.up - context.low, 1.0)
+        width = np.where(context.up > context.low, context.width, 1.0)
         integers = np.rint(((x - context.low) / width).clip(0, 1) * (2**self.bits - 1))
         bits: Array = integers[:, :, None] // self._place_values % 2
         return bits.reshape(len(x), x.shape[1] * self.bits)
@@ -30,7 +30,7 @@ class Binary(deap_ext.Encoding):
             genes.reshape(len(genes), len(context.low), self.bits) @ self._place_values
         )
         shares: Array = integers / (2**self.bits - 1)
-        return context.low + shares * (context.up - context.low)
+        return context.low + shares * context.width
 
     @property
     def _place_values(self) -> Array:

@@ -44,7 +44,7 @@ class Grid(deap_ext.Initializer):
         total = math.prod(levels)
         if n >= total:
             return self._filled(_crossings(np.arange(total), levels, context), n, context)
-        width = np.where(context.up > context.low, context.up - context.low, 1.0)
+        width = np.where(context.up > context.low, context.width, 1.0)
         shares = (self._spread(n, context) - context.low) / width
         steps = np.minimum(shares * levels, np.subtract(levels, 1)).astype(int)
         numbers = np.concatenate(
@@ -86,7 +86,7 @@ class Grid(deap_ext.Initializer):
 
 def _most_levels(context: Context) -> list[float]:
     """Return how many values each variable can take."""
-    width = context.up - context.low
+    width = context.width
     return np.where(context.integrality, width, np.where(width > 0, np.inf, 1)).tolist()  # type: ignore[no-any-return]
 
 

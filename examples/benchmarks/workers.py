@@ -1,0 +1,61 @@
+"""What two workers gain on a costly objective, and what a Dask cluster costs per generation."""
+
+import time
+
+import numpy as np
+from distributed import Client, LocalCluster
+
+import deap_ext
+
+SIZE = 100
+
+
+def costing(seconds):
+    def objective(x):
+        end = time.process_time() + seconds
+        while time.process_time() < end:
+            pass
+        return x @ x
+
+    return objective
+
+
+def seconds_per_generation(cost, workers, generations):
+    """Time the generations after the first, which pays for starting the workers."""
+    ends = []
+    deap_ext.minimize(
+        costing(cost), [(-5, 5)] * 10, algorithm="ga", options={"size": SIZE}, noisy=True, seed=1,
+        max_generations=generations, workers=workers, progress=False,
+        callback=lambda _: ends.append(time.perf_counter()),
+    )  # fmt: skip
+    return float(np.median(np.diff(ends)))
+
+
+def main():
+    serial, parallel = (seconds_per_generation(0.02, workers, 4) for workers in (1, 2))
+    print(
+        f"At 20 ms per evaluation, two workers give {serial / parallel:.2f} times the serial rate."
+    )
+    alone = seconds_per_generation(0, 1, 30)
+    print(
+        f"Two local workers add {(seconds_per_generation(0, 2, 30) - alone) * 1e3:.1f} ms per generation."
+    )
+    # A generation is one task per thread, so 2 x 50 threads get the tasks of 100 workers.
+    for threads in (1, SIZE // 2):
+        settings = {
+            "n_workers": 2,
+            "threads_per_worker": threads,
+            "dashboard_address": "127.0.0.1:0",
+        }
+        with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
+            overhead = seconds_per_generation(0, client, 15) - alone
+        print(f"Dask with {2 * threads} tasks adds {overhead * 1e3:.0f} ms per generation.")
+    # 100 workers take overhead + cost for a generation, and one process takes 100 * cost.
+    print(
+        f"100 workers beat one process above {overhead / (SIZE - 1) * 1e3:.1f} ms per evaluation,"
+    )
+    print(f"and are busy half of the time at {overhead * 1e3:.0f} ms.")
+
+
+if __name__ == "__main__":
+    main()
