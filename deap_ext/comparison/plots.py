@@ -102,7 +102,7 @@ def _draw_bands(panel: Any, groups: Sequence[Sequence[Trial]], task: Task) -> No
         low, median, high = np.quantile(runs, [0.25, 0.5, 0.75], axis=0, method="nearest")
         panel.plot(evals, median, color=f"C{i}")
         panel.fill_between(evals, low, high, color=f"C{i}", alpha=0.2, linewidth=0)
-    panel.set(xscale="log", xlabel="evaluations")
+    panel.set(xlim=(evals[0], evals[-1]), xscale="log", xlabel="evaluations")
 
 
 def _draw_runtimes(panel: Any, groups: Sequence[Sequence[Trial]]) -> None:

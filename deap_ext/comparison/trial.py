@@ -81,4 +81,5 @@ def _trace(logbook: Any) -> Array:
     rows = [(row["nfev"], row["best"]) for row in logbook if not row.get("violation")]
     trace = np.array(rows, dtype=float).reshape(-1, 2)
     trace = trace[np.isfinite(trace[:, 1])]
-    return trace[np.flatnonzero(np.diff(trace[:, 1], prepend=np.nan))]
+    improvements: Array = trace[np.flatnonzero(np.diff(trace[:, 1], prepend=np.nan))]
+    return improvements

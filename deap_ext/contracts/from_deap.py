@@ -63,7 +63,7 @@ class _Adapter(Component):
 
 
 def _is_fixed(context: Context) -> Mask:
-    return context.up - context.low == context.integrality
+    return np.equal(context.width, context.integrality)
 
 
 class _DeapCrossover(_Adapter, Crossover):

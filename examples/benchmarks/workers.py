@@ -37,9 +37,8 @@ def main():
         f"At 20 ms per evaluation, two workers give {serial / parallel:.2f} times the serial rate."
     )
     alone = seconds_per_generation(0, 1, 30)
-    print(
-        f"Two local workers add {(seconds_per_generation(0, 2, 30) - alone) * 1e3:.1f} ms per generation."
-    )
+    overhead = seconds_per_generation(0, 2, 30) - alone
+    print(f"Two local workers add {overhead * 1e3:.1f} ms per generation.")
     # A generation is one task per thread, so 2 x 50 threads get the tasks of 100 workers.
     for threads in (1, SIZE // 2):
         settings = {

@@ -18,6 +18,8 @@ class Covariance(Saved, Strategy):  # type: ignore[misc]
     In many dimensions the matrix is diagonal (Ros and Hansen, 2008), so that the cost is linear.
     """
 
+    ccovmu: float
+
     def __init__(self, centroid: Array, sigma: float, size: int) -> None:
         self.centroid, self.sigma, self.lambda_ = centroid, sigma, size
         self.dim = d = len(centroid)

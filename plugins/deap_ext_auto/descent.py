@@ -30,6 +30,7 @@ class Descent(Saved):
         self.lengths: Array | None = None  # the trials along the line; None while differencing
         self.moved: Array | None = None  # the last step, in units of the basis
         self.slope = np.zeros(len(z))
+        self.direction: Array = np.zeros(len(z))
         self.gains: list[float] = []
         self.failures = 0
 

@@ -30,7 +30,8 @@ class Binary(deap_ext.Encoding):
             genes.reshape(len(genes), len(context.low), self.bits) @ self._place_values
         )
         shares: Array = integers / (2**self.bits - 1)
-        return context.low + shares * context.width
+        x: Array = context.low + shares * context.width
+        return x
 
     @property
     def _place_values(self) -> Array:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from kit import BOX, Counted, bowl
 
 import deap_ext
 from deap_ext.comparison import measures
 from deap_ext.comparison.trial import Trial
+from kit import BOX, Counted, bowl
 
 
 def trial(fun=0.0, solved=False, nfev=100, nit=10, feasible=True):
@@ -43,7 +43,10 @@ def test_the_rank_test_and_its_correction():
 
 
 ALGORITHMS = {"auto": "auto", "ga": "ga", "twin": ("ga", {"size": 100})}
-PROBLEMS = {"camel": "camel", "own": {"fun": lambda x: -bowl(x), "bounds": BOX, "maximize": True}}
+PROBLEMS = {
+    "sphere": ("sphere", {"dim": 3}),
+    "own": {"fun": lambda x: -bowl(x), "bounds": BOX, "maximize": True},
+}
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +81,7 @@ def test_every_format(comparison, tmp_path):
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     assert [float(row["median"]) for row in rows] == [row["median"] for row in comparison.rows]
     assert json.loads((tmp_path / "out.json").read_text())["runs"] == comparison.runs
-    assert "\n| camel | auto | 100% |" in (tmp_path / "out.md").read_text()
+    assert "\n| sphere | auto | 100% |" in (tmp_path / "out.md").read_text()
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(ValueError, match=r"ends in \.md"):
         comparison.save(tmp_path / "out.xls")

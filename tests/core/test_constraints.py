@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from kit import ALGORITHMS, BOX, bowl
 from pytest import approx
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import deap_ext
+from kit import ALGORITHMS, BOX, bowl
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

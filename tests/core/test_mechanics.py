@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import members
 from pytest import approx
 
 from deap_ext.mechanics.population import standing
 from deap_ext.mechanics.repair import repair
+from deap_ext.mechanics.seeding import pick
 from deap_ext.mechanics.space import Space
+from kit import members
 
 PARENT = np.array([[2.0, 6.0, 5.0, 5.0]])
 
@@ -68,3 +69,17 @@ def test_one_point_ranks_as_a_population_does(pairs, maximize):
 def test_statistics_skip_what_is_not_finite_and_cannot_overflow():
     assert members(np.zeros((4, 1)), [0, np.nan, 4, np.inf]).mean_and_std() == (2, 2)
     assert members(np.zeros((2, 1)), [1e308, 1.5e308]).mean_and_std() == approx((1.25e308, 2.5e307))
+
+
+@pytest.mark.parametrize("probability", [0.001, 0.03, 0.3, 0.5, 1])
+def test_each_gene_is_picked_independently_at_its_rate(probability):
+    rng, size, rounds = np.random.default_rng(1), 2001, 2000
+    hits = np.zeros((rounds, size))
+    for row in hits:
+        np.add.at(row, pick(rng, size, probability), 1)
+    variance = probability * (1 - probability)
+    assert hits.max() == 1
+    assert hits.mean() == pytest.approx(probability, abs=5 * (variance / hits.size) ** 0.5)
+    assert hits.sum(axis=1).var() == pytest.approx(size * variance, rel=0.2)
+    for end in (0, -1):
+        assert hits[:, end].mean() == pytest.approx(probability, abs=5 * (variance / rounds) ** 0.5)

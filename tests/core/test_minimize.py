@@ -5,11 +5,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from kit import ALGORITHMS, BOX, Counted, bowl, outcome
 from pytest import approx
 from scipy.optimize import Bounds
 
 import deap_ext
+from kit import ALGORITHMS, BOX, Counted, bowl, outcome
 
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 
@@ -272,7 +272,7 @@ def test_memory_is_within_ten_populations():
 
 
 def test_import_and_discovery_load_nothing_heavy():
-    code = "import sys, deap_ext; deap_ext.create('fuzzy_ga'); deap_ext.create('auto'); print(*sys.modules)"
+    code = "import sys, deap_ext as d; d.create('fuzzy_ga'); d.create('auto'); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "deap_ext_fuzzy" in loaded
     assert not {"scipy", "skfuzzy", "matplotlib", "rich", "dask", "distributed"} & set(loaded)

@@ -4,10 +4,10 @@ import random
 import numpy as np
 import pytest
 from deap import algorithms, tools
-from kit import BOX, bowl, members, outcome, toolbox_with
 
 import deap_ext
 from deap_ext import from_deap, testing
+from kit import BOX, bowl, members, outcome, toolbox_with
 
 PARTS = {
     "crossover": from_deap(tools.cxSimulatedBinaryBounded, kind="crossover", eta=10),

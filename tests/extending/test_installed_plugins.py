@@ -4,11 +4,11 @@ import json
 import shutil
 
 import pytest
-from kit import ROOT
-from sandbox import Sandbox
 
 from deap_ext.cli.scaffold import write_plugin
 from deap_ext.contracts.kinds import KINDS
+from kit import ROOT
+from sandbox import Sandbox
 
 TOOLBOX = """
 import random, deap_ext
@@ -62,7 +62,8 @@ ext.register("population", "my_initializer", container=creator.Individual)
 for alias, kind in dict(select="selection", mate="crossover", mutate="mutation",
                         adapt="controller", inject="injector").items():
     ext.register(alias, "my_" + kind)
-print(best(deap_ext.evolve(toolbox.population(n=30), toolbox, 0.8, 0.5, 30, verbose=False, seed=1)[0]))
+population = toolbox.population(n=30)
+print(best(deap_ext.evolve(population, toolbox, 0.8, 0.5, 30, verbose=False, seed=1)[0]))
 
 toolbox, ext = start()
 ext.register("evaluate", "my_problem", dim=3)
@@ -76,7 +77,8 @@ for crossover in ("laplace", "dithered_idco", "two_point"):
     ext.register("select", "tournament")
     ext.register("mate", crossover)
     ext.register("mutate", "power")
-    print(best(algorithms.eaSimple(toolbox.population(n=64), toolbox, 0.9, 0.3, 40, verbose=False)[0]))
+    population = toolbox.population(n=64)
+    print(best(algorithms.eaSimple(population, toolbox, 0.9, 0.3, 40, verbose=False)[0]))
 """
     values = list(map(float, sandbox.code(TOOLBOX + source, PYTHONWARNINGS="error").stdout.split()))
     assert len(values) == 5

@@ -3,10 +3,10 @@ import zipfile
 
 import numpy as np
 import pytest
-from kit import ALGORITHMS, BOX, Counted, outcome, rugged
 
 import deap_ext
 from deap_ext import CheckpointError, Optimizer
+from kit import ALGORITHMS, BOX, Counted, outcome, rugged
 
 EVERYTHING = {"initializer": "grid", "crossover": "idco", "injector": "extrapolate"}
 RUNS = [(name, {}) for name in ALGORITHMS] + [("ga", EVERYTHING | {"controller": "fuzzy_balance"})]

@@ -6,9 +6,9 @@ import signal
 
 import numpy as np
 import pytest
-from kit import BOX, outcome
 
 import deap_ext
+from kit import BOX, outcome
 
 
 @pytest.fixture(scope="module")

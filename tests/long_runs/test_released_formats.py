@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 from deap import tools
-from kit import ALGORITHMS, BOX, Counted, rugged, toolbox_with
 
 import deap_ext
+from kit import ALGORITHMS, BOX, Counted, rugged, toolbox_with
 
 FOLDER = Path(__file__).parent / "format_1"
 SAVED_AT = 950

@@ -8,6 +8,7 @@ import sys
 import time
 
 import pytest
+
 from kit import ALGORITHMS, ROOT
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -23,7 +24,8 @@ def run(name, fun, **keywords):
     if name != "evolve":
         return outcome(deap_ext.minimize(fun, BOX, algorithm=name, **keywords))
     toolbox, _ = toolbox_with(fun, mate="idco", adapt=("fuzzy_balance", {"steers": "indpb"}))
-    return repr(deap_ext.evolve(toolbox.population(n=20), toolbox, 0.8, 1, verbose=False, **keywords))
+    population = toolbox.population(n=20)
+    return repr(deap_ext.evolve(population, toolbox, 0.8, 1, verbose=False, **keywords))
 
 def doomed(x):
     if not timer.ident:

@@ -7,9 +7,9 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from kit import BOX, Counted, outcome
 
 import deap_ext
+from kit import BOX, Counted, outcome
 
 SPAWN = multiprocessing.get_context("spawn")
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from kit import BOX, bowl, call, members
 from pytest import approx
 
 import deap_ext
+from kit import BOX, bowl, call, members
 
 A, B = [[1.0, 2.0, 3.0]], [[3.0, 6.0, -1.0]]
 
@@ -118,7 +118,7 @@ def test_roulette_puts_feasibility_before_value():
 @pytest.mark.parametrize("name", ["latin_hypercube", "sobol"])
 def test_quasi_random_starts_put_one_point_in_each_slice(name):
     points = call(name, 16, bounds=[(0, 16)] * 3)
-    assert (np.sort(points.astype(int), axis=0).T == np.arange(16)).all()
+    assert (np.arange(16) == np.sort(points.astype(int), axis=0).T).all()
 
 
 def test_the_elite_is_never_lost():

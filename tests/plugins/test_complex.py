@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import BOX, call, members, toolbox_with
 from pytest import approx
 
 import deap_ext
 from deap_ext import testing
+from kit import BOX, call, members, toolbox_with
 
 ONE_GENE = {"bounds": [(0, 20)], "encoding": "complex"}  # R = 10
 

@@ -1,8 +1,8 @@
 import numpy as np
-from kit import BOX, bowl, call, evaluated, toolbox_with
 from pytest import approx
 
 import deap_ext
+from kit import BOX, bowl, call, evaluated, toolbox_with
 
 
 def test_crossover_equation():

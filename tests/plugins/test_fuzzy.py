@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import BOX, bowl, members, outcome
 from pytest import approx
 
 import deap_ext
 from deap_ext import testing
+from kit import BOX, bowl, members, outcome
 
 # The paper's tables 1 (in 1e-2) and 2 (in 1e-3). Rows are ds, and columns df, from -0.8 to 0.8.
 PRINTED = """

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from kit import Individual, call, toolbox_with
 from pytest import approx
 from scipy.spatial.distance import pdist
 
 import deap_ext
 from deap_ext import testing
+from kit import Individual, call, toolbox_with
 
 
 def as_set(points):

@@ -1,8 +1,8 @@
 import numpy as np
-from kit import Counted, call, evaluated, members, toolbox_with
 from pytest import approx
 
 import deap_ext
+from kit import Counted, call, evaluated, members, toolbox_with
 
 PREVIOUS = members([[0, 0], [1, 5]], [3, 9])
 CURRENT = members([[4, 4], [1, 2]], [7, 1])

@@ -4,10 +4,10 @@ import re
 import shutil
 
 import pytest
-from kit import ROOT
-from sandbox import Sandbox
 
 import deap_ext
+from kit import ROOT
+from sandbox import Sandbox
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples/plugin/README.md"]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+)")?\n((?s:.*?))^```$', re.MULTILINE)

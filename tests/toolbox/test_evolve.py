@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pytest
 from deap import base, gp, tools
-from kit import STORAGES, Counted, Individual, bowl, individual_class, toolbox_with
 
 import deap_ext
+from kit import STORAGES, Counted, Individual, bowl, individual_class, toolbox_with
 
 evolve = partial(deap_ext.evolve, verbose=False, seed=1)
 Maximised = individual_class("list", (1.0,))
@@ -88,7 +88,7 @@ def test_steering_indpb_reaches_the_mutation_and_is_undone(ours):
             rates.append(self.indpb)
             return x
 
-    toolbox, ext = toolbox_with(mutate=Noting(), adapt=("fuzzy", {"steers": "indpb"}))
+    toolbox, _ = toolbox_with(mutate=Noting(), adapt=("fuzzy", {"steers": "indpb"}))
     if not ours:
         toolbox.register("mutate", lambda x, indpb: rates.append(indpb) or (x,), indpb=0.05)
     for _ in range(2):

@@ -4,10 +4,10 @@ import random
 import numpy as np
 import pytest
 from deap import base, tools
-from kit import BOX, STORAGES, Individual, evaluated, individual_class, toolbox_with
 from pytest import approx
 
 import deap_ext
+from kit import BOX, STORAGES, Individual, evaluated, individual_class, toolbox_with
 
 CROSSOVERS = ["arithmetic", "one_point", "uniform", "blend", "sbx", "elite_blend", "idco"]
 MUTATIONS = ["gaussian", "polynomial", "reset", "reset_one", "multilevel"]

@@ -6,9 +6,9 @@ import random
 import numpy as np
 import pytest
 from deap import algorithms, base, tools
-from kit import ALGORITHMS, BOX, STORAGES, Counted, Individual, bowl, individual_class, toolbox_with
 
 import deap_ext
+from kit import ALGORITHMS, BOX, STORAGES, Counted, Individual, bowl, individual_class, toolbox_with
 
 LOOPS = {
     "simple": lambda p, t, n: algorithms.eaSimple(p, t, 0.8, 0.4, n, verbose=False),
