@@ -3,6 +3,7 @@
 import importlib.util
 import sys
 from dataclasses import replace
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ def read_problem(
 ) -> Task:
     """Read `name`, `name,key=value` or `file.py:function`."""
     name, parameters = split_settings(text)
-    found = load(name) if ".py" in name else find(name, "problem").cls
+    found = load(name) if ".py" in name.lower() else find(name, "problem").cls
     cls: type[Any] = found if isinstance(found, type) else type(found)
     if not issubclass(cls, Problem):
         if parameters:
@@ -44,7 +45,7 @@ def read_problem(
 def load(reference: str) -> Any:
     """Return the callable that `file.py:function` names."""
     file, colon, name = reference.rpartition(":")
-    if not colon or not file.endswith(".py"):
+    if not colon or not file.lower().endswith(".py"):
         raise not_allowed("PROBLEM", reference, "a registered name, or file.py:function")
     module = _import(Path(file).expanduser().resolve())
     if not callable(found := getattr(module, name, None)):
@@ -65,7 +66,9 @@ def _import(path: Path) -> Any:
         if name.startswith(_MODULE_PREFIX) and module.__file__ == str(path):
             return module
     name = f"{_MODULE_PREFIX}{len(sys.modules)}"
-    spec = importlib.util.spec_from_file_location(name, path)
+    spec = importlib.util.spec_from_file_location(
+        name, path, loader=SourceFileLoader(name, str(path))
+    )
     if not path.is_file() or spec is None or spec.loader is None:
         neighbours = [file.name for file in path.parent.glob("*.py")]
         raise FileNotFoundError(f"There is no file {path}.{did_you_mean(path.name, neighbours)}")
