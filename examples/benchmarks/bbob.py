@@ -23,7 +23,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="+")
     parser.add_argument("--dim", type=int, default=10)
-    parser.add_argument("--instances", type=int, nargs="+", default=[1, 2, 3, 4])
+    parser.add_argument("--instances", type=int, nargs="+", default=[1, 2, 3, 4, 5])
     parser.add_argument("--marks", type=int, nargs="+", default=[200, 2000, 10000])
     parser.add_argument("--by-function", action="store_true", help="also print each function")
     given = parser.parse_args()

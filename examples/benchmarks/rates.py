@@ -2,7 +2,8 @@
 
 Everything runs through `evolve`: 50 individuals, one elite, tournaments of 3, cxpb 0.6, mutpb 1,
 and a controller that steers `indpb`. A cell is the median over the seeds, divided by the median
-of the best fixed rate. A run that misses its goal counts as infinite.
+of the best fixed rate. A run that misses its goal counts as infinite. The whole table takes about
+20 minutes on two cores.
 """
 
 import argparse

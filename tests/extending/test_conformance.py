@@ -1,4 +1,3 @@
-import itertools
 import random
 import threading
 from typing import Any
@@ -60,12 +59,12 @@ def keeps_a_set(x, context):
     return x + 1
 
 
-counter = itertools.count()
+calls = []
 FAULTY = [
     ("shapes", mutation(lambda x, context: x[0])),
     ("finite values", mutation(lambda x, context: x + np.inf)),
     ("untouched inputs", mutation(in_place)),
-    ("repeatability", mutation(lambda x, context: x + next(counter))),
+    ("repeatability", mutation(lambda x, context: calls.append(1) or x + len(calls))),
     ("global random state", mutation(lambda x, context: x + 0 * random.random())),
     ("global random state", mutation(lambda x, context: x + 0 * np.random.rand())),
     ("pickling", Locked),

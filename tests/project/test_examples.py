@@ -38,3 +38,28 @@ def test_each_experiment_prints_the_rows_of_its_table_in_the_docs(paper, tmp_pat
     labels = re.findall(r"^\| [^|]+ \|", output, re.MULTILINE)[2:]
     assert len(labels) > 3
     assert [label for label in labels if label not in (ROOT / "docs/papers.md").read_text()] == []
+
+
+TOY_NIST = """
+y = b1*(1-exp[-b2*x])  +  e
+b1 = 1 2 3.0 0.1
+b2 = 1 2 0.6931471805599453 0.1
+Residual Sum of Squares: 1e-12
+Data: y x
+1.5 1
+2.25 2
+2.625 3
+"""
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("bbob.py auto,de=none --dim 2 --instances 1 --marks 50", "| auto,de=none | 0."),
+        ("nist.py . auto --seeds 1", "| auto | 1 of 1 |"),
+    ],
+)
+def test_the_benchmarks_of_auto_run(command, expected, tmp_path):
+    (tmp_path / "Toy.dat").write_text(TOY_NIST)
+    script, *arguments = command.split()
+    assert expected in output_of(EXAMPLES / "benchmarks" / script, *arguments, folder=tmp_path)
