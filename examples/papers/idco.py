@@ -44,7 +44,7 @@ def cell(box, options, seeds, generations):
 
 
 def main():
-    given = arguments(__doc__, seeds=60)
+    given = arguments(__doc__, seeds=30)
     generations = 10 if given.quick else 100
     rows = [
         [name, *(cell(box, options, given.seeds, generations) for box in BOXES.values())]
