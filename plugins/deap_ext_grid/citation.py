@@ -1,3 +1,6 @@
 """The paper."""
 
-PAPER = 'Gao Yugen, Wang Guobiao and Ding Yuzhan, "Genetic Algorithms Based on Grid and Its Application", 2002'  # noqa: E501
+PAPER = (
+    "Gao Yugen, Wang Guobiao and Ding Yuzhan, "
+    '"Genetic Algorithms Based on Grid and Its Application", 2002'
+)
