@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from deap.base import Fitness
 from pydantic import create_model
 
 from deap_ext.contracts.component import Component
@@ -83,8 +84,6 @@ class _DeapMutation(_Adapter, Mutation):
 
 class _DeapSelection(_Adapter, Selection):
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
-        from deap.base import Fitness
-
         values, weight = population.values, 1.0 if population.maximize else -1.0
         if population.violations is not None or np.isnan(values).any():
             # DEAP cannot compare these, so it gets their places in the ranking instead.

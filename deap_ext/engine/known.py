@@ -25,9 +25,9 @@ class TwinFinder:
         ours = self._fingerprints(candidates)
         self._last = candidates, ours  # a generational algorithm makes these the next members
         order = theirs.argsort()
-        nearest = order.take(theirs.take(order).searchsorted(ours), mode="clip")
-        rows = (theirs.take(nearest) == ours).nonzero()[0]
-        twins = nearest.take(rows)
+        nearest = order[theirs[order[:-1]].searchsorted(ours)]
+        rows = (theirs[nearest] == ours).nonzero()[0]
+        twins = nearest[rows]
         if len(rows):
             equal = candidates.take(rows, 0) == members.take(twins, 0)
             if not equal.item(equal.argmin()):

@@ -99,7 +99,7 @@ class Search:
                 batch.violations = np.zeros(len(genes))
                 batch.violations[known] = members.violations[twins]
             if len(known):
-                batch.values[known] = members.values.take(twins)
+                batch.values[known] = members.values[twins]
                 rows[known] = -1
                 rows = (rows >= 0).nonzero()[0]
                 fresh = genes.take(rows, 0)

@@ -5,10 +5,12 @@ import copy
 from typing import Any, TypeVar
 
 import numpy as np
+from deap.base import Fitness
 
 T = TypeVar("T")
 
 _IMMUTABLE = frozenset({float, int, bool, str, np.float64, np.int64})
+_OWN = frozenset({"wvalues"})
 
 
 def clone(individual: T) -> T:
@@ -42,7 +44,11 @@ def with_genes(model: Any, genes: Any) -> Any:
     else:
         twin = array.array.__new__(cls, model.typecode, genes)
     fitness = model.fitness
-    # deepcopy's own bookkeeping costs more than the copy.
-    shortcut = getattr(fitness, "__deepcopy__", None)
-    twin.fitness = shortcut({}) if shortcut else copy.deepcopy(fitness)
+    kind = type(fitness)
+    if getattr(kind, "__deepcopy__", None) is Fitness.__deepcopy__ and vars(fitness).keys() <= _OWN:
+        # What DEAP's own copy does, less the checks of its constructor.
+        twin.fitness = object.__new__(kind)
+        twin.fitness.wvalues = fitness.wvalues
+    else:
+        twin.fitness = copy.deepcopy(fitness)
     return twin

@@ -14,9 +14,12 @@ class Tournament(deap_ext.Selection):
     tournsize: int = Field(default=3, ge=1, le=1000, description="Members in each tournament.")
 
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
-        entrants = (context.rng.random((k, self.tournsize)) * len(population)).astype(np.intp)
-        winners: Indices = population.keys.take(entrants).argmin(axis=1)
-        return entrants.take(winners + np.arange(0, entrants.size, self.tournsize))
+        keys, draws = population.keys, context.rng.random((k, self.tournsize))
+        draws *= float(len(keys))
+        entrants = draws.astype(np.intp)
+        winners: Indices = keys[entrants].argmin(axis=1)
+        winners += np.arange(0, entrants.size, self.tournsize)
+        return entrants.ravel()[winners]
 
 
 class Roulette(deap_ext.Selection):
