@@ -35,4 +35,5 @@ class Binary(deap_ext.Encoding):
 
     @property
     def _place_values(self) -> Array:
-        return np.exp2(np.arange(self.bits - 1.0, -1, -1))
+        places: Array = np.exp2(np.arange(self.bits - 1.0, -1, -1))
+        return places
