@@ -22,7 +22,7 @@ def blocks(page):
     return [block for block in BLOCK.findall(page.read_text()) if block[0] != "mermaid"]
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
 def test_the_code_runs(page, tmp_path):
     sandbox, script = Sandbox(tmp_path), []
     if page.parent.name == "plugin":
