@@ -1,10 +1,12 @@
 """DEAP's `varAnd`, with our operators applied to the whole population at once."""
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from deap_ext.mechanics.arrays import keep_memory_for
 from deap_ext.mechanics.population import Population, without_genes
 from deap_ext.mechanics.seeding import pick
 from deap_ext.toolbox.bridge import Bridge, ours, uses_deepcopy
@@ -17,6 +19,8 @@ from deap_ext.toolbox.individuals import (
     same_genes,
 )
 from deap_ext.toolbox.operators import Mate, Mutate
+
+_GENES_AT_ONCE = 2000
 
 
 def cloner(toolbox: Any) -> Callable[[Any], Any]:
@@ -91,7 +95,13 @@ def _in_arrays(
         pool, chosen, mate and mate[1], cxpb, mutate and mutate[1], mutpb
     )
     changed = (varied != x[chosen]).any(axis=1)
-    genes = iter(genes_like(individuals[0], varied[changed], space))
+    keep_memory_for(varied)
+    # A few rows at a time, so that they are still in the cache when they are copied into children.
+    new, step = varied[changed], _GENES_AT_ONCE // varied.shape[1] + 1
+    blocks = (
+        genes_like(individuals[0], new[i : i + step], space) for i in range(0, len(new), step)
+    )
+    genes = chain.from_iterable(blocks)
     # All the genes were just read as numbers, so one look at the kind of individual is enough.
     direct = copy is clone and is_plain(individuals[0])
     children = []
