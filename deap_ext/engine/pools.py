@@ -1,9 +1,7 @@
 """The kinds of `workers=` behind one map."""
 
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
@@ -13,6 +11,7 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+from deap_ext.engine.processes import Processes
 from deap_ext.errors import not_allowed
 
 _MOST_PROCESSES = 1024
@@ -52,29 +51,12 @@ def open_pool(workers: Any) -> Iterator[Pool | None]:
 
 @contextmanager
 def _processes(count: int) -> Iterator[Pool]:
-    import loky
-
-    size = loky.cpu_count() if count == -1 else count
-    executor = loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),))
-    finished = False
+    processes, finished = Processes(count), False
     try:
-        yield Pool(partial(_executor_map, executor, cancel=False), lambda: size, True)
+        yield Pool(partial(_executor_map, processes, cancel=False), lambda: processes.size, True)
         finished = True
     finally:
-        executor.shutdown(wait=True, kill_workers=not finished)
-
-
-def _serve(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        processes.stop(at_once=not finished)
 
 
 def _guess_size(pool: Any) -> int:
@@ -84,7 +66,10 @@ def _guess_size(pool: Any) -> int:
 
 
 def _executor_map(
-    executor: Executor, function: Callable[[Any], Any], tasks: list[Any], cancel: bool = True
+    executor: Executor | Processes,
+    function: Callable[[Any], Any],
+    tasks: list[Any],
+    cancel: bool = True,
 ) -> Iterator[Any]:
     futures = []
     try:

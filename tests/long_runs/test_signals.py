@@ -57,6 +57,33 @@ def f(x):
     return float(((x - 1.2) ** 2).sum())
 """
 
+# Python runs this as it starts. It holds a worker there, long before our code in it.
+STALLED_START = """
+import pathlib, sys, time
+if "--process-name" in sys.orig_argv:
+    pathlib.Path("starting").touch()
+    time.sleep(100)
+"""
+
+
+def interrupt(command, folder, when, **environment):
+    """Run the command line, press Ctrl-C once `when()` holds, and return how it ended."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "deap_ext", *command],
+        cwd=folder,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not when() and process.poll() is None:
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        output, errors = process.communicate(timeout=60)
+    return process.returncode, output, errors
+
 
 def test_a_killed_run_ends_as_the_uninterrupted_one(tmp_path):
     names = [*ALGORITHMS, "evolve"]
@@ -88,21 +115,16 @@ def test_ctrl_c_saves_and_reports_the_best(cli, tmp_path, workers):
     (tmp_path / "calls").write_text("")
     (tmp_path / "slow").touch()
     command += ["--checkpoint", "run.ckpt", "--workers", workers]
-    with subprocess.Popen(
-        [sys.executable, "-m", "deap_ext", *command],
-        cwd=tmp_path,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        while (tmp_path / "calls").stat().st_size < 60 and process.poll() is None:
-            time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
-        output, errors = process.communicate(timeout=60)
-    assert process.returncode == 130
+    calls = tmp_path / "calls"
+    status, output, errors = interrupt(command, tmp_path, lambda: calls.stat().st_size >= 60)
+    assert status == 130
     assert errors == "Saved in run.ckpt. Add --resume to continue.\n"
     assert 0 < json.loads(output)["nfev"] < 2000
     (tmp_path / "slow").unlink()
     assert cli(*command, "--resume").stdout == whole
+
+
+def test_ctrl_c_is_quiet_while_the_workers_start(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(STALLED_START)
+    command, starting = ["run", "sphere", "--workers", "2"], tmp_path / "starting"
+    assert interrupt(command, tmp_path, starting.exists, PYTHONPATH=str(tmp_path)) == (130, "", "")

@@ -1,3 +1,4 @@
+import contextlib
 import functools
 import multiprocessing
 import os
@@ -113,3 +114,23 @@ def test_an_objective_that_cannot_travel_is_refused_at_once():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent to worker processes"):
         run(lambda x: float(lock.locked()), workers=2)
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_no_thread_or_process_outlives_the_run(dies):
+    class Large:
+        """More than a pipe holds, so that sending it to a dead worker blocks."""
+
+        def __init__(self):
+            self.data = np.ones(1_000_000)
+
+        def __reduce__(self):
+            return (os._exit, (1,), self.data) if dies else (functools.partial, (np.sum,))
+
+        def __call__(self, x):
+            return 0.0
+
+    before = set(threading.enumerate()) | set(multiprocessing.active_children())
+    with pytest.raises(RuntimeError, match="died") if dies else contextlib.nullcontext():
+        run(Large(), algorithm="ga", workers=4)
+    assert set(threading.enumerate()) | set(multiprocessing.active_children()) <= before
