@@ -57,7 +57,12 @@ def whole_number(name: str, value: object, least: int) -> int:
 
 
 def number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+    # float comes first because the check for Real is slow, and rates pass here every generation.
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (float, Real))
+        or not least <= float(value) <= most
+    ):
         allowed = "a number"
         if most < math.inf:
             allowed += f" from {least:g} to {most:g}"

@@ -94,13 +94,15 @@ class Context(View):
             left[pairs], right[pairs] = self._breed(crossover, (left[pairs], right[pairs]), parents)
         if mutation is not None and len(rows := pick(self.rng, len(x), mutpb)):
             parents = (population[chosen[rows]],) if mutation.needs_history else ()
-            if len(rows) == len(x):
-                x = after = self._breed(mutation, (before := x,), parents)[0]
-            else:
-                x[rows] = after = self._breed(mutation, (before := x.take(rows, 0),), parents)[0]
+            everyone = len(rows) == len(x)  # which saves two copies
+            before = x if everyone else x.take(rows, axis=0)
+            (after,) = self._breed(mutation, (before,), parents)
             if (history := self._run.history).outcomes is not None:
                 changed = (after != before).any(axis=1)
                 history.mutated = rows, changed, without_genes(population)[chosen[rows]]
+            if everyone:
+                return after
+            x[rows] = after
         return x
 
     def review(self, children: Population) -> None:

@@ -9,6 +9,8 @@ from deap_ext.engine.result import Result
 from deap_ext.mechanics.arrays import State
 from deap_ext.mechanics.population import Population, standing
 
+_SCALARS = frozenset({int, float, str})
+
 
 def _new_logbook() -> Any:
     from deap.tools import Logbook  # slow to import, and not needed to list components
@@ -44,7 +46,11 @@ class Tally:
             self.improved_in = self.generations
 
     def close_generation(self, columns: State) -> None:
-        self.logbook.record(gen=self.generations, nevals=self.unlogged, **columns)
+        row = {"gen": self.generations, "nevals": self.unlogged, **columns}
+        if _SCALARS.issuperset(map(type, row.values())):
+            self.logbook.append(row)  # `record` is slower, and only chapters need it
+        else:
+            self.logbook.record(**row)
         self.idle = 0 if self.unlogged else self.idle + 1
         self.generations += 1
         self.unlogged = 0

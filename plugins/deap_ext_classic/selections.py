@@ -45,19 +45,27 @@ class Roulette(deap_ext.Selection):
 
     def _weights(self, population: Population) -> Array:
         costs = population.costs
-        usable = np.isfinite(costs)
         infeasible = population.violations is not None and population.violations.any()
-        if self.scaling == "rank" or infeasible or not usable.any() or (costs == -np.inf).any():
-            keys = population.keys
-            ranked = np.sort(keys)
-            places = ranked.searchsorted(keys) + ranked.searchsorted(keys, side="right") - 1
-            return len(keys) - places / 2
-        weights = np.zeros(len(costs))
-        weights[usable] = self._scaled(costs[usable] / (np.abs(costs[usable]).max() or 1.0))
-        return weights if weights.any() else usable.astype(float)
+        if self.scaling != "rank" and not infeasible:
+            usable = np.isfinite(costs)
+            count = np.count_nonzero(usable)
+            if count == len(costs):
+                return self._scaled(costs)
+            if count and -np.inf not in costs:
+                weights = np.zeros(len(costs))
+                weights[usable] = self._scaled(costs[usable])
+                return weights
+        keys = population.keys
+        ranked = np.sort(keys)
+        places = ranked.searchsorted(keys) + ranked.searchsorted(keys, side="right") - 1
+        return len(keys) - places / 2
 
     def _scaled(self, costs: Array) -> Array:
-        best, worst = float(costs.min()), float(costs.max())
+        best, worst = costs.item(costs.argmin()), costs.item(costs.argmax())
+        if best == worst:
+            return np.ones(len(costs))
+        scale = max(-best, worst)  # so that the sum cannot overflow
+        costs, best, worst = costs / scale, best / scale, worst / scale
         if self.scaling == "proportional" and worst <= 0:
             return -costs
         if self.scaling == "inverse" and best >= 0:
