@@ -7,8 +7,8 @@ import deap_ext
 READINGS = {
     "fixed rates": ("fuzzy_ga", {"controller": None}),
     "fuzzy, pm up to 0.25": "fuzzy_ga",
-    "fuzzy, pm up to 1": ("fuzzy_ga", {"controller.max_mutation": 1}),
 }
+UNCAPPED = {"fuzzy, pm up to 1": ("fuzzy_ga", {"controller.max_mutation": 1})}
 PAPER = ["90%, 1,538", "", "90%, 1,205", "95%, 977", ""]
 
 
@@ -20,7 +20,8 @@ def upside_down(name):
 
 
 def main():
-    given = arguments(__doc__, seeds=30)
+    given = arguments(__doc__, seeds=30, uncapped="also let pm reach 1; takes half as long again")
+    readings = READINGS | UNCAPPED if given.uncapped or given.quick else READINGS
     rastrigin = {"dim": 5, "amplitude": 3}
     problems = {
         "F6": upside_down("schaffer_f6"),
@@ -30,14 +31,14 @@ def main():
         "shifted Rastrigin": ("shifted_rastrigin", rastrigin),
     }
     comparison = deap_ext.compare(
-        READINGS,
+        readings,
         problems,
         seeds=given.seeds,
         max_generations=20 if given.quick else 3000,
         tolerance=1e-3,
         workers=given.workers,
     )
-    rows = {name: [name] for name in READINGS}
+    rows = {name: [name] for name in readings}
     for row in comparison.rows:
         rows[row["algorithm"]].append(f"{row['success_rate']:.0%}, {row['T']:,.0f}")
     table(["Solved, mean generations", *problems], [["paper", *PAPER], *rows.values()])

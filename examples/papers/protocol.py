@@ -3,12 +3,14 @@
 import argparse
 
 
-def arguments(description, seeds):
-    """Return the seeds and the workers, and whether to cut the experiment short."""
+def arguments(description, seeds, **switches):
+    """Read the command line. `switches` are a script's own flags, each with its help."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seeds", type=int, default=seeds)
     parser.add_argument("--workers", type=int, default=-1)
     parser.add_argument("--quick", action="store_true", help="two short runs, to see that it works")
+    for name, text in switches.items():
+        parser.add_argument(f"--{name}", action="store_true", help=text)
     given = parser.parse_args()
     if given.quick:
         given.seeds, given.workers = 2, 1
