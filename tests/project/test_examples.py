@@ -57,9 +57,11 @@ Data: y x
     [
         ("bbob.py auto,de=none --dim 2 --instances 1 --marks 50", "| auto,de=none | 0."),
         ("nist.py . auto --seeds 1", "| auto | 1 of 1 |"),
+        ("rates.py --seeds 1 --budget 3000 --problems OneMax", "| fuzzy_balance |"),
+        ("speed.py --repeats 1 --only evolve minimize", "| `minimize`, vectorized |"),
     ],
 )
-def test_the_benchmarks_of_auto_run(command, expected, tmp_path):
+def test_the_benchmarks_run(command, expected, tmp_path):
     (tmp_path / "Toy.dat").write_text(TOY_NIST)
     script, *arguments = command.split()
     assert expected in output_of(EXAMPLES / "benchmarks" / script, *arguments, folder=tmp_path)
