@@ -17,7 +17,7 @@ def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
     if not space.holds(x):
         low, up = space.outer_low, space.outer_up
         if np.isnan(x.item(x.argmin())):
-            x = np.where(np.isnan(x), low + (up - low) / 2 if parents is None else parents, x)
+            x = np.where(np.isnan(x), low + space.width / 2 if parents is None else parents, x)
         if mode == "reflect":
             x = _reflect(x, space)
         elif mode == "midpoint" and parents is not None:
