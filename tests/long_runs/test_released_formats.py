@@ -1,62 +1,167 @@
 """Checkpoints of each released format. The files are never rewritten: users hold ones like them.
 
-Run this file as a script to add a file for a new algorithm.
+Run this file as a script, under the release that is to be pinned, to add the files that are named.
 """
 
 import json
+import operator
+import random
 import shutil
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
-from deap import tools
+from deap import base, gp, tools
 
 import deap_ext
-from kit import ALGORITHMS, BOX, Counted, rugged, toolbox_with
+from kit import BOX, Counted, individual_class, rugged, toolbox_with
 
 FOLDER = Path(__file__).parent / "format_1"
 SAVED_AT = 950
+ALGORITHMS = [
+    *("auto", "cma_es", "elite_de", "quasi_newton"),
+    *("ga", "grid_ga", "elite_ga", "idco_ga", "complex_ga", "fuzzy_ga"),
+]
+PRIMITIVES = gp.PrimitiveSet("PINNED", 1)
+PRIMITIVES.addPrimitive(operator.add, 2)
+PRIMITIVES.addPrimitive(operator.mul, 2)
+PRIMITIVES.addEphemeralConstant("pinned", partial(random.uniform, -1, 1))
 
 
-def minimize(algorithm, fun, path, budget):
-    return deap_ext.minimize(
-        fun, BOX, algorithm=algorithm, seed=1, max_evals=budget, checkpoint=path, resume=True
-    ).logbook
+def minimize(algorithm, fun, path, budget, **keywords):
+    saving = {"seed": 1, "max_evals": budget, "checkpoint": path, "resume": True}
+    result = deap_ext.minimize(fun, BOX, algorithm=algorithm, **saving, **keywords)
+    return result.logbook, result.x, result.fun
 
 
-def evolve(_, fun, path, budget):
-    toolbox, _ = toolbox_with(fun, mate="idco", inject="extrapolate", adapt="fuzzy_balance")
-    return deap_ext.evolve(
-        toolbox.population(n=20), toolbox, 0.8, 0.5, halloffame=tools.HallOfFame(2), verbose=False,
-        elite=1, seed=1, max_evals=budget, checkpoint=path, resume=True,
-    )[1]  # fmt: skip
-
-
-def ask_and_tell(_, fun, path, budget):
+def ask_and_tell(fun, path, budget):
     optimizer = deap_ext.Optimizer.load(path) if path.exists() else deap_ext.Optimizer(BOX, seed=1)
-    while True:
+    while not path.exists() or optimizer.result().nfev < budget:
         optimizer.tell([fun(x) for x in optimizer.ask()])
         if optimizer.result().nfev >= budget:
             optimizer.save(path)
-            return optimizer.result().logbook
+    return optimizer.result().logbook, optimizer.result().x, optimizer.result().fun
 
 
-WRITERS = dict.fromkeys(ALGORITHMS, minimize) | {"evolve": evolve, "optimizer": ask_and_tell}
+def evolve(setup, fun, path, budget, **keywords):
+    random.seed(1)
+    (population, toolbox), hall = setup(fun), tools.HallOfFame(2)
+    kinds = {(type(member), getattr(member, "dtype", None)) for member in population}
+    _, logbook = deap_ext.evolve(
+        population, toolbox, 0.8, 0.5, halloffame=hall, verbose=False,
+        elite=1, seed=1, max_evals=budget, checkpoint=path, resume=True, **keywords,
+    )  # fmt: skip
+    assert {(type(one), getattr(one, "dtype", None)) for one in (*population, *hall)} == kinds
+    return logbook, hall[0], hall[0].fitness.values[0]
 
 
-@pytest.mark.parametrize("name", WRITERS)
-def test_format_1_opens_whole_and_goes_on(name, tmp_path):
-    path = Path(shutil.copy(FOLDER / f"{name}.ckpt", tmp_path))
+def lists(fun):
+    toolbox, _ = toolbox_with(fun, mate="idco", inject="extrapolate", adapt="fuzzy_balance")
+    return toolbox.population(n=20), toolbox
+
+
+def arrays(fun):
+    steering = ("fuzzy", {"steers": "indpb"})
+    toolbox, _ = toolbox_with(fun, individual_class("ndarray"), mate="uniform", adapt=steering)
+    return toolbox.population(n=20), toolbox
+
+
+def strategies(fun):
+    toolbox, _ = toolbox_with(fun, individual_class("array"))
+    toolbox.register("mate", tools.cxESBlend, alpha=0.1)
+    toolbox.register("mutate", tools.mutESLogNormal, c=1.0, indpb=0.5)
+    population = toolbox.population(n=20)
+    for member in population:
+        member.strategy = [0.5] * 3
+    return population, toolbox
+
+
+def outputs(tree):
+    return list(map(gp.compile(tree, PRIMITIVES), (-1.0, 0.5, 2.0)))
+
+
+def trees(fun):
+    toolbox, grow = base.Toolbox(), partial(gp.genFull, min_=0, max_=1)
+    toolbox.register("evaluate", lambda tree: (fun(outputs(tree)),))
+    toolbox.register("select", tools.selTournament, tournsize=2)
+    toolbox.register("mate", gp.cxOnePoint)
+    toolbox.register("mutate", gp.mutUniform, expr=grow, pset=PRIMITIVES)
+    for alias in ("mate", "mutate"):
+        toolbox.decorate(alias, gp.staticLimit(operator.attrgetter("height"), 3))
+    tree = individual_class(gp.PrimitiveTree)
+    return [tree(gp.genFull(PRIMITIVES, 1, 2)) for _ in range(20)], toolbox
+
+
+def exchange(first, second):
+    return first, second
+
+
+def toggle(items):
+    items ^= {random.randrange(12)}
+    return (items,)
+
+
+def sets(fun):
+    toolbox = base.Toolbox()
+    toolbox.register("evaluate", lambda items: (fun(sorted(items)),))
+    toolbox.register("select", tools.selTournament, tournsize=2)
+    toolbox.register("mate", exchange)
+    toolbox.register("mutate", toggle)
+    return [individual_class(set)(random.sample(range(12), 6)) for _ in range(20)], toolbox
+
+
+MIXED = {"constraints": lambda x: x[0] + x[1] - 1, "integrality": [False, False, True]}
+WRITERS = {name: partial(minimize, name) for name in ALGORITHMS} | {
+    "auto_constrained": partial(minimize, "auto", **MIXED),
+    "auto_integers": partial(minimize, "auto", integrality=True, noisy=False),
+    "auto_noisy": partial(minimize, "auto", noisy=True),
+    "ga_constrained": partial(minimize, "ga", **MIXED),
+    "optimizer": ask_and_tell,
+    "evolve": partial(evolve, lists),
+    "evolve_arrays": partial(evolve, arrays),
+    "evolve_strategies": partial(evolve, strategies),
+    "evolve_trees": partial(evolve, trees, allow_pickle=True),
+    "evolve_sets": partial(evolve, sets, allow_pickle=True),
+}
+POINTS = {"evolve_trees": outputs, "evolve_sets": sorted}
+
+
+def plain(value):
+    return value["value"][1] if isinstance(value, dict) else value
+
+
+@pytest.fixture(params=WRITERS)
+def pinned(request, tmp_path):
+    """A pinned file's name, a copy of it, and its accounts as they stand in its JSON."""
+    path = Path(shutil.copy(FOLDER / f"{request.param}.ckpt", tmp_path))
     with zipfile.ZipFile(path) as archive:
         document = json.loads(archive.read("checkpoint.json"))
-    tally = document["content"]["tally"]
-    logbook = WRITERS[name](name, counted := Counted(rugged), path, 2 * SAVED_AT)
     assert document["version"] == 1
+    return request.param, path, document["content"]["tally"]
+
+
+def test_format_1_opens_with_its_log_best_point_and_budget(pinned):
+    name, path, tally = pinned
+    for _ in range(2):  # the second time, from the file that the first one wrote
+        logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, SAVED_AT)
+        assert counted.values == []
+        assert sum(logbook.select("nevals")) == tally["nfev"] >= SAVED_AT
+        assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
+        assert fun == tally["fun"] == rugged(POINTS.get(name, list)(x))
+        assert name.startswith("evolve") or np.array_equal(x, plain(tally["x"]))
+
+
+def test_format_1_goes_on(pinned):
+    name, path, tally = pinned
+    logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, 2 * SAVED_AT)
     assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
     assert len(counted.values) == sum(logbook.select("nevals")) - tally["nfev"] > 0
+    assert name.endswith("noisy") or rugged(POINTS.get(name, list)(x)) == fun <= tally["fun"]
 
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        WRITERS[name](name, rugged, FOLDER / f"{name}.ckpt", SAVED_AT)
+        WRITERS[name](rugged, FOLDER / f"{name}.ckpt", SAVED_AT)
