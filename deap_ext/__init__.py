@@ -18,18 +18,20 @@ from deap_ext.contracts.kinds import (
     Preset,
     Problem,
     Selection,
+    Survival,
 )
-from deap_ext.engine.minimize import maximize, minimize
-from deap_ext.engine.optimizer import Optimizer
-from deap_ext.engine.result import Result
+from deap_ext.engine.running.result import Result
+from deap_ext.engine.searching.minimize import maximize, minimize
+from deap_ext.engine.searching.optimizer import Optimizer
 from deap_ext.errors import CheckpointError, PluginError, PluginWarning
+from deap_ext.loops.evolve import evolve
+from deap_ext.loops.iterate import iterate
 from deap_ext.mechanics.arrays import Array, Indices
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.repair import Repair
 from deap_ext.registry.building import create, part
 from deap_ext.registry.hook import Registry, hookimpl
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.evolve import evolve
 from deap_ext.toolbox.extension import Extension, extend
 
 __version__ = "1.0.0"
@@ -60,6 +62,7 @@ __all__ = [
     "Repair",
     "Result",
     "Selection",
+    "Survival",
     "clone",
     "compare",
     "create",
@@ -67,6 +70,7 @@ __all__ = [
     "extend",
     "from_deap",
     "hookimpl",
+    "iterate",
     "maximize",
     "minimize",
     "part",

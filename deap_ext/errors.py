@@ -15,12 +15,16 @@ class CheckpointError(ValueError):
     """A checkpoint cannot be written, cannot be read, or belongs to another run."""
 
 
+class Mismatch(TypeError, ValueError):
+    """A component does not fit the individuals or the variables."""
+
+
 class PluginError(RuntimeError):
     """A plugin failed to load while `DEAP_EXT_STRICT` is set."""
 
 
 class PluginWarning(UserWarning):
-    """A plugin failed to load and was set aside."""
+    """A plugin failed to load and was set aside, or shares a name with a bundled component."""
 
 
 def show(value: object) -> str:

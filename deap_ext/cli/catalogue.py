@@ -1,8 +1,8 @@
 """`deap-ext list` and `deap-ext describe`."""
 
 import json
+import re
 import shutil
-import sys
 import textwrap
 from typing import Annotated
 
@@ -12,6 +12,7 @@ from deap_ext.cli.parsing import Json
 from deap_ext.comparison.tables import aligned, as_json
 from deap_ext.contracts.component import documentation, summary
 from deap_ext.contracts.kinds import KINDS, Preset
+from deap_ext.contracts.sorts import ACTS_ON
 from deap_ext.errors import one_of
 from deap_ext.mechanics.arrays import State
 from deap_ext.registry.building import build
@@ -19,10 +20,14 @@ from deap_ext.registry.names import Entry, entries, find
 from deap_ext.registry.parameters import allowed_values, options_of, plain
 
 _LONGEST_DEFAULT = 32
+_WIDTH = 80
 
 
 def list_components(
     kind: Annotated[str | None, typer.Option(help=f"Only one of: {', '.join(KINDS)}.")] = None,
+    acts_on: Annotated[
+        str | None, typer.Option(help=f"Only operators for: {', '.join(ACTS_ON)}.")
+    ] = None,
     wants_json: Json = False,
     markdown: Annotated[
         bool, typer.Option("--markdown", help="Print a catalogue with every parameter.")
@@ -31,16 +36,33 @@ def list_components(
     """List the installed components."""
     kinds = list(KINDS) if kind is None else [one_of("--kind", kind, KINDS)]
     listed = [entry for kind in kinds for entry in entries() if entry.cls.kind == kind]
+    if acts_on is not None:
+        listed = [e for e in listed if _sort(e) == one_of("--acts-on", acts_on, ACTS_ON)]
     if wants_json:
         print(as_json([_headline(entry) for entry in listed]))
     elif markdown:
         print(_as_markdown(listed))
     else:
-        rows = [(e.cls.kind, e.name, e.plugin.name, summary(e.cls)) for e in listed]
-        lines = aligned([("KIND", "NAME", "PLUGIN", "SUMMARY"), *rows]).splitlines()
-        width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+        rows = [
+            (e.cls.kind, e.name, e.plugin.name, _sort(e) or "-", summary(e.cls)) for e in listed
+        ]
+        lines = aligned([("KIND", "NAME", "PLUGIN", "ACTS ON", "SUMMARY"), *rows]).splitlines()
+        width = shutil.get_terminal_size().columns
         for line in lines:
             print(line if len(line) <= width else f"{line[: width - 3]}...")
+
+
+def _sort(entry: Entry) -> str | None:
+    return getattr(entry.cls, "acts_on", None)
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    """Fill each paragraph, but keep the lines of a list or of equations apart."""
+    pieces = re.split(r"\n(?=\n|- |\S+ = |\w+: )|(?<=\n)\n", text)
+    return "\n".join(
+        textwrap.fill(piece, _WIDTH, initial_indent=indent, subsequent_indent=indent)
+        for piece in pieces
+    )
 
 
 def describe(
@@ -56,16 +78,18 @@ def describe(
         return
     plugin = entry.plugin
     print(f"{entry.full_name} ({entry.cls.kind}, from {plugin.distribution} {plugin.version})\n")
-    print(documentation(entry.cls))
+    print(_wrapped(documentation(entry.cls)))
+    if _sort(entry):
+        print(f"\nActs on: {_sort(entry)}")
     if entry.cls.reference:
-        print("\n" + textwrap.fill(f"Source: {entry.cls.reference}", 100))
+        print("\n" + textwrap.fill(f"Source: {entry.cls.reference}", _WIDTH))
     if issubclass(entry.cls, Preset):
         print(f"\nA preset of {entry.cls.base}.")
     print("\nParameters:" if parameters else "\nIt has no parameters.")
     for parameter in parameters:
         print(f"  {parameter['name']} = {_default(parameter)}  ({parameter['allowed']})")
         if parameter["description"]:
-            print(f"      {parameter['description']}")
+            print(_wrapped(parameter["description"], " " * 6))
 
 
 def _headline(entry: Entry) -> State:
@@ -73,6 +97,7 @@ def _headline(entry: Entry) -> State:
         "name": entry.name,
         "full_name": entry.full_name,
         "kind": entry.cls.kind,
+        "acts_on": _sort(entry),
         "plugin": entry.plugin.name,
         "summary": summary(entry.cls),
         "reference": entry.cls.reference,
@@ -120,7 +145,8 @@ def _as_markdown(listed: list[Entry]) -> str:
             blocks.append(f"## {(kind := entry.cls.kind).capitalize()}s")
         text = documentation(entry.cls).replace("*", r"\*")
         source = f" Source: {entry.cls.reference}." if entry.cls.reference else ""
-        blocks += [f"### `{entry.name}`", text, f"Plugin: `{entry.plugin.name}`.{source}"]
+        sort = f" Acts on {_sort(entry)}." if _sort(entry) else ""
+        blocks += [f"### `{entry.name}`", text, f"Plugin: `{entry.plugin.name}`.{sort}{source}"]
         if issubclass(entry.cls, Preset):
             options = ", ".join(f"`{key}={value}`" for key, value in entry.cls.options.items())
             blocks.append(f"A preset of `{entry.cls.base}`: {options}.")

@@ -9,10 +9,14 @@ from typing import Annotated
 import typer
 
 from deap_ext.cli import parsing
+from deap_ext.cli.files import protecting_inputs, require_distinct
+from deap_ext.cli.loading import Loader
+from deap_ext.cli.numbers import option, real, whole
 from deap_ext.cli.problems import read_problem
 from deap_ext.comparison.compare import compare as run_comparison
-from deap_ext.comparison.report import FORMATS, PICTURES
-from deap_ext.errors import require_extra
+from deap_ext.comparison.report import FORMATS
+from deap_ext.engine.running.interrupts import INTERRUPTIONS
+from deap_ext.engine.saving.outputs import read_output
 
 
 def compare(
@@ -25,13 +29,13 @@ def compare(
             "--algorithm", "-a", metavar="NAME[,KEY=VALUE]", help="With its options; repeatable."
         ),
     ],
-    seeds: Annotated[int, typer.Option(help="Runs of each algorithm on each problem.")] = 30,
+    seeds: Annotated[int, option(whole, "Runs of each algorithm on each problem.")] = 30,
     bounds: parsing.Bounds = None,
     dim: parsing.Dim = None,
     maximize: parsing.Maximize = False,
     vectorized: parsing.Vectorized = False,
-    optimum: Annotated[float | None, typer.Option(help="The best value, if known.")] = None,
-    tolerance: Annotated[float, typer.Option(help="This near the optimum is solved.")] = 1e-6,
+    optimum: Annotated[float | None, option(real, "The best value, if known.")] = None,
+    tolerance: Annotated[float, option(real, "This near the optimum is solved.")] = 1e-6,
     max_evals: parsing.MaxEvals = None,
     max_generations: parsing.MaxGenerations = None,
     workers: parsing.Workers = 1,
@@ -44,25 +48,32 @@ def compare(
     progress: parsing.Progress = None,
 ) -> None:
     """Compare algorithms on an equal budget, over many seeds."""
-    for path in save or ():
-        parsing.check_output("--save", path, FORMATS)
-        if path.suffix.lower() in PICTURES:
-            require_extra("matplotlib", "plot", f"--save {path}")
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
-        tasks = {text: read_problem(text, bounds, dim, maximize, vectorized) for text in problems}
+    outputs = [("--save", read_output("--save", path, FORMATS)) for path in save or ()]
+    require_distinct(outputs)
+    load, interruption = Loader(for_workers=workers != 1 or scheduler is not None), None
+    with redirect_stdout(sys.stderr if as_json else sys.stdout), protecting_inputs(outputs):
+        cases = {t: read_problem(load, t, bounds, dim, maximize, vectorized) for t in problems}
         if optimum is not None:
-            tasks = {text: replace(task, optimum=optimum) for text, task in tasks.items()}
-        with parsing.open_workers(workers, scheduler) as pool:
-            comparison = run_comparison(
-                {text: parsing.split_settings(text) for text in algorithms},
-                tasks,
-                seeds=seeds,
-                max_evals=max_evals,  # type: ignore[arg-type]
-                max_generations=max_generations,
-                tolerance=tolerance,
-                workers=pool,
-                progress=progress,
-            )
+            cases = {text: replace(case, optimum=optimum) for text, case in cases.items()}
+        try:
+            with parsing.open_workers(workers, scheduler) as pool:
+                comparison = run_comparison(
+                    {text: parsing.split_settings(text) for text in algorithms},
+                    cases,
+                    seeds=seeds,
+                    max_evals=max_evals,
+                    max_generations=max_generations,
+                    tolerance=tolerance,
+                    workers=pool,
+                    progress=progress,
+                )
+        except INTERRUPTIONS as error:
+            if not hasattr(error, "result"):
+                raise parsing.exit_status(error) from None
+            comparison, interruption = error.result, error
     print(comparison._as(".json" if as_json else ".txt"), end="")
-    for path in save or ():
+    for _, path in outputs:
         comparison.save(path)
+    if interruption is not None:
+        print(f"Interrupted after {len(comparison.runs)} runs.", file=sys.stderr)
+        raise parsing.exit_status(interruption)

@@ -3,34 +3,40 @@
 import ast
 import contextlib
 import json
-import os
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from deap_ext.cli.numbers import option, plain_signs, real, whole
 from deap_ext.errors import not_allowed, require_extra
 from deap_ext.mechanics.arrays import State
 
 _CONNECT_SECONDS = 10
+_MOST_VARIABLES = 1_000_000
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Bounds = Annotated[
     list[str] | None,
     typer.Option(metavar="LOW:UP", help="One pair for all variables, or one each: -3:3,-2:2."),
 ]
-Dim = Annotated[int | None, typer.Option(min=1, max=1_000_000, help="The number of variables.")]
-Maximize = Annotated[bool, typer.Option("--maximize", help="Maximise a function from a file.")]
+
+
+def _dim(text: str) -> int:
+    if not 1 <= (dim := whole(text)) <= _MOST_VARIABLES:
+        raise typer.BadParameter(f"{text} is not in the range from 1 to {_MOST_VARIABLES:,}.")
+    return dim
+
+
+Dim = Annotated[int | None, typer.Option(parser=_dim, metavar="N", help="The number of variables.")]
+Maximize = Annotated[bool, typer.Option("--maximize", help="Look for the largest value.")]
 Vectorized = Annotated[
     bool, typer.Option("--vectorized", help="The function from a file takes rows of points.")
 ]
-MaxEvals = Annotated[
-    float | None, typer.Option(metavar="N", help="Evaluations; by default 10,000 per variable.")
-]
-MaxGenerations = Annotated[int | None, typer.Option(help="Generations after the first.")]
-Workers = Annotated[int, typer.Option(help="Processes; -1 for one per core.")]
+MaxEvals = Annotated[int | None, option(whole, "Evaluations; by default 10,000 per variable.")]
+MaxGenerations = Annotated[int | None, option(whole, "Generations after the first.")]
+Workers = Annotated[int, option(whole, "Processes; -1 for one per core.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")
 ]
@@ -53,7 +59,9 @@ def read_settings(settings: Iterable[str] | None) -> State:
 def _read_value(text: str) -> Any:
     for read in (json.loads, ast.literal_eval):
         with contextlib.suppress(ValueError, SyntaxError):
-            return read(text)
+            return read(plain_signs(text))
+    if re.fullmatch(r"[\d.]+[kKMG]", text):
+        return real(text)
     return text
 
 
@@ -67,10 +75,10 @@ def read_bounds(texts: list[str], dim: int | None) -> list[tuple[float, float]]:
     """Read numbers as (low, up) pairs, whichever way they are separated or bracketed."""
     text = " ".join(texts)
     try:
-        words = re.findall(r"[^\s,:;()\[\]]+", text.replace("\N{MINUS SIGN}", "-"))
-        ends = list(map(float, words))
+        words = re.findall(r"[^\s,:;()\[\]]+", plain_signs(text))
+        ends = list(map(real, words))
         pairs = list(zip(ends[::2], ends[1::2], strict=True))
-    except ValueError:
+    except (ValueError, typer.BadParameter):
         pairs = []
     if not pairs or text.count(":") not in (0, len(pairs)):
         raise not_allowed("--bounds", text, "LOW:UP pairs, such as -5:5 or -3:3,-2:2")
@@ -79,16 +87,9 @@ def read_bounds(texts: list[str], dim: int | None) -> list[tuple[float, float]]:
     return pairs * (dim or 1) if len(pairs) == 1 else pairs
 
 
-def check_output(flag: str, path: Path | None, suffixes: tuple[str, ...] = ()) -> None:
-    """Refuse a file that could not be written, before the run and not after it."""
-    if path is None:
-        return
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise not_allowed(flag, str(path), f"a file that ends in {', '.join(suffixes)}")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise not_allowed(flag, str(path), "a file in an existing folder that can be written")
-    if not path.parent.is_dir():
-        raise not_allowed(flag, str(path), "a file in a folder")
+def exit_status(interruption: BaseException) -> typer.Exit:
+    """Return the exit that a shell expects after Ctrl-C, or after SIGTERM."""
+    return typer.Exit(getattr(interruption, "code", 130))
 
 
 @contextlib.contextmanager

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from deap_ext.cli.parsing import Json, read_settings
-from deap_ext.cli.scaffold import write_plugin
+from deap_ext.cli.scaffold import KINDS_OFFERED, write_plugin
 from deap_ext.comparison.tables import as_json
-from deap_ext.contracts.kinds import KINDS
+from deap_ext.contracts.sorts import ACTS_ON
 from deap_ext.errors import PluginWarning
 from deap_ext.registry.discovery import plugins
 from deap_ext.testing.checks import examine
@@ -32,10 +32,11 @@ def list_plugins(wants_json: Json = False) -> None:
 
 def new_plugin(
     name: Annotated[Path, typer.Argument(help="The folder to write, and the plugin's name.")],
-    kind: Annotated[str, typer.Option(help=f"One of: {', '.join(KINDS)}.")] = "crossover",
+    kind: Annotated[str, typer.Option(help=f"One of: {', '.join(KINDS_OFFERED)}.")] = "crossover",
+    acts_on: Annotated[str, typer.Option(help=f"One of: {', '.join(ACTS_ON)}.")] = "numbers",
 ) -> None:
     """Write a plugin package with a working component and its tests."""
-    component, source = write_plugin(name, kind)
+    component, source = write_plugin(name, kind, acts_on)
     folder = shlex.quote(str(name) if name.is_absolute() else f"./{name}")
     print(f"The {kind} {component!r} is in {source}. Next:\n")
     print(f"  pip install -e {folder} pytest\n  deap-ext check {component}\n  pytest {folder}")

@@ -8,21 +8,27 @@ from typing import Annotated
 import typer
 
 from deap_ext.cli import parsing
-from deap_ext.cli.problems import load, read_problem
+from deap_ext.cli.files import protecting_inputs, require_distinct
+from deap_ext.cli.loading import Loader
+from deap_ext.cli.numbers import option, real, seconds, whole
+from deap_ext.cli.problems import read_problem
 from deap_ext.comparison import plots, tables
-from deap_ext.comparison.report import PICTURES
-from deap_ext.engine.checkpoint import DEFAULT_INTERVAL
-from deap_ext.engine.result import Result
-from deap_ext.errors import not_allowed, require_extra
-
-_INTERRUPTED = 130
+from deap_ext.engine.running.interrupts import INTERRUPTIONS
+from deap_ext.engine.running.result import Result
+from deap_ext.engine.saving.checkpointer import DEFAULT_INTERVAL
+from deap_ext.engine.saving.file import read_path
+from deap_ext.engine.saving.outputs import PICTURES, read_output
+from deap_ext.errors import not_allowed
 
 
 def run(
     problem: Annotated[
         str, typer.Argument(help="A registered name, name,key=value, or file.py:function.")
     ],
-    algorithm: Annotated[str, typer.Option(help="See `deap-ext list`.")] = "auto",
+    algorithm: Annotated[
+        str,
+        typer.Option("--algorithm", "-a", metavar="NAME[,KEY=VALUE]", help="See `deap-ext list`."),
+    ] = "auto",
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="An option of the algorithm; repeatable."),
@@ -30,7 +36,7 @@ def run(
     bounds: parsing.Bounds = None,
     dim: parsing.Dim = None,
     integer: Annotated[
-        list[int] | None, typer.Option(metavar="INDEX", help="An integer variable; repeatable.")
+        list[int] | None, option(whole, "An integer variable; repeatable.", "INDEX")
     ] = None,
     constraint: Annotated[
         list[str] | None,
@@ -41,16 +47,18 @@ def run(
     noisy: Annotated[
         bool, typer.Option("--noisy", help="Evaluate unchanged points again.")
     ] = False,
-    seed: Annotated[int | None, typer.Option(help="Repeats a run.")] = None,
+    seed: Annotated[int | None, option(whole, "Repeats a run.")] = None,
     max_evals: parsing.MaxEvals = None,
     max_generations: parsing.MaxGenerations = None,
-    max_time: Annotated[float | None, typer.Option(help="Seconds.")] = None,
-    target: Annotated[float | None, typer.Option(help="Stop at a value this good.")] = None,
-    stall: Annotated[int | None, typer.Option(help="Generations without improvement.")] = None,
+    max_time: Annotated[float | None, option(seconds, "Such as 90s, 5m or 2h.")] = None,
+    target: Annotated[float | None, option(real, "Stop at a value this good.")] = None,
+    stall: Annotated[int | None, option(whole, "Generations without improvement.")] = None,
     workers: parsing.Workers = 1,
     scheduler: parsing.Scheduler = None,
     checkpoint: Annotated[Path | None, typer.Option(help="Save the run in this file.")] = None,
-    checkpoint_every: Annotated[float, typer.Option(help="Seconds.")] = DEFAULT_INTERVAL,
+    checkpoint_every: Annotated[
+        float, option(seconds, "The time between saves.")
+    ] = DEFAULT_INTERVAL,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the checkpoint.")] = False,
     as_json: parsing.Json = False,
     log: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the logbook.")] = None,
@@ -58,44 +66,44 @@ def run(
     progress: parsing.Progress = None,
 ) -> None:
     """Optimise a problem."""
-    parsing.check_output("--log", log)
-    parsing.check_output("--plot", plot, PICTURES)
-    if plot is not None:
-        require_extra("matplotlib", "plot", "--plot")
-    files = [path.resolve() for path in (log, plot, checkpoint) if path is not None]
-    if len(set(files)) < len(files):
-        raise ValueError("--log, --plot and --checkpoint must name different files.")
+    log = log and read_output("--log", log)
+    plot = plot and read_output("--plot", plot, PICTURES)
+    saved_in = checkpoint and read_path("--checkpoint", checkpoint)
+    outputs = [("--log", log), ("--plot", plot)]
+    require_distinct([*outputs, ("--checkpoint", saved_in)])
+    algorithm, options = parsing.split_settings(algorithm)
+    options |= parsing.read_settings(settings)
+    load, interruption = Loader(for_workers=workers != 1 or scheduler is not None), None
     # What the user's code prints must not mix with the JSON.
-    with redirect_stdout(sys.stderr if as_json else sys.stdout):
-        task = read_problem(problem, bounds, dim, maximize, vectorized)
+    with redirect_stdout(sys.stderr if as_json else sys.stdout), protecting_inputs(outputs):
+        case = read_problem(load, problem, bounds, dim, maximize, vectorized)
         extras = {
-            "constraints": [*task.keywords.get("constraints", ()), *map(load, constraint or ())]
+            "constraints": [*case.keywords.get("constraints", ()), *map(load, constraint or ())]
         }
         if integer:
-            extras["integrality"] = _integrality(integer, len(task.bounds))
+            extras["integrality"] = _integrality(integer, len(case.bounds))
         try:
             with parsing.open_workers(workers, scheduler) as pool:
-                result = task.solve(
-                    algorithm=algorithm, options=parsing.read_settings(settings), seed=seed,
+                result = case.solve(
+                    algorithm=algorithm, options=options, seed=seed,
                     max_evals=max_evals, max_generations=max_generations, max_time=max_time,
                     target=target, stall=stall, noisy=noisy, workers=pool, progress=progress,
-                    checkpoint=checkpoint, checkpoint_every=checkpoint_every, resume=resume,
+                    checkpoint=saved_in, checkpoint_every=checkpoint_every, resume=resume,
                     **extras,
                 )  # fmt: skip
-            interrupted = False
-        except KeyboardInterrupt as interrupt:
-            if not hasattr(interrupt, "result"):
-                raise typer.Exit(_INTERRUPTED) from None
-            result, interrupted = interrupt.result, True
+        except INTERRUPTIONS as error:
+            if not hasattr(error, "result"):
+                raise parsing.exit_status(error) from None
+            result, interruption = error.result, error
     print(_as_json(problem, result) if as_json else _as_text(result))
     if log is not None:
         log.write_text(tables.as_csv(result.logbook), encoding="utf-8")
     if plot is not None and result.logbook:
-        plots.run_figure(result, task, f"{result.algorithm} on {problem}").savefig(plot)
-    if interrupted:
-        if checkpoint is not None:
+        plots.run_figure(result, case, f"{result.algorithm} on {problem}").savefig(plot)
+    if interruption is not None:
+        if checkpoint is not None and vars(interruption)["saved"]:
             print(f"Saved in {checkpoint}. Add --resume to continue.", file=sys.stderr)
-        raise typer.Exit(_INTERRUPTED)
+        raise parsing.exit_status(interruption)
 
 
 def _integrality(indices: list[int], dim: int) -> list[bool]:

@@ -1,22 +1,24 @@
 """`compare`: algorithms against problems, over seeds."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 from deap_ext.comparison.report import Comparison
-from deap_ext.comparison.trial import Task, Trial, Trials
+from deap_ext.comparison.trial import Case, Job, Trial, Trials
 from deap_ext.contracts.component import Component
-from deap_ext.engine.constraints import read_constraints
-from deap_ext.engine.dispatch import Dispatcher
-from deap_ext.engine.optimizer import Optimizer
-from deap_ext.engine.pools import open_pool
-from deap_ext.engine.progress import progress_bar, wants_progress
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.evaluating.constraints import read_constraints
+from deap_ext.engine.evaluating.dispatch import open_workers
+from deap_ext.engine.running.interrupts import INTERRUPTIONS, Interrupts
+from deap_ext.engine.running.progress import progress_bar, wants_progress
+from deap_ext.engine.running.stopping import Limits
+from deap_ext.engine.searching.optimizer import Optimizer
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
 from deap_ext.mechanics.arrays import State
 from deap_ext.mechanics.space import Space
 from deap_ext.registry.building import build, label
 
+_MOST_RUNS = 1_000_000
 _FUNCTION_KEYS = ("args", "vectorized", "constraints", "integrality", "noisy", "x0")
 _PROBLEM_KEYS = ("fun", "bounds", "maximize", "optimum", *_FUNCTION_KEYS)
 
@@ -45,29 +47,56 @@ def compare(
         tolerance: A run is solved, and ends, this near to a known optimum.
         workers: As in `minimize`. Each takes whole runs.
         progress: Show a progress bar. By default, only on a terminal.
+
+    After Ctrl-C, the exception's `result` is the comparison of the runs that were finished.
     """
-    tasks = _labelled("problems", problems, _read_problem)
+    cases = _labelled("problems", problems, _read_problem)
     built = _labelled("algorithms", algorithms, _read_algorithm)
     tolerance, shown = number("tolerance", tolerance, 0), wants_progress(progress)
-    limits = {name: _limits(t, max_evals, max_generations, tolerance) for name, t in tasks.items()}
-    for task in tasks.values():
-        start = {key: task.keywords.get(key) for key in ("x0", "integrality")}
+    limits = {name: _limits(t, max_evals, max_generations, tolerance) for name, t in cases.items()}
+    for case in cases.values():
+        start = {key: case.keywords.get(key) for key in ("x0", "integrality")}
         for algorithm in built.values():
-            Optimizer(task.bounds, algorithm=algorithm, **start)  # refuse a misfit before any run
-    plan, seeds = Trials(tasks, built, limits), _read_seeds(seeds)
-    jobs = [
-        (problem, algorithm, seed) for problem in tasks for algorithm in built for seed in seeds
-    ]
-    trials: list[Trial] = []
+            Optimizer(case.bounds, algorithm=algorithm, **start)  # refuse a misfit before any run
+    plan = Trials(cases, built, limits)
+    seeds = _read_seeds(seeds, _MOST_RUNS // (len(cases) * len(built)))
+    # Seed by seed, so that an interrupted comparison has runs of every algorithm.
+    jobs = [(problem, name, seed) for seed in seeds for problem in cases for name in built]
+    return _run(plan, jobs, workers, shown)
+
+
+def _run(plan: Trials, jobs: list[Job], workers: Any, shown: bool) -> Comparison:
+    finished: dict[int, Trial] = {}
 
     def report() -> tuple[float, str]:
-        return len(trials) / len(jobs), f"{len(trials)} of {len(jobs)} runs"
+        return len(finished) / len(jobs), f"{len(finished)} of {len(jobs)} runs"
 
-    with open_pool(workers) as pool, progress_bar(shown, "compare", report) as update:
-        for trial in Dispatcher(pool, plan).map(jobs) if pool else map(plan, jobs):
-            trials.append(trial)
-            update()
-    return Comparison(plan, trials)
+    def receive(i: int, trials: list[Trial]) -> None:
+        finished.update(enumerate(trials, i))
+        update()
+
+    def comparison() -> Comparison:
+        return Comparison(plan, [finished[i] for i in sorted(finished)])
+
+    try:
+        with (
+            Interrupts(),
+            open_workers(workers, plan) as dispatcher,
+            progress_bar(shown, "compare", report) as update,
+        ):
+            if dispatcher is not None:
+                dispatcher.run(jobs, lambda i, answer: receive(i, answer.results))
+            else:
+                for i, job in enumerate(jobs):
+                    receive(i, [plan.run(*job)])
+    except INTERRUPTIONS as interruption:
+        vars(interruption).pop("result", None)  # that of the run which was under way
+        vars(interruption).pop("__notes__", None)
+        if finished:
+            vars(interruption)["result"] = comparison()
+            interruption.add_note(f"This exception's `result` compares the {report()[1]} so far.")
+        raise
+    return comparison()
 
 
 def _labelled(name: str, given: Any, read: Any) -> dict[str, Any]:
@@ -98,8 +127,8 @@ def _read_algorithm(spec: Any) -> tuple[str, Any]:
     return _read_component(spec, "algorithm")
 
 
-def _read_problem(spec: Any) -> tuple[str, Task]:
-    if isinstance(spec, Task):
+def _read_problem(spec: Any) -> tuple[str, Case]:
+    if isinstance(spec, Case):
         return "", spec
     if _is_pair(spec) and not isinstance(spec[1], Mapping):
         spec = {"fun": spec[0], "bounds": spec[1]}
@@ -107,7 +136,7 @@ def _read_problem(spec: Any) -> tuple[str, Task]:
         if callable(spec) and not isinstance(spec, (type, Component)):
             raise not_allowed("problem", spec, "given with its bounds: (fun, bounds)")
         name, problem = _read_component(spec, "problem")
-        return name, Task.of(problem)
+        return name, Case.of(problem)
     for key in spec.keys() - _PROBLEM_KEYS:
         raise ValueError(
             f"A problem has no key {key!r}.{did_you_mean(key, _PROBLEM_KEYS)} "
@@ -117,26 +146,28 @@ def _read_problem(spec: Any) -> tuple[str, Task]:
         raise not_allowed("fun", fun, "a function of one point")
     optimum = None if spec.get("optimum") is None else number("optimum", spec["optimum"])
     keywords = {key: spec[key] for key in _FUNCTION_KEYS if key in spec}
-    task = Task(fun, spec.get("bounds"), bool(spec.get("maximize")), optimum, keywords)
-    return getattr(fun, "__name__", type(fun).__name__), task
+    case = Case(fun, spec.get("bounds"), bool(spec.get("maximize")), optimum, keywords)
+    return getattr(fun, "__name__", type(fun).__name__), case
 
 
-def _limits(task: Task, max_evals: Any, max_generations: Any, tolerance: float) -> State:
-    dim = Space(task.bounds).dim
-    read_constraints(task.keywords.get("constraints"), dim)
+def _limits(case: Case, max_evals: Any, max_generations: Any, tolerance: float) -> State:
+    dim = Space(case.bounds).dim
+    read_constraints(case.keywords.get("constraints"), dim)
     limits = Limits.read(dim, max_evals=max_evals, max_generations=max_generations)
-    margin = -tolerance if task.maximize else tolerance
+    margin = -tolerance if case.maximize else tolerance
     return {
         "max_evals": limits.max_evals,
         "max_generations": limits.max_generations,
-        "target": None if task.optimum is None else task.optimum + margin,
+        "target": None if case.optimum is None else case.optimum + margin,
     }
 
 
-def _read_seeds(seeds: Any) -> list[int]:
-    if not isinstance(seeds, Iterable) or isinstance(seeds, str):
-        return list(range(1, whole_number("seeds", seeds, 1) + 1))
-    read = [whole_number("seed", seed, 0) for seed in seeds]
+def _read_seeds(seeds: Any, most: int) -> list[int]:
+    is_count = not isinstance(seeds, Iterable) or isinstance(seeds, str)
+    given = range(1, whole_number("seeds", seeds, 1) + 1) if is_count else seeds
+    if len(first := list(islice(given, most + 1))) > most:
+        raise not_allowed("seeds", seeds, f"at most {most:,}: the limit is {_MOST_RUNS:,} runs")
+    read = [whole_number("seed", seed, 0) for seed in first]
     if not read or len(set(read)) < len(read):
         raise not_allowed("seeds", read, "a count, or at least one seed with none repeated")
     return read

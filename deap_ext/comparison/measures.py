@@ -25,7 +25,10 @@ def summarise(trials: Sequence[Trial], maximize: bool, has_target: bool, cap: in
     worst = -math.inf if maximize else math.inf
     values = [t.fun if t.feasible and not math.isnan(t.fun) else worst for t in trials]
     row: State = {"runs": len(trials)}
-    row |= {name: _quantile(values, q) for name, q in (("q1", 0.25), ("median", 0.5), ("q3", 0.75))}
+    row |= {
+        name: float(quantile(np.array(values), q))
+        for name, q in (("q1", 0.25), ("median", 0.5), ("q3", 0.75))
+    }
     if not has_target:
         return row | dict.fromkeys(("success_rate", "expected_evals", "T", "H"))
     solved = sum(trial.solved for trial in trials)
@@ -41,10 +44,11 @@ def summarise(trials: Sequence[Trial], maximize: bool, has_target: bool, cap: in
     }
 
 
-def _quantile(values: Sequence[float], q: float) -> float:
+def quantile(values: Array, q: float) -> Array:
+    """Return a quantile along the first axis. Next to an infinity, it is the nearest value."""
     with np.errstate(invalid="ignore"):
-        between = float(np.quantile(values, q))
-    return float(np.quantile(values, q, method="nearest")) if math.isnan(between) else between
+        between = np.quantile(values, q, axis=0)
+    return np.where(np.isnan(between), np.quantile(values, q, axis=0, method="nearest"), between)
 
 
 def places(trials: Sequence[Trial], maximize: bool) -> Array:

@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from pathlib import Path
 
 from deap_ext.comparison import measures, plots, tables
 from deap_ext.comparison.trial import Trial, Trials
-from deap_ext.engine.checkpoint import FilePath
-from deap_ext.errors import not_allowed
+from deap_ext.engine.saving.file import FilePath
+from deap_ext.engine.saving.outputs import PICTURES, read_output
 from deap_ext.mechanics.arrays import State
 
-PICTURES = (".png", ".svg", ".pdf")
 FORMATS = (".md", ".csv", ".json", ".txt", *PICTURES)
 
 
@@ -28,6 +26,10 @@ class Comparison:
     def __init__(self, plan: Trials, trials: Sequence[Trial]) -> None:
         self._plan = plan
         self._groups: dict[tuple[str, str], list[Trial]] = {}
+        problems, algorithms = list(plan.cases), list(plan.algorithms)
+        trials = sorted(
+            trials, key=lambda one: (problems.index(one.problem), algorithms.index(one.algorithm))
+        )
         for trial in trials:
             self._groups.setdefault((trial.problem, trial.algorithm), []).append(trial)
         self.runs: list[State] = [
@@ -41,14 +43,17 @@ class Comparison:
 
     def save(self, path: FilePath) -> None:
         """Write a table (.md, .csv, .json, .txt) or the plots (.png, .svg, .pdf)."""
-        file = Path(path)
+        file = read_output("path", path, FORMATS)
         suffix = file.suffix.lower()
         if suffix in PICTURES:
-            plots.comparison_figure(self._groups, self.rows, self._plan.tasks).savefig(file)
+            targets = {name: limits["target"] for name, limits in self._plan.limits.items()}
+            plots.comparison_figure(self._groups, self.rows, self._plan.cases, targets).savefig(
+                file
+            )
         else:
-            file.write_text(self._as(suffix, file), encoding="utf-8")
+            file.write_text(self._as(suffix), encoding="utf-8")
 
-    def _as(self, suffix: str, file: Path | None = None) -> str:
+    def _as(self, suffix: str) -> str:
         match suffix:
             case ".md":
                 return tables.as_markdown(self.rows, self.tests, self._method())
@@ -57,25 +62,25 @@ class Comparison:
             case ".json":
                 data = {"limits": self._plan.limits, "rows": self.rows, "tests": self.tests}
                 return tables.as_json(data | {"runs": self.runs}) + "\n"
-            case ".txt":
-                return f"{self}\n"
-        raise not_allowed("path", str(file), f"a file that ends in {', '.join(FORMATS)}")
+        return f"{self}\n"
 
     def _row(self, problem: str, algorithm: str) -> State:
         limits = self._plan.limits[problem]
         return {"problem": problem, "algorithm": algorithm} | measures.summarise(
             self._groups[problem, algorithm],
-            self._plan.tasks[problem].maximize,
+            self._plan.cases[problem].maximize,
             has_target=limits["target"] is not None,
             cap=limits["max_generations"] if limits["max_evals"] is None else None,
         )
 
     def _tests(self) -> list[State]:
         tests: list[State] = []
-        for problem, task in self._plan.tasks.items():
+        for problem, case in self._plan.cases.items():
             for first, second in combinations(self._plan.algorithms, 2):
+                if not {(problem, first), (problem, second)} <= self._groups.keys():
+                    continue
                 runs = self._groups[problem, first], self._groups[problem, second]
-                p, wins = measures.rank_test(*runs, task.maximize)
+                p, wins = measures.rank_test(*runs, case.maximize)
                 tests.append(
                     {
                         "problem": problem,
@@ -94,7 +99,9 @@ class Comparison:
         lines = []
         for problem, limits in self._plan.limits.items():
             given = [f"{key}={value:.10g}" for key, value in limits.items() if value is not None]
-            lines.append(f"{problem}: {self.rows[0]['runs']} seeds, {', '.join(given)}.")
+            counts = sorted({row["runs"] for row in self.rows if row["problem"] == problem} or {0})
+            seeds = " to ".join(map(str, sorted({counts[0], counts[-1]})))
+            lines.append(f"{tables.one_line(problem)}: {seeds} seeds, {', '.join(given)}.")
         if self.tests:
             lines.append(f"Mann-Whitney tests, Holm-corrected, at {measures.SIGNIFICANCE}.")
         return "\n".join(lines)

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,25 @@ _COLUMNS = {
 }
 
 
+_WIDTH = 80
+
+
+def one_line(label: str) -> str:
+    """Return a label with its line breaks and other control characters spelt out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in label)
+
+
+def _plain_markdown(text: str) -> str:
+    special = r"[&<>|`*\[\]\\~$]|(?<![^\W_])_|_(?![^\W_])|^[#+=-]|(?<=^\d)[.)]"
+    return re.sub(special, lambda found: f"&#{ord(found[0])};", text, flags=re.MULTILINE)
+
+
+def _plain_cell(value: Any) -> Any:
+    """A spreadsheet runs a cell that begins like a formula, unless a quote comes first."""
+    is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
+    return f"'{value}" if is_formula else value
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
@@ -29,7 +49,10 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 def _cells(rows: Sequence[State]) -> list[list[str]]:
     body = [
-        ["-" if row[key] is None else form.format(row[key]) for key, (_, form) in _COLUMNS.items()]
+        [
+            "-" if row[key] is None else one_line(form.format(row[key]))
+            for key, (_, form) in _COLUMNS.items()
+        ]
         for row in rows
     ]
     return [[title for title, _ in _COLUMNS.values()], *body]
@@ -41,30 +64,52 @@ def verdict(test: State) -> str:
         finding = f"no evidence of a difference between {first} and {second}"
     else:
         finding = f"{test['better']} beats {second if test['better'] == first else first}"
-    return f"{test['problem']}: {finding} (p = {test['p']:.2g})"
+    return one_line(f"{test['problem']}: {finding} (p = {test['p']:.2g})")
+
+
+def _fitted(rows: Sequence[State]) -> str:
+    """Return the table. If it is too wide, the problems and then the algorithms become headings."""
+    cells = _cells(rows)
+    for headings in range(3):
+        header, *lines = aligned([row[headings:] for row in cells]).splitlines()
+        if max(map(len, [header, *lines])) + headings <= _WIDTH:
+            break
+    text = [" " * headings + header]
+    last: list[str] = []
+    for row, line in zip(cells[1:], lines, strict=True):
+        if headings and last != (last := row[:headings]):
+            text.append(", ".join(last) + ":")
+        text.append(" " * headings + line)
+    return "\n".join(text)
 
 
 def as_text(rows: Sequence[State], tests: Sequence[State], method: str) -> str:
-    return "\n\n".join(
-        filter(None, [aligned(_cells(rows)), "\n".join(map(verdict, tests)), method])
-    )
+    return "\n\n".join(filter(None, [_fitted(rows), "\n".join(map(verdict, tests)), method]))
 
 
 def as_markdown(rows: Sequence[State], tests: Sequence[State], method: str) -> str:
-    header, *body = _cells(rows)
-    lines = [header, ["---"] * len(header), *body]
-    table = "\n".join(f"| {' | '.join(c.replace('|', '&#124;') for c in line)} |" for line in lines)
-    verdicts = "\n".join(f"- {verdict(test)}" for test in tests)
-    return "\n\n".join(filter(None, [table, verdicts, method])) + "\n"
+    header, *body = (
+        [cell if _is_figure(cell) else _plain_markdown(cell) for cell in row]
+        for row in _cells(rows)
+    )
+    table = "\n".join(f"| {' | '.join(line)} |" for line in [header, ["---"] * len(header), *body])
+    verdicts = "\n".join(f"- {_plain_markdown(verdict(test))}" for test in tests)
+    return "\n\n".join(filter(None, [table, verdicts, _plain_markdown(method)])) + "\n"
+
+
+def _is_figure(cell: str) -> bool:
+    return re.fullmatch(r"[-+.,%e\d]+|-inf", cell) is not None
 
 
 def as_csv(rows: Sequence[State]) -> str:
-    text = io.StringIO()
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    lines = []
+    table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
+    for cells in table:
+        # With this ending, the writer quotes a label that holds either character.
+        csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(_plain_cell, cells))
+        lines.append(line.getvalue()[:-2] + "\n")
+    return "".join(lines)
 
 
 def as_json(data: Any) -> str:

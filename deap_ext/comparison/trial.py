@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from deap_ext.contracts.kinds import Algorithm, Problem
-from deap_ext.engine.minimize import maximize, minimize
-from deap_ext.engine.result import Result
+from deap_ext.engine.running.result import Result
+from deap_ext.engine.searching.minimize import maximize, minimize
 from deap_ext.mechanics.arrays import Array, State
+
+Job = tuple[str, str, int]  # a problem, an algorithm and a seed
 
 
 @dataclass(frozen=True)
-class Task:
+class Case:
     """A problem, as the arguments of `minimize` or `maximize`."""
 
     fun: Callable[..., Any]
@@ -23,7 +25,7 @@ class Task:
     keywords: State = field(default_factory=dict)
 
     @classmethod
-    def of(cls, problem: Problem) -> "Task":
+    def of(cls, problem: Problem) -> "Case":
         keywords = {
             "vectorized": True,
             "constraints": list(problem.constraints),
@@ -55,19 +57,23 @@ class Trial:
 class Trials:
     """Runs the trial that a (problem, algorithm, seed) names. It travels to each worker once."""
 
-    tasks: dict[str, Task]
+    cases: dict[str, Case]
     algorithms: dict[str, Algorithm]
     limits: dict[str, State]
 
-    def __call__(self, job: tuple[str, str, int]) -> Trial:
-        problem, algorithm, seed = job
-        task, limits = self.tasks[problem], self.limits[problem]
-        result = task.solve(
+    def __call__(self, job: Job, results: list[Trial]) -> None:
+        results.append(self.run(*job))
+
+    def run(self, problem: str, algorithm: str, seed: int) -> Trial:
+        case, limits = self.cases[problem], self.limits[problem]
+        result = case.solve(
             algorithm=self.algorithms[algorithm], seed=seed, progress=False, **limits
         )
         solved = limits["target"] is not None and result.success
         return Trial(
-            *job,
+            problem,
+            algorithm,
+            seed,
             result.fun,
             result.feasible,
             solved,

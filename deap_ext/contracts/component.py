@@ -2,12 +2,11 @@
 
 import inspect
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
-if TYPE_CHECKING:
-    from deap_ext.contracts.context import Context
+from deap_ext.contracts.context import Context
 
 
 class Component(BaseModel):
@@ -33,8 +32,13 @@ class Component(BaseModel):
     needs_bounds: ClassVar[bool] = False
     needs_history: ClassVar[bool] = False
 
-    def check(self, context: "Context") -> None:
+    def check(self, context: Context) -> None:
         """Raise ValueError if the component cannot run here. Called before any evaluation."""
+
+    @classmethod
+    def check_arguments(cls) -> dict[str, Any]:
+        """Return what `testing.check` uses unless told otherwise: parameters, and `samples`."""
+        return {}
 
 
 def walk(component: Component) -> Iterator[Component]:

@@ -11,11 +11,13 @@ from pydantic import create_model
 
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.context import Context
-from deap_ext.contracts.kinds import Crossover, Mutation, Selection
+from deap_ext.contracts.kinds import Crossover, Mutation, Selection, Survival
+from deap_ext.contracts.sorts import ACTS_ON
 from deap_ext.errors import did_you_mean, not_allowed, one_of
 from deap_ext.mechanics.arrays import Array, Indices, Mask
 from deap_ext.mechanics.population import Population
-from deap_ext.mechanics.seeding import borrowed_globals
+
+DEAPS_FRONT_SELECTIONS = ("selNSGA2", "selNSGA3", "selNSGA3WithMemory", "selSPEA2")
 
 
 class _Individual(list[float]):
@@ -43,7 +45,7 @@ class _Adapter(Component):
 
     def _individuals(self, x: Array, context: Context) -> list[_Individual]:
         space = context._space
-        if space is None or not space.has_integers:
+        if space is None or not space.has_integers or x.dtype.kind == "i":
             return [_Individual(row) for row in x.tolist()]
         whole = space.integrality.tolist()
         return [
@@ -51,12 +53,16 @@ class _Adapter(Component):
             for row in x.tolist()
         ]
 
-    def _clipped(self, x: Array, context: Context) -> list[_Individual]:
+    def _clipped(self, x: Any, context: Context) -> list[Any]:
+        if isinstance(x, list):
+            return x
         # DEAP's bounded operators return complex numbers for a parent outside the box.
         inside = context.repair(x.clip(context.low, context.up)) if self._filled_bounds else x
         return self._individuals(inside, context)
 
-    def _children(self, made: Any, parents: Array, context: Context) -> Array:
+    def _children(self, made: Any, parents: Any, context: Context) -> Any:
+        if isinstance(parents, list):
+            return list(made)
         children = np.array(made, dtype=float)
         if self._filled_bounds and children.shape == parents.shape:
             return np.where(_is_fixed(context), parents, children)
@@ -68,33 +74,47 @@ def _is_fixed(context: Context) -> Mask:
 
 
 class _DeapCrossover(_Adapter, Crossover):
-    def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
-        with borrowed_globals(context.rng):
+    def __call__(self, a: Any, b: Any, context: Context) -> tuple[Any, Any]:
+        with context.seeded_globals():
             mothers, fathers = self._clipped(a, context), self._clipped(b, context)
             first, second = zip(*map(self._bound(context), mothers, fathers), strict=True)
         return self._children(first, a, context), self._children(second, b, context)
 
 
 class _DeapMutation(_Adapter, Mutation):
-    def __call__(self, x: Array, context: Context) -> Array:
-        with borrowed_globals(context.rng):
+    def __call__(self, x: Any, context: Context) -> Any:
+        with context.seeded_globals():
             mutants = [one for (one,) in map(self._bound(context), self._clipped(x, context))]
         return self._children(mutants, x, context)
 
 
-class _DeapSelection(_Adapter, Selection):
+class _Chooser(_Adapter):
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
-        values, weight = population.values, 1.0 if population.maximize else -1.0
-        if population.violations is not None or np.isnan(values).any():
-            # DEAP cannot compare these, so it gets their places in the ranking instead.
-            values, weight = len(population) - population.keys, 1.0
-        fitness = type("Fitness", (Fitness,), {"weights": (weight,)})
+        values, weight = population.objectives, -1.0
+        if values.shape[1] == 1 and population.maximize:
+            values, weight = -values, 1.0
+        # DEAP cannot compare NaN or violations, so it gets their places in the ranking instead.
+        unsound = population._failed() | (population._violations > 0)
+        if values.shape[1] == 1 and (population.violations is not None or unsound.any()):
+            values, weight = len(population) - population.keys[:, None], 1.0
+        elif unsound.any():
+            worst = np.abs(values[np.isfinite(values)]).max(initial=1.0)
+            values = np.where(unsound[:, None], worst * (2 + population.fronts[:, None]), values)
+        fitness = type("Fitness", (Fitness,), {"weights": (weight,) * values.shape[1]})
         individuals = [_Individual(row) for row in population.x.tolist()]
         for row, individual in enumerate(individuals):
-            individual.row, individual.fitness = row, fitness((float(values[row]),))
-        with borrowed_globals(context.rng):
+            individual.row, individual.fitness = row, fitness(tuple(values[row].tolist()))
+        with context.seeded_globals():
             chosen = self._bound(context)(individuals, k)
         return np.array([individual.row for individual in chosen], dtype=np.intp)
+
+
+class _DeapSelection(_Chooser, Selection):
+    kind = "selection"
+
+
+class _DeapSurvival(_Chooser, Survival):
+    kind = "survival"
 
 
 # The adapter of each kind, and how many leading arguments DEAP's loops supply.
@@ -102,17 +122,22 @@ _ADAPTERS: dict[str, tuple[type[_Adapter], int]] = {
     "crossover": (_DeapCrossover, 2),
     "mutation": (_DeapMutation, 1),
     "selection": (_DeapSelection, 2),
+    "survival": (_DeapSurvival, 2),
 }
 
 
-def from_deap(function: Callable[..., Any], kind: str, **defaults: Any) -> type[Component]:
-    """Turn a DEAP-style crossover, mutation or selection into a component class.
+def from_deap(
+    function: Callable[..., Any], kind: str, *, acts_on: str = "numbers", **defaults: Any
+) -> type[Component]:
+    """Turn a DEAP-style crossover, mutation, selection or survival into a component class.
 
     The function's further arguments become parameters, with `defaults` as their defaults, and
     `low` and `up` are filled in from the bounds. It draws from the global generators, which are
-    seeded from the run's and restored afterwards.
+    seeded from the run's and restored afterwards. `acts_on` is that of a crossover or mutation.
     """
     adapter, leading = _ADAPTERS[one_of("kind", kind, _ADAPTERS)]
+    if one_of("acts_on", acts_on, ACTS_ON) != "numbers" and issubclass(adapter, _Chooser):
+        raise not_allowed("acts_on", acts_on, f"left out for a {kind}, which sees only fitness")
     signature = inspect.signature(function).parameters if callable(function) else {}
     arguments = [p for p in signature.values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     if len(arguments) < leading:
@@ -123,7 +148,8 @@ def from_deap(function: Callable[..., Any], kind: str, **defaults: Any) -> type[
             f"{name}={defaults[name]!r} is not an argument of the function, which takes: "
             f"{', '.join(given) or 'none'}.{did_you_mean(name, given)}"
         )
-    filled = tuple(name for name in ("low", "up") if name in given and name not in defaults)
+    bounds = ("low", "up") if acts_on == "numbers" else ()
+    filled = tuple(name for name in bounds if name in given and name not in defaults)
     fields: dict[str, Any] = {
         name: (Any, default) for name, default in (given | defaults).items() if name not in filled
     }
@@ -131,7 +157,11 @@ def from_deap(function: Callable[..., Any], kind: str, **defaults: Any) -> type[
     label = getattr(original, "__name__", type(original).__name__)
     cls = create_model(label, __base__=adapter, **fields)
     cls.__doc__ = (inspect.getdoc(original) or f"The DEAP-style {kind} {label}.").split("\n\n")[0]
-    cls._recipe, cls._filled_bounds = (function, kind, defaults), filled
+    cls._recipe, cls._filled_bounds = (function, kind, defaults | {"acts_on": acts_on}), filled
+    if issubclass(cls, Survival):
+        cls.by_fronts = label in DEAPS_FRONT_SELECTIONS
+    elif issubclass(cls, (Crossover, Mutation)):
+        cls.acts_on = acts_on
     cls.needs_bounds = bool(filled)
     return cls
 

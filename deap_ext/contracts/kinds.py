@@ -2,31 +2,47 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from deap_ext.contracts.component import Component
-from deap_ext.errors import not_allowed
+from deap_ext.contracts.context import Context
+from deap_ext.contracts.sorts import ACTS_ON
+from deap_ext.errors import not_allowed, one_of
 from deap_ext.mechanics.arrays import Array, Indices
+from deap_ext.mechanics.numbers import as_floats
 from deap_ext.mechanics.population import Population
 
-if TYPE_CHECKING:
-    from deap_ext.contracts.context import Context
+
+class _MakesIndividuals(Component):
+    acts_on: ClassVar[str] = "numbers"
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        one_of(f"{cls.__name__}.acts_on", cls.acts_on, ACTS_ON)
+        if vars(cls).get("acts_on", "numbers") != "numbers" and "needs_bounds" not in vars(cls):
+            cls.needs_bounds = False
 
 
-class Initializer(Component):
-    """Makes a first population."""
+class _Variation(_MakesIndividuals):
+    def takes_individual(self, individual: Any) -> bool:
+        """With `acts_on = "individuals"`, say whether it can work on individuals like this one."""
+        return True
+
+
+class Initializer(_MakesIndividuals):
+    """Makes a first population. `acts_on` says of what sort."""
 
     kind = "initializer"
     needs_bounds = True
 
     @abstractmethod
-    def __call__(self, n: int, context: "Context") -> Array:
-        """Return `n` points, as an `(n, d)` array."""
+    def __call__(self, n: int, context: Context) -> Any:
+        """Return `n` points, as an `(n, d)` array, or a list of the contents of `n` individuals."""
 
-    def natural_size(self, context: "Context") -> int | None:
+    def natural_size(self, context: Context) -> int | None:
         """Return the `n` to use when `toolbox.population()` is given none."""
         return None
 
@@ -37,28 +53,43 @@ class Selection(Component):
     kind = "selection"
 
     @abstractmethod
-    def __call__(self, population: Population, k: int, context: "Context") -> Indices:
+    def __call__(self, population: Population, k: int, context: Context) -> Indices:
         """Return `k` indices into the population. They may repeat."""
 
 
-class Crossover(Component):
-    """Crosses pairs of parents."""
+class Survival(Component):
+    """Chooses who stays, among parents and children.
+
+    Attributes:
+        by_fronts: Set it for several objectives. A toolbox with such a survival ranks by front.
+    """
+
+    kind = "survival"
+    by_fronts: ClassVar[bool] = False
+
+    @abstractmethod
+    def __call__(self, population: Population, k: int, context: Context) -> Indices:
+        """Return `k` distinct indices into the population."""
+
+
+class Crossover(_Variation):
+    """Crosses pairs of parents. `acts_on` says of what sort."""
 
     kind = "crossover"
 
     @abstractmethod
-    def __call__(self, a: Array, b: Array, context: "Context") -> tuple[Array, Array]:
-        """Cross row `i` of `a` with row `i` of `b`. Return two new `(n, d)` arrays."""
+    def __call__(self, a: Any, b: Any, context: Context) -> tuple[Any, Any]:
+        """Cross `a[i]` with `b[i]`. Return two new `(n, d)` arrays, or two lists of individuals."""
 
 
-class Mutation(Component):
-    """Changes individuals one by one."""
+class Mutation(_Variation):
+    """Changes individuals one by one. `acts_on` says of what sort."""
 
     kind = "mutation"
 
     @abstractmethod
-    def __call__(self, x: Array, context: "Context") -> Array:
-        """Mutate every row of `x`. Return a new `(n, d)` array."""
+    def __call__(self, x: Any, context: Context) -> Any:
+        """Mutate every `x[i]`. Return a new `(n, d)` array, or a list of individuals."""
 
 
 class Injector(Component):
@@ -68,10 +99,10 @@ class Injector(Component):
     needs_history = True
 
     @abstractmethod
-    def __call__(self, context: "Context") -> Array:
+    def __call__(self, context: Context) -> Array:
         """Return any number of candidates, as a `(k, d)` array."""
 
-    def rivals(self, population: Population, k: int, context: "Context") -> Indices:
+    def rivals(self, population: Population, k: int, context: Context) -> Indices:
         """Return the `k` distinct members that the candidates may replace; here, the worst."""
         return population.order[::-1][:k]
 
@@ -87,7 +118,7 @@ class Controller(Component):
 
     @abstractmethod
     def __call__(
-        self, population: Population, crossover: float, mutation: float, context: "Context"
+        self, population: Population, crossover: float, mutation: float, context: Context
     ) -> tuple[float, float]:
         """Return the next crossover and mutation rates, each from 0 to 1."""
 
@@ -100,15 +131,15 @@ class Encoding(Component):
     integer_genes: ClassVar[bool] = False
 
     @abstractmethod
-    def gene_bounds(self, context: "Context") -> tuple[Array, Array]:
+    def gene_bounds(self, context: Context) -> tuple[Array, Array]:
         """Return the lower and upper bounds of the genes."""
 
     @abstractmethod
-    def encode(self, x: Array, context: "Context") -> Array:
+    def encode(self, x: Array, context: Context) -> Array:
         """Return the genes of each row of variables."""
 
     @abstractmethod
-    def decode(self, genes: Array, context: "Context") -> Array:
+    def decode(self, genes: Array, context: Context) -> Array:
         """Return the variables of each row of genes. This may not draw random numbers."""
 
 
@@ -120,11 +151,11 @@ class Algorithm(Component):
     needs_history = True
 
     @abstractmethod
-    def ask(self, context: "Context") -> Array:
+    def ask(self, context: Context) -> Array:
         """Return the next candidates, as an `(n, d)` array."""
 
     @abstractmethod
-    def tell(self, batch: Population, context: "Context") -> Population:
+    def tell(self, batch: Population, context: Context) -> Population:
         """Take those candidates, repaired and evaluated. Return the current population."""
 
 
@@ -168,16 +199,18 @@ class Problem(Component):
 
     def __call__(self, x: Any) -> Any:
         """Return the value of one point, or the values of several."""
-        points = np.asarray(x, dtype=float)
-        if points.ndim not in (1, 2):
+        points = as_floats(x)
+        if points is None or points.ndim not in (1, 2):
             raise not_allowed("x", x, "a point, or rows of points")
-        return float(self.evaluate(points[None])[0]) if points.ndim == 1 else self.evaluate(points)
+        if points.ndim == 2:
+            return self.evaluate(points)
+        return np.ma.filled(self.evaluate(points[None]), np.nan).astype(float)[0].tolist()
 
 
 KINDS: dict[str, type[Component]] = {
     cls.kind: cls
     for cls in (
-        Algorithm, Initializer, Selection, Crossover, Mutation,
+        Algorithm, Initializer, Selection, Survival, Crossover, Mutation,
         Injector, Controller, Encoding, Problem,
     )
 }  # fmt: skip

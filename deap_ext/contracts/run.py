@@ -1,7 +1,7 @@
 """What the components of one run share."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from deap_ext.mechanics.space import Space
 
 if TYPE_CHECKING:
     from numpy.random import Generator
-
-    from deap_ext.contracts.kinds import Encoding
 
 
 @dataclass
@@ -33,18 +31,19 @@ class History:
         self.previous, self.population = self.population, population
         self.generation += 1
 
+    def note_mutants(self, rows: Indices, changed: Mask, parents: Population) -> None:
+        self.mutated = rows, changed, parents
+
     def review(self, children: Population) -> None:
+        """Compare the mutants among the evaluated children with their parents."""
         if self.mutated is not None:
             (rows, changed, parents), self.mutated = self.mutated, None
-            keys = (parents + without_genes(children)[rows]).keys
-            before, after = keys[: len(rows)], keys[len(rows) :]
-            self.outcomes = changed * ((after < before).astype(np.intp) - (after > before))
+            mutants = without_genes(children, rows)
+            gains = mutants.beats(parents).astype(np.intp) - parents.beats(mutants)
+            self.outcomes = changed * gains
 
     def load(self, saved: State) -> None:
         vars(self).update(saved)
-
-    def forget(self) -> None:
-        self.load(vars(History()))
 
 
 @dataclass
@@ -55,6 +54,6 @@ class Run:
     variables: Space | None
     genes: Space | None
     repair: str = "clip"
-    encoding: "Encoding | None" = None
+    encoding: Any = None
     x0: Array | None = None
     history: History = field(default_factory=History)

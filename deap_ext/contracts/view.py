@@ -1,11 +1,10 @@
 """What a component can read of its run."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from deap_ext.contracts.component import Component
-from deap_ext.contracts.kinds import Encoding
+from deap_ext.contracts.parts import Part
 from deap_ext.contracts.run import Run
 from deap_ext.mechanics.arrays import Array, Indices, Mask, State
 from deap_ext.mechanics.population import Population
@@ -20,15 +19,28 @@ class View:
 
     __slots__ = ("_component", "_parents", "_parts", "_run", "_space", "rng", "state")
 
-    def __init__(self, run: Run, component: Component | None, state: State) -> None:
+    def __init__(self, run: Run, component: Part | None, state: State) -> None:
         self.rng: Generator = run.rng
         self.state = state
         self._run = run
-        self._component = component
+        self._component: Any = component
         self._parents: tuple[Population, ...] = ()
         self._parts: dict[str, Any] = {}  # their contexts, kept because making one takes time
         sees_variables = component is not None and component.kind in ("initializer", "encoding")
         self._space = run.variables if sees_variables else run.genes
+
+    def of(self, part: Part, key: str | None = None) -> Self:
+        """Return a part's context. Its state is kept under `key`, by default the part's kind."""
+        key = key or part.kind
+        own: Self | None = self._parts.get(key)
+        if own is None or own._component is not part or own.state is not self.state.get(key):
+            own = self._parts[key] = type(self)(self._run, part, self.state.setdefault(key, {}))
+        return own
+
+    @property
+    def dim(self) -> int | None:
+        """The number of genes; None in a toolbox that has no bounds."""
+        return None if self._space is None else self._space.dim
 
     @property
     def low(self) -> Array:
@@ -51,8 +63,8 @@ class View:
         return self._bounded().integrality
 
     @property
-    def encoding(self) -> Encoding | None:
-        """The encoding in use."""
+    def encoding(self) -> Any:
+        """The `Encoding` in use, or None."""
         return self._run.encoding
 
     @property

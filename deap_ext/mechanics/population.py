@@ -1,9 +1,13 @@
 """Evaluated points, and the one ranking that everything uses."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from deap_ext.mechanics import fronts
 from deap_ext.mechanics.arrays import Array, Indices, Mask
 
 
@@ -11,37 +15,61 @@ class Population:
     """Points with their values. Treat it as read-only.
 
     The ranking puts NaN values last, then the less violating first, then the better value first.
+    With several objectives, the better value is the earlier front, and then the less crowded place
+    in it. DEAP's individuals rank as DEAP ranks them, by one objective after the other, unless the
+    toolbox has a survival for several objectives.
 
-    Attributes:
+    Args:
         x: The points, one per row.
-        values: Their objective values, in the user's sign.
+        values: A value for each point, or a row of values for several objectives.
         violations: How far each point breaks the constraints; None without constraints.
-        maximize: Whether larger values are better.
+        maximize: Whether larger values are better: one flag, or one for each objective.
     """
 
+    x: Array
+    violations: Array | None
+    maximize: bool
+    _objectives: Array | None = None  # only with several
+    _by_fronts = False
+
     def __init__(
-        self, x: Array, values: Array, violations: Array | None = None, maximize: bool = False
+        self,
+        x: Array,
+        values: Array,
+        violations: Array | None = None,
+        maximize: bool | Sequence[bool] = False,
     ) -> None:
         self.x = x
-        self.values = values
         self.violations = violations
-        self.maximize = maximize
+        if getattr(values, "ndim", 1) == 1:
+            self.values, self.maximize = values, maximize  # type: ignore[assignment]
+        elif values.shape[1] == 1:
+            self.values, self.maximize = values[:, 0], bool(np.any(maximize))
+        else:
+            self._objectives = values if maximize is False else np.where(maximize, -values, values)
+            self._by_fronts, self.maximize = True, False
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(self.values if self._objectives is None else self._objectives)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Population":
-        violations = None if self.violations is None else self.violations[rows]
-        return Population(self.x[rows], self.values[rows], violations, self.maximize)
+        return self._taken(self.x[rows], rows)
 
     def __add__(self, other: "Population") -> "Population":
-        constrained = self.violations is not None or other.violations is not None
-        return Population(
-            np.concatenate([self.x, other.x]),
-            np.concatenate([self.values, other.values]),
-            np.concatenate([self._violations, other._violations]) if constrained else None,
-            self.maximize,
-        )
+        return self._joined(np.concatenate([self.x, other.x]), other)
+
+    @cached_property
+    def values(self) -> Array:
+        """One value per member, in the user's sign.
+
+        With several objectives that rank by front, it is the mean of `objectives`. Where later
+        objectives only break ties, it is the first.
+        """
+        if not self._by_fronts:
+            return -self.objectives[:, 0] if self.maximize else self.objectives[:, 0]
+        with np.errstate(all="ignore"):
+            means: Array = self.objectives.mean(axis=1)
+        return means
 
     @property
     def costs(self) -> Array:
@@ -49,17 +77,20 @@ class Population:
         return -self.values if self.maximize else self.values
 
     @property
+    def objectives(self) -> Array:
+        """A row per member and a column per objective. Lower is always better."""
+        return self.costs[:, None] if self._objectives is None else self._objectives
+
+    @property
     def keys(self) -> Array:
         """One number per member that sorts as the ranking does. Never NaN; lower is better."""
-        costs = self.costs
-        if self.violations is None and not (len(costs) and math.isnan(costs[costs.argmin()])):
-            return costs
-        failed = np.isnan(costs)
-        columns = np.array([np.where(failed, 0.0, costs), self._violations, failed])
-        order = np.lexsort(columns)
-        keys = np.zeros(len(order))
-        keys[order[1:]] = (columns[:, order[1:]] != columns[:, order[:-1]]).any(axis=0).cumsum()
-        return keys
+        if self._by_fronts:
+            return self._front_keys
+        if self.violations is None and self._objectives is None:
+            costs = -self.values if self.maximize else self.values
+            if not (len(costs) and math.isnan(costs.item(costs.argmin()))):
+                return costs
+        return _places(self._criteria())
 
     @property
     def order(self) -> Indices:
@@ -68,13 +99,56 @@ class Population:
 
     @property
     def best(self) -> int:
-        """The best member's index."""
-        return int(self.keys.argmin())
+        """The best member's index.
+
+        Of several objectives, it is the member of the first front with the least sum of
+        objectives, each measured in that front's range.
+        """
+        if not self._by_fronts:
+            return int(self.keys.argmin())
+        first = (self.fronts == 0).nonzero()[0]
+        return int(first[fronts.scaled(self.objectives[first]).sum(axis=1).argmin()])
+
+    @cached_property
+    def fronts(self) -> Indices:
+        """Each member's front: 0 if nobody dominates it, 1 if only those of front 0 do, and so on.
+
+        The infeasible come after the feasible, by their violation, and NaN comes last.
+        """
+        failed, violations = self._failed(), self._violations
+        if not (failed.any() or violations.any()):
+            return fronts.ranks(self.objectives)
+        sound, ranks = ~failed & (violations == 0), np.zeros(len(self))
+        ranks[sound] = fronts.ranks(self.objectives[sound])
+        return _places([failed, violations, ranks]).astype(np.intp)
+
+    @cached_property
+    def crowding(self) -> Array:
+        """Each member's crowding distance within its front, as in NSGA-II. Ends are infinite."""
+        return fronts.crowding(self.objectives, self.fronts)
+
+    def standing(self, member: int) -> tuple[float, ...]:
+        """Return a member's place in the ranking, as a tuple to compare across populations.
+
+        It holds whether the value is NaN, the violation, and each cost. Lower is better.
+        """
+        violation = 0.0 if self.violations is None else self.violations.item(member)
+        if self._objectives is not None:
+            return tuple(float(c[0]) for c in without_genes(self, [member])._criteria())
+        if math.isnan(value := self.values.item(member)):
+            return 1.0, violation, 0.0
+        return 0.0, violation, -value if self.maximize else value
 
     def beats(self, other: "Population") -> Mask:
-        """Say, row by row, whether a member is strictly better than the one in `other`."""
-        keys = (without_genes(self) + without_genes(other)).keys
-        return keys[: len(self)] < keys[len(self) :]
+        """Say, row by row, whether a member is better than the one in `other`, or dominates it."""
+        both = without_genes(self) + without_genes(other)
+        if not both._by_fronts:
+            keys = both.keys
+            return keys[: len(self)] < keys[len(self) :]
+        tiers = _places([both._failed(), both._violations]).reshape(2, -1)
+        mine, theirs = self.objectives, other.objectives
+        dominates = (mine <= theirs).all(axis=1) & (mine < theirs).any(axis=1)
+        return np.where(tiers[0] == tiers[1], dominates, tiers[0] < tiers[1])
 
     def mean_and_std(self) -> tuple[float, float]:
         """Return the mean and standard deviation of the finite values; NaN if there are none."""
@@ -93,17 +167,58 @@ class Population:
     def _violations(self) -> Array:
         return np.zeros(len(self)) if self.violations is None else self.violations
 
+    @cached_property
+    def _front_keys(self) -> Array:
+        return _places([self.fronts, -self.crowding])
 
-def without_genes(members: Population) -> Population:
-    return only_values(members.values, members.violations, members.maximize)
+    def _failed(self) -> Mask:
+        return np.asarray(np.isnan(self.objectives).any(axis=1))
+
+    def _criteria(self) -> list[Any]:
+        failed = self._failed()
+        return [failed, self._violations, *np.where(failed, 0.0, self.objectives.T)]
+
+    def _taken(self, x: Array, rows: Any) -> "Population":
+        violations = None if self.violations is None else self.violations[rows]
+        if self._objectives is None:
+            return Population(x, self.values[rows], violations, self.maximize)
+        return self._with_objectives(x, self._objectives[rows], violations)
+
+    def _joined(self, x: Array, other: "Population") -> "Population":
+        constrained = self.violations is not None or other.violations is not None
+        violations = np.concatenate([self._violations, other._violations]) if constrained else None
+        if self._objectives is None:
+            values = np.concatenate([self.values, other.values])
+            return Population(x, values, violations, self.maximize)
+        objectives = np.concatenate([self._objectives, other.objectives])
+        return self._with_objectives(x, objectives, violations)
+
+    def _with_objectives(self, x: Array, table: Array, violations: Array | None) -> "Population":
+        return with_objectives(x, table, violations, self._by_fronts, self.maximize)
 
 
-def only_values(values: Array, violations: Array | None, maximize: bool) -> Population:
-    return Population(np.empty((len(values), 0)), values, violations, maximize)
+def with_objectives(
+    x: Array, objectives: Array, violations: Array | None, by_fronts: bool, maximize: bool
+) -> Population:
+    """Return a Population of several objectives. `maximize` is the direction of the first."""
+    population = Population(x, objectives, violations)
+    population._by_fronts, population.maximize = by_fronts, maximize and not by_fronts
+    return population
 
 
-def standing(value: float, violation: float, maximize: bool) -> tuple[bool, float, float]:
-    """Return one point's place in the ranking, as a tuple to compare. Lower is better."""
-    if math.isnan(value):
-        return True, violation, 0.0
-    return False, violation, -value if maximize else value
+def with_genes(members: Population, x: Array, rows: Any = slice(None)) -> Population:
+    """Return the values of some members, as those of the points `x`."""
+    return members._taken(x, rows)
+
+
+def without_genes(members: Population, rows: Any = slice(None)) -> Population:
+    return members._taken(np.empty((len(members), 0))[rows], rows)
+
+
+def _places(criteria: list[Any]) -> Array:
+    """Number the members from 0 by one criterion after the other. Equals share a number."""
+    columns = np.array(criteria[::-1])
+    order = np.lexsort(columns)
+    ranked, places = columns.take(order, axis=1), np.zeros(len(order))
+    places[order[1:]] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0).cumsum()
+    return places

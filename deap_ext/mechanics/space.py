@@ -6,6 +6,7 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, show
 from deap_ext.mechanics.arrays import Array, Mask, State
+from deap_ext.mechanics.numbers import LARGEST_EXACT_INTEGER, as_floats
 
 _PAIRS = "one (low, up) pair of numbers per variable, such as [(0, 1)] * 3, or a scipy Bounds"
 
@@ -23,6 +24,11 @@ class Space:
         for i in np.flatnonzero(self.low > self.up):
             raise ValueError(
                 f"Variable {i} is an integer, but bounds[{i}]=({low[i]:g}, {up[i]:g}) holds none."
+            )
+        for i in np.flatnonzero(whole & (np.maximum(-low, up) >= LARGEST_EXACT_INTEGER)):
+            raise ValueError(
+                f"Variable {i} is an integer, but bounds[{i}]=({low[i]:g}, {up[i]:g}) reach 2**53, "
+                "past which a float skips integers. Search for an offset from a fixed integer."
             )
         # Half a unit more on each side makes an end value as likely as the rest after rounding.
         self.outer_low: Array = self.low - 0.5 * whole
@@ -60,10 +66,9 @@ class Space:
     def read_start(self, x0: Any) -> Array:
         """Return one or more starting points as rows, or say what is wrong with them."""
         allowed = f"a point of {self.dim} numbers, or several such points"
-        try:
-            points = np.array(x0, dtype=float, ndmin=2)
-        except (TypeError, ValueError):
-            raise not_allowed("x0", x0, allowed) from None
+        if (points := as_floats(x0)) is None:
+            raise not_allowed("x0", x0, allowed)
+        points = np.atleast_2d(points)
         if points.ndim != 2 or points.shape[1] != self.dim or not len(points):
             raise not_allowed("x0", x0, allowed)
         valid = (points >= self.low) & (points <= self.up) & (self.round(points) == points)
@@ -81,6 +86,11 @@ class Space:
 def _read_bounds(bounds: Any) -> tuple[Array, Array]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    if type(bounds) is np.ndarray and bounds.dtype == float and bounds.shape[1:] == (2,):
+        with np.errstate(all="ignore"):
+            widths = bounds[:, 1] - bounds[:, 0]
+        if len(bounds) and (np.isfinite(widths) & (widths >= 0)).all():  # millions of genes, fast
+            return bounds[:, 0], bounds[:, 1]
     try:
         rows = list(bounds)
     except TypeError:
@@ -93,11 +103,17 @@ def _read_bounds(bounds: Any) -> tuple[Array, Array]:
 
 def _read_pair(i: int, row: Any) -> tuple[float, float]:
     try:
-        low, up = map(float, row)
-        fault = "" if low <= up else "low must not exceed up"
+        ends = [end.item() if isinstance(end, np.generic) else end for end in row]
+        low, up = (np.nan if end is np.ma.masked else float(end) for end in ends)
+        # An integer that no float holds is rounded into the box.
+        if type(ends[0]) is int and low < ends[0]:
+            low = float(np.nextafter(low, np.inf))
+        if type(ends[1]) is int and up > ends[1]:
+            up = float(np.nextafter(up, -np.inf))
+        fault = "" if low <= up else "low must not exceed up, and a float must lie between"
         if not np.isfinite(up - low):
             fault = "both ends, and the distance between them, must be finite"
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         fault = "it must be a (low, up) pair of finite numbers"
     if fault:
         shown = tuple(row.tolist()) if isinstance(row, np.ndarray) and row.ndim else row
@@ -106,6 +122,8 @@ def _read_pair(i: int, row: Any) -> tuple[float, float]:
 
 
 def _read_integrality(integrality: Any, dim: int) -> Mask:
+    if isinstance(integrality, bool):
+        return np.full(dim, integrality)
     flags = np.asarray(False if integrality is None else integrality, dtype=object)
     if flags.shape not in ((), (1,), (dim,)) or any(flag not in (0, 1) for flag in flags.flat):
         raise not_allowed("integrality", integrality, f"True, False or {dim} booleans")

@@ -35,11 +35,11 @@ def part(name: str, /, description: str | None = None, **parameters: Any) -> Any
     return Field(default_factory=_DefaultPart(name, parameters), description=description)
 
 
-def label(spec: Spec) -> str:
+def label(spec: Spec, lasting: bool = False) -> str:
     """Return the name to report for what the user asked for. A preset keeps its own."""
     if isinstance(spec, str):
-        return find(spec).name
-    return name_of(spec if isinstance(spec, Component) else spec.model_construct())
+        return find(spec).lasting_name if lasting else find(spec).name
+    return name_of(spec if isinstance(spec, Component) else spec.model_construct(), lasting)
 
 
 def build(
@@ -75,6 +75,14 @@ def build(
         return cls(**values)
     except ValidationError as error:
         raise _bad_value(name, cls, path, values, error) from None
+
+
+def class_of(spec: Any) -> type[Component] | None:
+    """Return the class that `spec` stands for. If there is none, `build` will say why."""
+    try:
+        return _class_of(spec, None, "")
+    except ValueError:
+        return None
 
 
 def _class_of(spec: Any, kind: str | None, path: str) -> type[Component]:

@@ -14,7 +14,7 @@ import pluggy
 
 from deap_ext.contracts.component import Component
 from deap_ext.errors import PluginError, PluginWarning
-from deap_ext.mechanics.seeding import borrowed_globals
+from deap_ext.mechanics.global_random import borrowed_globals
 from deap_ext.registry.hook import GROUP, Hooks, Registry
 
 DISTRIBUTION = "deap-ext"

@@ -1,12 +1,14 @@
 """Short and full names of the registered components."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 
 from deap_ext.contracts.component import Component, walk
-from deap_ext.errors import did_you_mean
+from deap_ext.errors import PluginWarning, did_you_mean
 from deap_ext.registry.discovery import DISTRIBUTION, Plugin, plugins
+from deap_ext.registry.first_release import KEPT_NAMES
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,12 @@ class Entry:
         owners = _owners(self.short_name)
         is_mine = len(owners) == 1 and owners[0].plugin is self.plugin
         return self.short_name if is_mine else self.full_name
+
+    @property
+    def lasting_name(self) -> str:
+        """The name for a checkpoint: a bundled component's, whatever is installed later."""
+        may_yield = self.plugin.bundled and self.short_name not in KEPT_NAMES
+        return self.full_name if may_yield else self.name
 
 
 def entries() -> list[Entry]:
@@ -46,13 +54,22 @@ def find(name: str, kind: str | None = None) -> Entry:
         raise ValueError(_unknown(name, kind))
     if kind is not None and owners[0].cls.kind != kind:
         raise ValueError(f"{name!r} is of kind {owners[0].cls.kind}, not {kind}.{_offer(kind)}")
+    if not owners[0].plugin.bundled and ":" not in name:
+        for ours in [entry for entry in _offers(name) if entry.plugin.bundled]:
+            warnings.warn(
+                f"{name!r} means {owners[0].full_name} here. For the bundled component, write "
+                f"{ours.full_name}. Either full name silences this.",
+                PluginWarning,
+                stacklevel=2,
+            )
     return owners[0]
 
 
-def name_of(component: Component) -> str:
+def name_of(component: Component, lasting: bool = False) -> str:
     """Return the registered name, or the class's name if it has none."""
-    entry = _entry_of(component)
-    return type(component).__name__ if entry is None else entry.name
+    if (entry := _entry_of(component)) is None:
+        return type(component).__name__
+    return entry.lasting_name if lasting else entry.name
 
 
 def versions(*components: Component, names: tuple[str, ...] = ()) -> dict[str, str]:
@@ -71,14 +88,22 @@ def _entry_of(component: Component) -> Entry | None:
     return next((entry for entry in entries() if entry.cls is type(component)), None)
 
 
-def _owners(name: str) -> list[Entry]:
+def _offers(name: str) -> list[Entry]:
     prefix, _, short = name.rpartition(":")
-    owners = [
+    return [
         Entry(short, plugin, plugin.components[short])
         for plugin in plugins()
         if plugin.status == "loaded" and short in plugin.components and prefix in ("", plugin.name)
     ]
-    return [entry for entry in owners if entry.plugin.bundled] or owners
+
+
+def _owners(name: str) -> list[Entry]:
+    """Return the entries that a name may mean. Programs may have meant a third party's first."""
+    offers = _offers(name)
+    theirs = [entry for entry in offers if not entry.plugin.bundled]
+    if name in KEPT_NAMES:
+        return [entry for entry in offers if entry.plugin.bundled] or offers
+    return theirs if len(theirs) == 1 else offers
 
 
 def _offer(kind: str) -> str:

@@ -45,18 +45,27 @@ def _type_name(annotation: Any) -> str:
     return str(getattr(annotation, "kind", name))
 
 
-def options_of(component: Component, prefix: str = "") -> State:
+def options_of(component: Component, prefix: str = "", lasting: bool = False) -> State:
     """Return every parameter as plain data, with dotted keys for those of the parts."""
     parts = {key for key, value in component if isinstance(value, Component)}
     dumped = component.model_dump(exclude=parts, warnings=False)
     options: State = {}
     for key, value in component:
         if key in parts:
-            options[prefix + key] = name_of(value)
-            options |= options_of(value, f"{prefix}{key}.")
+            options[prefix + key] = name_of(value, lasting)
+            options |= options_of(value, f"{prefix}{key}.", lasting)
         else:
             options[prefix + key] = plain(dumped.get(key))
     return options
+
+
+def is_default(component: Component, key: str) -> bool:
+    """Say whether a parameter, or the part that a dotted key leads into, is at its default."""
+    head, _, rest = key.partition(".")
+    field, value = type(component).model_fields[head], getattr(component, head)
+    if not field.is_required() and value == field.get_default(call_default_factory=True):
+        return True
+    return bool(rest) and is_default(value, rest)
 
 
 def plain(value: Any) -> Any:

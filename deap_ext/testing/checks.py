@@ -1,7 +1,9 @@
 """What every component must get right, and how to mend it if it does not."""
 
+import inspect
 import pickle
 import sys
+import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from deap_ext.contracts.component import Component
-from deap_ext.mechanics.seeding import borrowed_globals, global_state
-from deap_ext.registry.building import Spec, build, label
+from deap_ext.contracts.sorts import BrokenSort
+from deap_ext.mechanics.global_random import borrowed_globals, global_state
+from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries
 from deap_ext.testing.rig import Rig, Scenario
@@ -21,13 +24,19 @@ class Failure:
     check: str
     fault: str
     remedy: str
+    place: str = ""
 
     def __str__(self) -> str:
-        return f"  {self.check}: {self.fault}\n    To mend it: {self.remedy}"
+        place = f"\n    In {self.place}" if self.place else ""
+        return f"  {self.check}: {self.fault}\n    To mend it: {self.remedy}{place}"
 
 
 def check(component: Spec, /, **parameters: Any) -> None:
-    """Check a component, or a whole plugin by its name. Raise AssertionError on a fault."""
+    """Check a component, or a whole plugin by its name. Raise AssertionError on a fault.
+
+    The keywords are the component's parameters. An operator with `acts_on = "individuals"` also
+    needs `samples`, a list of individuals to try it on, unless its `check_arguments` has them.
+    """
     __tracebackhide__ = True
     reports = [
         "\n".join([f"{name} does not conform:", *map(str, failures)])
@@ -42,32 +51,61 @@ def examine(spec: Spec, parameters: Mapping[str, Any]) -> Iterator[tuple[str, li
     """Yield the name and the failures of each component that `spec` stands for."""
     named = [p for p in plugins() if isinstance(spec, str) and spec in (p.name, p.distribution)]
     if not named or parameters:
-        yield label(spec), _failures(build(spec, parameters))
+        yield label(spec), _failures(*_built(spec, parameters))
         return
     for plugin in named:
         if plugin.status != "loaded":
             yield plugin.name, [Failure("loading", plugin.trouble, "Remove that cause.")]
         for entry in [entry for entry in entries() if entry.plugin is plugin]:
             try:
-                component = build(entry.full_name)
+                built = _built(entry.full_name, {})
             except ValueError as error:
-                remedy = "Give each parameter a valid default, so that the name alone is enough."
-                yield entry.name, [Failure("defaults", str(error), remedy)]
+                remedy = "Give each parameter a valid default, or a value in check_arguments()."
+                yield entry.name, [Failure("defaults", str(error), remedy, _place(entry.cls))]
             else:
-                yield entry.name, _failures(component)
+                yield entry.name, _failures(*built)
 
 
-def _failures(component: Component) -> list[Failure]:
-    failures, scenario = [], _fitting_scenario(component)
+def _built(spec: Spec, parameters: Mapping[str, Any]) -> tuple[Component, tuple[Any, ...]]:
+    cls = class_of(spec)
+    usual = cls.check_arguments() if cls else {}
+    if isinstance(spec, Component):
+        usual = {key: value for key, value in usual.items() if key not in type(spec).model_fields}
+    given = usual | {**parameters}
+    samples = () if cls and "samples" in cls.model_fields else tuple(given.pop("samples", ()))
+    component = build(spec, given)
+    is_varied = component.kind in ("crossover", "mutation")
+    if is_varied and getattr(component, "acts_on", None) == "individuals" and not samples:
+        raise ValueError(
+            f"{label(spec)} has acts_on='individuals', so it needs some to be tried on: pass "
+            "samples=[...], or return them as 'samples' from its classmethod check_arguments()."
+        )
+    return component, samples
+
+
+def _place(cls: type[Any], error: Exception | None = None) -> str:
+    """Return the line of the component's own code that raised, or else where that code begins."""
+    function = getattr(cls, "_recipe", [None])[0] or getattr(cls, "ask", cls.__call__)
+    code = getattr(inspect.unwrap(getattr(function, "func", function)), "__code__", None)
+    if code is None:
+        return ""
+    frames = traceback.extract_tb(error.__traceback__) if error else []
+    lines = [frame.lineno for frame in frames if frame.filename == code.co_filename]
+    return f"{code.co_filename}, line {lines[-1] if lines else code.co_firstlineno}"
+
+
+def _failures(component: Component, samples: tuple[Any, ...]) -> list[Failure]:
+    failures, scenario = [], _fitting_scenario(component).but(samples=samples)
     for name, test, remedy in _CHECKS:
+        place = _place(type(component))
         try:
             with borrowed_globals(), np.errstate(divide="raise", invalid="raise"):
                 fault = test(component, scenario)
         except Exception as error:
-            fault = f"{type(error).__name__}: {error}"
+            fault, place = f"{type(error).__name__}: {error}", _place(type(component), error)
         if fault:
-            failures.append(Failure(name, fault, remedy))
-            if name in ("shapes", "finite values"):
+            failures.append(Failure(name, fault, remedy, place))
+            if name in ("sort", "shapes", "finite values"):
                 break  # the rest would only repeat this
     return failures
 
@@ -102,9 +140,29 @@ def _played(component: Component, scenario: Scenario) -> Rig:
 
 def _differ(first: Rig, second: Rig) -> bool:
     return len(first.outputs) != len(second.outputs) or not all(
-        np.array_equal(a, b, equal_nan=True)
+        a == b if isinstance(a, str) else np.array_equal(a, b, equal_nan=True)
         for a, b in zip(first.outputs, second.outputs, strict=True)
     )
+
+
+def _sort(component: Component, scenario: Scenario) -> str:
+    if getattr(component, "acts_on", "numbers") in ("numbers", "individuals"):
+        return ""
+    try:
+        with np.errstate(all="ignore"):
+            _played(component, scenario.but(size=100))
+    except BrokenSort as error:
+        return str(error)
+    except Exception:
+        pass  # reported by the next check
+    return ""
+
+
+def _several(component: Component, scenario: Scenario) -> str:
+    if component.kind != "survival":
+        return ""
+    changes: list[dict[str, Any]] = [{}, {"with_nan": True}, {"identical": True}]
+    return "".join(_finite(component, scenario.but(objectives=3, **more)) for more in changes)
 
 
 def _shapes(component: Component, scenario: Scenario) -> str:
@@ -115,7 +173,8 @@ def _shapes(component: Component, scenario: Scenario) -> str:
 
 
 def _finite(component: Component, scenario: Scenario) -> str:
-    finite = all(np.isfinite(output).all() for output in _played(component, scenario).outputs)
+    outputs = _played(component, scenario).outputs
+    finite = all(isinstance(output, str) or np.isfinite(output).all() for output in outputs)
     return "" if finite else "It returned NaN or infinity."
 
 
@@ -128,7 +187,10 @@ def _finite_with(**changes: Any) -> Callable[[Component, Scenario], str]:
 
 
 def _inputs(component: Component, scenario: Scenario) -> str:
-    return "It wrote into an array it was given." * _played(component, scenario).changed_input
+    return (
+        "It changed a parent, or an array it was given."
+        * _played(component, scenario).changed_input
+    )
 
 
 def _repeatable(component: Component, scenario: Scenario) -> str:
@@ -144,11 +206,13 @@ def _globals(component: Component, scenario: Scenario) -> str:
 
 
 def _pickles(component: Component, scenario: Scenario) -> str:
-    import cloudpickle
+    from deap_ext.engine.evaluating.pickling import dumps
 
     cls, one = type(component), _new(component)
     importable = getattr(sys.modules.get(cls.__module__), cls.__qualname__, None) is cls
-    copy = pickle.loads((pickle if importable else cloudpickle).dumps(one))
+    # What the author must pass in, such as a primitive set, is not theirs to make picklable.
+    is_plain = importable and not any(field.is_required() for field in cls.model_fields.values())
+    copy = pickle.loads(pickle.dumps(one) if is_plain else dumps(one))
     Rig(copy, scenario).play()
     return ""
 
@@ -164,6 +228,7 @@ def _resumes(component: Component, scenario: Scenario) -> str:
 
 _ONLY_RNG = "Draw only from context.rng"
 _CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
+    ("sort", _sort, "Return only what acts_on promises, or declare another acts_on."),
     ("shapes", _shapes, "Follow the signature of your base class, for any number of rows."),
     ("finite values", _finite, "Guard divisions, roots and logarithms."),
     ("untouched inputs", _inputs, "Work on a copy: x = x.copy()."),
@@ -186,6 +251,7 @@ _CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
         _finite_with(with_nan=True, maximize=True),
         "Values may be NaN: rank by population.keys, order or best.",
     ),
+    ("several objectives", _several, "Read population.objectives, fronts, crowding or order."),
     (
         "saved state",
         _resumes,

@@ -1,5 +1,6 @@
 """Calling a component of any kind directly, generation after generation, on made-up inputs."""
 
+import copy
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +11,21 @@ import numpy as np
 from deap_ext.contracts import context as calls
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.context import Context
+from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_rows
 from deap_ext.contracts.run import Run
-from deap_ext.engine import codec
-from deap_ext.engine.setup import make_run
+from deap_ext.contracts.sorts import WHOLE, acts_on, require_sort
+from deap_ext.contracts.variation import call
+from deap_ext.engine.saving.classes import Classes
+from deap_ext.engine.saving.decoding import Decoder
+from deap_ext.engine.saving.encoding import Encoder
+from deap_ext.engine.searching.setup import check_fit, make_run
 from deap_ext.errors import number
 from deap_ext.mechanics.arrays import Array
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.space import Space
 from deap_ext.registry.building import Spec, build
+from deap_ext.testing.samples import content, sample_rows
+from deap_ext.toolbox.cloning import clone
 
 
 def make_context(
@@ -47,7 +55,7 @@ def _run_for(component: Component, space: Space | None, encoding: Spec | None, s
         encoding = getattr(component, "encoding", None)
     built = None if encoding is None else build(encoding, kind="encoding")
     run = make_run(space, "clip", built, seed)
-    calls.check_fit(run, component)
+    check_fit(run, component)
     return run
 
 
@@ -59,6 +67,8 @@ class Scenario:
     maximize: bool = False
     with_nan: bool = False
     encoding: str | None = None
+    objectives: int = 1
+    samples: tuple[Any, ...] = ()
 
     def but(self, **changes: Any) -> "Scenario":
         return replace(self, **changes)
@@ -70,8 +80,20 @@ class Rig:
     def __init__(self, component: Any, scenario: Scenario) -> None:
         self.component, self.scenario = component, scenario
         self.space = Space(component.bounds if component.kind == "problem" else scenario.bounds)
-        self.run = _run_for(component, self.space, scenario.encoding, seed=1)
-        self.outputs: list[Array] = []
+        self.sort = "numbers" if component.kind == "algorithm" else acts_on(component)
+        # An operator of these sorts gets no bounds in a toolbox. An initializer may need a length.
+        space: Space | None = self.space
+        if self.sort in (*WHOLE, "individuals"):
+            self.space = Space([(0, 1)] * self.space.dim**2, integrality=True)
+            space = None
+        try:
+            self.run = _run_for(component, space, scenario.encoding, seed=1)
+        except ValueError:
+            if self.sort != "bits":
+                raise
+            self.run = _run_for(component, self.space, scenario.encoding, seed=1)
+        self._samples = copy.deepcopy(scenario.samples)
+        self.outputs: list[Any] = []
         self.changed_input = False
         self._own_rng = np.random.default_rng(2)
         self._lent: list[tuple[Array, Array]] = []
@@ -88,27 +110,31 @@ class Rig:
             members = self._evaluated(calls.encode(self.run, self._points()))
             context = calls.root_context(self.run, self.component)
             survivors = getattr(self, f"_{self.component.kind}")(members, context)
-            for lent, copy in self._lent:
-                self.changed_input |= not np.array_equal(lent, copy, equal_nan=True)
+            for lent, before in self._lent:
+                self.changed_input |= not np.array_equal(lent, before, equal_nan=True)
             self._lent.clear()
             history.advance(members if survivors is None else survivors)
         return self
 
     def resume_as(self, component: Component) -> "Rig":
         """Pass the state through the checkpoint's encoding, and go on with a new instance."""
-        arrays: list[Any] = []
-        text = json.dumps(codec.encode(vars(self.run.history), arrays))
-        self.run.history.load(codec.decode(json.loads(text), [array.copy() for array in arrays]))
+        encoder = Encoder(Classes())
+        text = json.dumps(encoder.encode([vars(self.run.history), self.run.rng]))
+        arrays = [array.copy() for array in encoder.arrays]
+        history, self.run.rng = Decoder(arrays, Classes()).decode(json.loads(text))
+        self.run.history.load(history)
         self.component = component
         return self
 
     def _points(self) -> Array:
-        shape = 1 if self.scenario.identical else self.scenario.size, self.space.dim
-        points = self._own_rng.uniform(self.space.low, self.space.up, shape)
+        n = 1 if self.scenario.identical else self.scenario.size
+        points = sample_rows(self.sort, self.space.low, self.space.up, n, self._own_rng)
         return np.resize(points, (self.scenario.size, self.space.dim))
 
     def _evaluated(self, genes: Array) -> Population:
-        values = ((genes - 0.3) ** 2).sum(axis=1)
+        values = ((genes - 0.3) ** 2 * np.arange(1, genes.shape[1] + 1)).sum(axis=1)
+        if (m := self.scenario.objectives) > 1:
+            values = np.column_stack([values, *(np.cos(i * values) for i in range(1, m))])
         if self.scenario.with_nan:
             values[::3] = np.nan
         self._lend(genes, values)
@@ -117,18 +143,27 @@ class Rig:
     def _lend(self, *arrays: Array) -> None:
         self._lent += [(array, array.copy()) for array in arrays]
 
-    def _keep(self, made: Any, n: int | None, d: int) -> Array:
-        self.outputs.append(calls.as_rows(made, n, d, self.component).copy())
-        return self.outputs[-1].copy()
+    def _keep(self, made: Any, n: int | None, d: int | None) -> Array:
+        self.outputs.append(rows := as_rows(made, n, d, self.component).copy())
+        return rows.copy()
 
     def _keep_indices(self, made: Any, k: int, n: int) -> None:
-        indices = calls.as_indices(made, k, self.component)
+        indices = as_indices(made, k, self.component)
         if ((indices < 0) | (indices >= n)).any():
             raise ValueError(f"It returned the indices {indices.tolist()} for {n} members.")
         self.outputs.append(indices.astype(float))
 
     def _initializer(self, members: Population, context: Context) -> None:
-        self._keep(self.component(len(members), context), len(members), self.space.dim)
+        made = self.component(n := len(members), context)
+        if self.sort == "individuals":
+            self.outputs.append(content(as_individuals(made, n, self.component)))
+        else:
+            require_sort(self._keep(made, n, context.dim), (), self.component)
+
+    def _survival(self, members: Population, context: Context) -> None:
+        for k in sorted({1, ((n := len(members)) + 1) // 2, n}):
+            chosen = as_distinct_indices(self.component(members, k, context), k, n, self.component)
+            self.outputs.append(chosen.astype(float))
 
     def _selection(self, members: Population, context: Context) -> None:
         for k in (1, len(members)):
@@ -136,14 +171,31 @@ class Rig:
 
     def _crossover(self, members: Population, context: Context) -> None:
         mates = self._evaluated(members.x[::-1].copy())
-        self.outputs += map(np.copy, context._apply((members.x, mates.x), (members, mates)))
+        self._vary((members, mates), context)
 
     def _mutation(self, members: Population, context: Context) -> None:
-        self.outputs += map(np.copy, context._apply((members.x,), (members,)))
+        self._vary((members,), context)
+
+    def _vary(self, parents: tuple[Population, ...], context: Context) -> None:
+        if self.sort != "individuals":
+            self.outputs += map(np.copy, call(context, tuple(p.x for p in parents), parents))
+            return
+        choices = 1 if self.scenario.identical else len(self._samples)
+        picks = self._own_rng.integers(choices, size=(len(parents), self.scenario.size))
+        before = content(self._samples)
+        given = tuple([clone(self._samples[i]) for i in row] for row in picks)
+        children = [child for made in call(context, given, parents) for child in made]
+        self.changed_input |= content(self._samples) != before
+        changeable = [child for child in children if clone(child) is not child]
+        if len(set(map(id, changeable))) < len(changeable):
+            raise ValueError("It returned one object as two children.")
+        self.outputs.append(content(children))
 
     def _injector(self, members: Population, context: Context) -> None:
         if len(candidates := self.component(context)):
-            k = min(len(self._keep(candidates, None, members.x.shape[1])), len(members))
+            if self.sort != "individuals":
+                self._keep(candidates, None, context.dim)
+            k = min(len(candidates), len(members))
             self._keep_indices(self.component.rivals(members, k, context), k, len(members))
 
     def _controller(self, members: Population, context: Context) -> None:

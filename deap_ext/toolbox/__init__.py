@@ -1,1 +1,1 @@
-"""The bridge to DEAP: components in a toolbox, and a loop that drives any toolbox."""
+"""The bridge to DEAP: components in a toolbox, behind DEAP's calling conventions."""

@@ -1,88 +1,129 @@
 """What is attached to a toolbox, shared by all the extensions of it."""
 
 import copy
-from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from deap_ext.toolbox import wrappers
 from deap_ext.toolbox.cloning import clone
+from deap_ext.toolbox.coding import Coder, DecodedEvaluation
+from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import Lineage
+from deap_ext.toolbox.members import ranks_by_fronts
 from deap_ext.toolbox.operators import Operator
-from deap_ext.toolbox.steering import Adapt
-
-_ATTRIBUTE = "_deap_ext"
+from deap_ext.toolbox.steering import Adapt, Inject
 
 
 class Bridge:
     """Keeps the toolbox's entries wrapped, whatever the order in which they are registered."""
 
-    def __init__(self, toolbox: Any) -> None:
+    def __init__(self, toolbox: Any, family: object = None) -> None:
         self.toolbox = toolbox
-        self.lineage = Lineage()
+        self.lineage = Lineage(family)
         self.operators: dict[str, Operator] = {}
-        self.coder: wrappers.Coder | None = None
+        self.coder: Coder | None = None
+        self.installed: Installed | None = None
 
     @classmethod
     def of(cls, toolbox: Any) -> "Bridge":
         """Return the toolbox's bridge, or an unattached one if it was never extended."""
-        bridge = getattr(toolbox, _ATTRIBUTE, None)
-        return bridge if isinstance(bridge, cls) and bridge.toolbox is toolbox else cls(toolbox)
+        return toolbox._deap_ext if isinstance(toolbox, _Extended) else cls(toolbox)
 
     def attach(self) -> None:
-        setattr(self.toolbox, _ATTRIBUTE, self)
-        self.toolbox.register = self.register
-        if uses_deepcopy(self.toolbox):
-            self.register("clone", clone)
-
-    def register(self, alias: str, function: Any, *args: Any, **keywords: Any) -> None:
-        """Stand in for `Toolbox.register`."""
-        type(self.toolbox).register(self.toolbox, alias, function, *args, **keywords)
-        self.wrap()
+        if not isinstance(self.toolbox, _Extended):
+            self.toolbox.__class__ = _extended(self.toolbox.__class__)
+        self.toolbox._deap_ext = self
+        if cloner(self.toolbox) is clone:
+            self.toolbox.register("clone", clone)
 
     @property
     def needs_history(self) -> bool:
         return any(operator.needs_history for operator in self.operators.values())
 
     def wrap(self) -> None:
+        lineage = self.lineage
+        lineage.by_fronts, lineage.is_read = ranks_by_fronts(self.toolbox), self.needs_history
         wanted: dict[str, tuple[type[wrappers.Wrapper], Any]] = {
-            "population": (wrappers.WatchedPopulation, self.reset)
+            "population": (wrappers.WatchedPopulation, lineage)
         }
-        if self.needs_history:
-            wanted["select"] = wrappers.WatchedSelection, self.lineage
-            wanted["mate"] = wrappers.WatchedVariation, self.lineage
-            wanted["mutate"] = wrappers.WatchedMutation, self.lineage
+        if self.needs_history or any(isinstance(one, Adapt) for one in self.operators.values()):
+            wanted["select"] = wrappers.WatchedSelection, lineage
+            wanted["mate"] = wrappers.WatchedVariation, lineage
+            wanted["mutate"] = wrappers.WatchedMutation, lineage
         if self.coder is not None:
-            wanted["evaluate"] = wrappers.DecodedEvaluation, self.coder
+            wanted["evaluate"] = DecodedEvaluation, self.coder
         for alias, (wrapper, helper) in wanted.items():
             entry = getattr(self.toolbox, alias, None)
-            if entry is not None and not (isinstance(entry, wrapper) and entry.helper == helper):
+            if entry is not None and not (isinstance(entry, wrapper) and entry.helper is helper):
                 setattr(self.toolbox, alias, wrapper.around(entry, helper))
 
-    def set_coder(self, coder: wrappers.Coder | None) -> None:
-        self.coder = coder
+    def set_coder(self, coder: Coder | None) -> None:
+        self.coder, register = coder, self.toolbox.register
         evaluate = getattr(self.toolbox, "evaluate", None)
-        if isinstance(evaluate, wrappers.DecodedEvaluation):
-            self.register("evaluate", evaluate.func, *evaluate.args, **evaluate.keywords)
+        if isinstance(evaluate, DecodedEvaluation):
+            register("evaluate", evaluate.func, *evaluate.args, **evaluate.keywords)
         if coder is not None:
-            self.register("decode", coder.decode)
-            self.register("encode", coder.encode)
+            register("decode", coder.decode)
+            register("encode", coder.encode)
 
-    def reset(self, founders: Sequence[Any] = ()) -> None:
-        self.lineage.forget(founders if self.needs_history else ())
-        for operator in self.operators.values():
-            if isinstance(operator, Adapt):
-                operator.restore()
+    def reset(self) -> None:
+        self.lineage.forget()
         self.wrap()
 
+    def copied_to(self, toolbox: Any) -> "Bridge":
+        """Give a shallow copy of the toolbox its own history, operators and keywords."""
+        twin = Bridge(toolbox, self.lineage.family)
+        twin.coder, twin.installed = self.coder, self.installed
+        for alias, operator in self.operators.items():
+            own = twin.operators[alias] = copy.copy(operator)
+            own.lineage = twin.lineage
+            if isinstance(own, (Adapt, Inject)):
+                own.toolbox = toolbox
+        for alias, entry in list(vars(toolbox).items()):
+            if isinstance(entry, partial):
+                function: Any = entry.func
+                if function is self.operators.get(alias):
+                    function = twin.operators[alias]
+                setattr(toolbox, alias, fresh := partial(function, *entry.args, **entry.keywords))
+                vars(fresh).update(vars(entry))
+        return twin
 
-def uses_deepcopy(toolbox: Any) -> bool:
-    return getattr(getattr(toolbox, "clone", None), "func", None) is copy.deepcopy
+
+class _Extended:
+    """Mixed into the class of an extended toolbox, so that copies and pickles stay apart."""
+
+    _deap_ext: Bridge
+
+    def register(self, alias: str, function: Any, *args: Any, **keywords: Any) -> None:
+        super().register(alias, function, *args, **keywords)  # type: ignore[misc]
+        self._deap_ext.wrap()
+
+    def unregister(self, alias: str) -> None:
+        super().unregister(alias)  # type: ignore[misc]
+        self._deap_ext.operators.pop(alias, None)
+        self._deap_ext.wrap()
+
+    def __copy__(self) -> Any:
+        twin = _blank(type(self).__bases__[1])
+        vars(twin).update(vars(self))
+        twin._deap_ext = self._deap_ext.copied_to(twin)
+        twin._deap_ext.wrap()
+        return twin
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _blank, (type(self).__bases__[1],), vars(self)
 
 
-def ours(toolbox: Any, alias: str, cls: type[Operator]) -> tuple[Any, Any] | None:
-    """Return the operator and its component if the entry is one of ours, undecorated."""
-    entry = getattr(toolbox, alias, None)
-    if isinstance(entry, partial) and isinstance(entry.func, cls) and not entry.args:
-        return entry.func, entry.func.configured(entry.keywords)
-    return None
+@cache
+def _extended(cls: type) -> type:
+    return type(cls.__name__, (_Extended, cls), {"__doc__": cls.__doc__})
+
+
+def _blank(cls: type) -> Any:
+    return object.__new__(_extended(cls))
+
+
+def cloner(toolbox: Any) -> Any:
+    """Return the toolbox's `clone` or, in place of the default, our faster one."""
+    own = getattr(toolbox, "clone", None)
+    return clone if own is None or getattr(own, "func", None) in (copy.deepcopy, clone) else own

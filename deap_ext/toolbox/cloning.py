@@ -1,7 +1,9 @@
-"""A fast copy of an individual."""
+"""A fast copy of an individual, and changing one in place."""
 
 import array
 import copy
+import sys
+from collections import deque
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,25 +11,30 @@ from deap.base import Fitness
 
 T = TypeVar("T")
 
-_IMMUTABLE = frozenset({float, int, bool, str, np.float64, np.int64})
-_OWN = frozenset({"wvalues"})
+IMMUTABLE = frozenset({float, int, bool, str, type(None), np.float64, np.int64, np.bool_})
+_OWN = frozenset({"wvalues", "crowding_dist"})
 
 
 def clone(individual: T) -> T:
-    """Return what `copy.deepcopy` returns, much faster for a flat sequence with a fitness."""
+    """Return what `copy.deepcopy` returns, much faster for a flat sequence or a GP tree."""
     if not is_plain(individual):
         return copy.deepcopy(individual)
     return with_genes(individual, individual)  # type: ignore[no-any-return]
 
 
+def is_tree(individual: Any) -> bool:
+    return isinstance(individual, getattr(sys.modules.get("deap.gp"), "PrimitiveTree", ()))
+
+
 def is_plain(individual: Any) -> bool:
-    """Say whether an individual is nothing but immutable genes and a fitness."""
+    """Say whether an individual is nothing but genes that copies may share, and a fitness."""
     attributes = getattr(individual, "__dict__", ())
     if len(attributes) != 1 or "fitness" not in attributes:
         return False
     if isinstance(individual, list):
-        own_copy = hasattr(individual, "__deepcopy__") or hasattr(individual, "__slots__")
-        return not own_copy and _IMMUTABLE.issuperset(map(type, individual))
+        if own_copy := getattr(individual, "__deepcopy__", None):  # DEAP's trees share their nodes
+            return bool(own_copy.__qualname__ == "PrimitiveTree.__deepcopy__")
+        return not hasattr(individual, "__slots__") and IMMUTABLE.issuperset(map(type, individual))
     if isinstance(individual, np.ndarray):
         return not individual.dtype.hasobject
     return isinstance(individual, array.array)
@@ -52,3 +59,34 @@ def with_genes(model: Any, genes: Any) -> Any:
     else:
         twin.fitness = copy.deepcopy(fitness)
     return twin
+
+
+def overwrite(individual: Any, genes: Any) -> None:
+    if isinstance(individual, list):
+        list.__setitem__(individual, slice(None), genes)
+    elif isinstance(individual, array.array):
+        individual[:] = array.array(individual.typecode, genes)
+    elif isinstance(individual, (dict, set, deque)):
+        individual.clear()
+        (individual.extend if isinstance(individual, deque) else individual.update)(genes)
+    elif isinstance(individual, np.ndarray) and individual.dtype.hasobject:
+        for i, gene in enumerate(genes):  # NumPy would unpack genes that are sequences
+            individual[i] = gene
+    else:
+        individual[:] = genes
+
+
+def become(target: Any, source: Any) -> bool:
+    """Give `target` the content and attributes of `source`. Return False if it cannot change."""
+    is_container = isinstance(target, (list, dict, set, deque, array.array, np.ndarray))
+    if type(target) is not type(source) or isinstance(target, (type, tuple, frozenset)):
+        return False
+    if isinstance(target, np.ndarray) and target.shape != source.shape:
+        return False
+    if target is not source:
+        if is_container:
+            overwrite(target, source)
+        if hasattr(target, "__dict__"):
+            vars(target).clear()
+            vars(target).update(vars(source))
+    return is_container or hasattr(target, "__dict__")

@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.engine.optimizer import Optimizer
-from deap_ext.engine.result import Result
-from deap_ext.engine.setup import make_run
-from deap_ext.errors import not_allowed
+from deap_ext.engine.searching.optimizer import Optimizer
+from deap_ext.engine.searching.setup import make_run
+from deap_ext.errors import not_allowed, whole_number
 from deap_ext.mechanics.repair import Repair
 from deap_ext.mechanics.seeding import Seed, read_seed
 from deap_ext.mechanics.space import Space
-from deap_ext.registry.building import Spec, build
+from deap_ext.registry.building import Spec, build, class_of
 from deap_ext.toolbox import operators, steering
 from deap_ext.toolbox.bridge import Bridge
-from deap_ext.toolbox.individuals import require_one_objective
+from deap_ext.toolbox.coding import Coder
 from deap_ext.toolbox.installed import Installed
-from deap_ext.toolbox.wrappers import Coder
+from deap_ext.toolbox.scope import current
+from deap_ext.toolbox.stream import Stream
 
 _OPERATORS: dict[str, type[operators.Operator]] = {
     "initializer": operators.MakePopulation,
     "selection": operators.Select,
+    "survival": operators.Select,
     "crossover": operators.Mate,
     "mutation": operators.Mutate,
     "problem": operators.Evaluate,
@@ -32,12 +33,14 @@ _OPERATORS: dict[str, type[operators.Operator]] = {
 _USUAL_KINDS = {
     "population": "initializer",
     "select": "selection",
+    "survive": "survival",
     "mate": "crossover",
     "mutate": "mutation",
     "evaluate": "problem",
     "adapt": "controller",
     "inject": "injector",
 }
+_COUNTS = {"initializer": "n", "selection": "k", "survival": "k"}
 _ELSEWHERE = {"algorithm": "ext.install(...)", "encoding": "extend(..., encoding=...)"}
 _CONTAINER = "the class of your individuals, such as creator.Individual"
 
@@ -67,33 +70,44 @@ def extend(
         raise not_allowed("bounds", None, "given along with integrality")
     space = None if bounds is None else Space(bounds, integrality)
     built = None if encoding is None else build(encoding, kind="encoding")
-    return Extension(Bridge.of(toolbox), space, repair, built, read_seed(seed))
+    stream = Stream(None if seed is None else read_seed(seed))
+    return Extension(Bridge.of(toolbox), space, repair, built, stream)
 
 
 class Extension:
     """What `extend` returns."""
 
     def __init__(
-        self, bridge: Bridge, space: Space | None, repair: str, encoding: Any, seed: int
+        self, bridge: Bridge, space: Space | None, repair: str, encoding: Any, stream: Stream
     ) -> None:
-        self._bridge, self._seed = bridge, seed
-        self._run = make_run(space, repair, encoding, seed)
-        self._run.history = bridge.lineage.history
+        self._bridge, self._stream = bridge, stream
+        self._run = make_run(space, repair, encoding, stream.rng)
         self._installed: Installed | None = None
         bridge.attach()
         if space is not None:
-            bridge.set_coder(None if encoding is None else Coder(self._run))
+            bridge.set_coder(None if encoding is None else Coder(self._run, stream))
         bridge.reset()
 
     def register(self, alias: str, component: Spec, /, **parameters: Any) -> None:
-        """Register a component as `toolbox.<alias>`. An initializer also takes `container`."""
+        """Register a component as `toolbox.<alias>`, with these parameters.
+
+        An initializer also takes `container`, the class of the individuals, and a default `n`.
+        A selection or a survival also takes a default `k`.
+        """
         if not isinstance(alias, str):
             raise not_allowed("alias", alias, "a name, such as 'mate'")
         container = parameters.pop("container", None)
-        built = build(component, parameters, _USUAL_KINDS.get(alias))
+        kind, cls = _USUAL_KINDS.get(alias), class_of(component)
+        if cls is not None and {kind, cls.kind} == {"selection", "survival"}:
+            kind = cls.kind
+        count = cls and _COUNTS.get(cls.kind)
+        defaults = {}
+        if cls is not None and count in parameters and count not in cls.model_fields:
+            defaults[count] = whole_number(count, parameters.pop(count), 0)
+        built = build(component, parameters, kind)
         if built.kind in _ELSEWHERE:
             raise ValueError(f"{component!r} is an {built.kind}. Use {_ELSEWHERE[built.kind]}.")
-        operator: Any = _OPERATORS[built.kind](built, self._run, self._bridge.lineage)
+        operator: Any = _OPERATORS[built.kind](built, self._run, self._bridge.lineage, self._stream)
         if isinstance(operator, operators.MakePopulation):
             if not callable(container):
                 raise not_allowed("container", container, _CONTAINER)
@@ -103,7 +117,7 @@ class Extension:
         if isinstance(operator, (steering.Adapt, steering.Inject)):
             operator.toolbox = self._bridge.toolbox
         self._bridge.operators[alias] = operator
-        self._bridge.register(alias, operator)
+        self._bridge.toolbox.register(alias, operator, **defaults)
 
     def install(
         self,
@@ -128,27 +142,29 @@ class Extension:
         model = callable(container) and operators.make_individuals(container, points, space)[0]
         if not hasattr(model, "fitness"):
             raise not_allowed("container", container, _CONTAINER)
-        require_one_objective(model, "An algorithm")
+        weights = model.fitness.weights  # type: ignore[union-attr]
+        directions: dict[str, Any] = {"maximize": weights[0] > 0}
+        if len(weights) > 1:
+            directions = {"objectives": ["max" if weight > 0 else "min" for weight in weights]}
         start = partial(
             Optimizer,
             space.record()["bounds"],
             algorithm=algorithm,
             options={**(options or {}), **parameters},
             x0=x0,
-            seed=self._seed,
+            seed=read_seed(self._stream.seed),
             integrality=space.integrality,
-            maximize=model.fitness.weights[0] > 0,  # type: ignore[union-attr]
-            noisy=True,  # eaGenerateUpdate expects whole batches, and evaluates them all
+            **directions,
         )
-        self._installed = Installed(start, container, space)
-        self._bridge.register("generate", self._installed.generate)
-        self._bridge.register("update", self._installed.update)
+        self._installed = self._bridge.installed = Installed(start, container, space, self._stream)
+        self._bridge.toolbox.register("generate", self._installed.generate)
+        self._bridge.toolbox.register("update", self._installed.update)
 
     def observe(self, population: Sequence[Any]) -> None:
         """Tell the operators of a new, evaluated generation, where `toolbox.select` does not."""
         if not len(population) or not all(member.fitness.valid for member in population):
             raise not_allowed("population", population, "evaluated individuals, at least one")
-        self._bridge.lineage.observe(population)
+        current(self._bridge.lineage).observe(population)
 
     def reset(self) -> None:
         """Forget the history, undo any steering of `indpb`, and restart an installed algorithm."""
@@ -156,7 +172,7 @@ class Extension:
         if self._installed is not None:
             self._installed.restart()
 
-    def result(self) -> Result:
+    def result(self) -> Any:
         """Return the best point that the installed algorithm has seen."""
         if self._installed is None:
             raise RuntimeError("There is no result: no algorithm was installed with install().")

@@ -1,4 +1,4 @@
-"""Wrappers around toolbox entries.
+"""Wrappers around toolbox entries, which tell the lineage what a loop is doing.
 
 Each is a `partial` of the entry's own function and arguments, so `toolbox.decorate` sees through
 it and it is put back outermost.
@@ -7,13 +7,10 @@ it and it is put back outermost.
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from deap_ext.contracts.context import decode, encode
-from deap_ext.contracts.run import Run
+from deap_ext.mechanics.twins import same_individual
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.individuals import as_lists, read_genes
 from deap_ext.toolbox.lineage import Lineage
+from deap_ext.toolbox.scope import Scope, current, scope
 
 
 class Wrapper(partial[Any]):
@@ -30,70 +27,48 @@ class Wrapper(partial[Any]):
         return wrapper
 
 
-class WatchedPopulation(Wrapper):
-    """`helper` is told of each new population."""
+class _Watcher(Wrapper):
+    helper: Lineage
 
+    def _call(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        if scope.get() is not None:
+            return super().__call__(*args, **keywords)
+        token = scope.set(Scope(self.helper, None))
+        try:
+            return super().__call__(*args, **keywords)
+        finally:
+            scope.reset(token)
+
+
+class WatchedPopulation(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        population = super().__call__(*args, **keywords)
-        self.helper(population if isinstance(population, list) else ())
+        population = self._call(args, keywords)
+        current(self.helper).saw_founders(population if isinstance(population, list) else ())
         return population
 
 
-class WatchedSelection(Wrapper):
-    helper: Lineage
-
+class WatchedSelection(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        given = list(args[0] if args else keywords["individuals"])
-        chosen = super().__call__(*args, **keywords)
-        self.helper.saw_selection(given, chosen)
+        given = list(args[0] if args else next(iter(keywords.values())))
+        chosen = self._call(args, keywords)
+        current(self.helper).saw_selection(given, chosen)
         return chosen
 
 
-class WatchedVariation(Wrapper):
-    helper: Lineage
-
+class WatchedVariation(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        heritage = self.helper.before_variation(args[:2])
-        children = super().__call__(*args, **keywords)
-        self.helper.after_variation(children or args[:2], heritage)
+        heritage = (lineage := current(self.helper)).before_variation(args[:2])
+        children = self._call(args, keywords)
+        lineage.after_variation(children if isinstance(children, tuple) else args[:2], heritage)
         return children
 
 
 class WatchedMutation(WatchedVariation):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        if self.helper.history.outcomes is None or not args:
+        if (lineage := current(self.helper)).history.outcomes is None or not args:
             return super().__call__(*args, **keywords)
         before = clone(args[0])
         mutants = super().__call__(*args, **keywords)
-        self.helper.after_mutation((mutants or args)[0], before)
+        mutant = (mutants if isinstance(mutants, tuple) else args)[0]
+        lineage.after_mutation(mutant, not same_individual(mutant, before))
         return mutants
-
-
-class DecodedEvaluation(Wrapper):
-    helper: "Coder"
-
-    def __call__(self, individual: Any, /, *args: Any, **keywords: Any) -> Any:
-        return super().__call__(self.helper.decode(individual), *args, **keywords)
-
-
-class Coder:
-    """`toolbox.decode` and `toolbox.encode`."""
-
-    def __init__(self, run: Run) -> None:
-        self._run = run
-
-    def decode(self, individual: Any) -> Any:
-        """Return the variables of an individual: an array for an array, otherwise a list."""
-        x = decode(self._run, read_genes([individual], self._run.genes))
-        return x[0] if isinstance(individual, np.ndarray) else as_lists(x, self._run.variables)[0]
-
-    def encode(self, point: Any, container: Any = None) -> Any:
-        """Return genes for a point, in `container`; by default in the point's own class."""
-        genes = encode(self._run, read_genes([point], self._run.variables))
-        container = container or (type(point) if hasattr(point, "fitness") else list)
-        return container(as_lists(genes, self._run.genes)[0])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Worker processes get this with every chunk, and have no use for the history.
-        run = self._run
-        return Coder, (Run(run.rng, run.variables, run.genes, run.repair, run.encoding),)

@@ -12,11 +12,8 @@ ROUNDING = 2e-15
 
 def score(population: Population, member: int) -> Score:
     """Return (violation, cost), which orders as the ranking does."""
-    cost = population.values.item(member)
-    if math.isnan(cost):
-        return math.inf, math.inf
-    violation = 0.0 if population.violations is None else population.violations.item(member)
-    return violation, -cost if population.maximize else cost
+    failed, violation, cost = population.standing(member)
+    return (math.inf, math.inf) if failed else (violation, cost)
 
 
 def settled(best: Score, worst: Score, record: Score, give_up: float) -> bool:

@@ -1,11 +1,12 @@
 """The generational GA and the textbook operators."""
 
 import deap_ext
-from deap_ext_classic.crossovers import SBX, Arithmetic, Blend, OnePoint, Uniform
+from deap_ext_classic.crossovers import SBX, Arithmetic, Blend, OnePoint, TwoPoint, Uniform
 from deap_ext_classic.ga import GA
-from deap_ext_classic.initializers import LatinHypercube, Sobol, UniformRandom
-from deap_ext_classic.mutations import Gaussian, Polynomial, Reset
-from deap_ext_classic.selections import Roulette, Tournament
+from deap_ext_classic.initializers import LatinHypercube, RandomBits, Sobol, UniformRandom
+from deap_ext_classic.lexicase import Lexicase
+from deap_ext_classic.mutations import Flip, Gaussian, Polynomial, Reset
+from deap_ext_classic.selections import Best, Roulette, Tournament
 
 __all__ = [
     "GA",
@@ -41,3 +42,8 @@ def deap_ext_register(registry: deap_ext.Registry) -> None:
     registry.add("gaussian", Gaussian)
     registry.add("polynomial", Polynomial)
     registry.add("reset", Reset)
+    registry.add("random_bits", RandomBits)
+    registry.add("lexicase", Lexicase)
+    registry.add("best", Best)
+    registry.add("two_point", TwoPoint)
+    registry.add("flip", Flip)

@@ -28,14 +28,32 @@ class Arithmetic(deap_ext.Crossover):
 class OnePoint(deap_ext.Crossover):
     """The parents exchange their genes after a random cut."""
 
+    acts_on = "genes"
+
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
         n, d = a.shape
         tail = np.arange(d) >= context.rng.integers(1, max(d, 2), size=(n, 1))
         return np.where(tail, b, a), np.where(tail, a, b)
 
 
+class TwoPoint(deap_ext.Crossover):
+    """The parents exchange their genes between two random cuts."""
+
+    acts_on = "genes"
+
+    def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
+        n, d = a.shape
+        first = context.rng.integers(1, d + 1, size=(n, 1))
+        second = context.rng.integers(1, max(d, 2), size=(n, 1))
+        second += second >= first
+        between = (np.arange(d) >= first) != (np.arange(d) >= second)
+        return np.where(between, b, a), np.where(between, a, b)
+
+
 class Uniform(deap_ext.Crossover):
     """The parents exchange each gene independently."""
+
+    acts_on = "genes"
 
     indpb: float = Field(default=0.5, ge=0, le=1, description="Probability of exchanging a gene.")
 

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 
 import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
 
 import deap_ext
 from deap_ext import Array, Context, Field, Indices
@@ -30,14 +31,31 @@ class _PerGene(deap_ext.Mutation):
 class Gaussian(_PerGene):
     """Adds normal noise to genes."""
 
-    sigma: float | None = Field(
-        default=None, gt=0, description="Standard deviation; None is a tenth of the gene's range."
+    sigma: PositiveFloat | tuple[NonNegativeFloat, ...] | None = Field(
+        default=None,
+        description="Standard deviation, for all genes or for each; None is a tenth of the range.",
     )
 
     def check(self, context: Context) -> None:
-        self._sigmas(np.zeros(1, dtype=np.intp), context)  # raises if it lacks needed bounds
+        if self.sigma is None:
+            self._sigmas(np.zeros(1, dtype=np.intp), context)  # raises if there are no bounds
+        elif context.dim is not None:
+            self._require_length(context.dim)
+
+    def __call__(self, x: Array, context: Context) -> Array:
+        self._require_length(x.shape[1])
+        return super().__call__(x, context)
+
+    def _require_length(self, genes: int) -> None:
+        if isinstance(self.sigma, tuple) and len(self.sigma) != genes:
+            raise ValueError(
+                f"sigma={self.sigma} is not allowed: it must be one number, or one for each of "
+                f"the {genes} genes."
+            )
 
     def _sigmas(self, columns: Indices, context: Context) -> Array | float:
+        if isinstance(self.sigma, tuple):
+            return np.array(self.sigma)[columns]
         return self.sigma or context.width[columns] / 10
 
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
@@ -65,3 +83,12 @@ class Reset(_PerGene):
 
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
         return context.low[columns] + context.width[columns] * context.rng.random(len(genes))
+
+
+class Flip(_PerGene):
+    """Turns bits over."""
+
+    acts_on = "bits"
+
+    def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
+        return 1 - genes

@@ -1,4 +1,4 @@
-"""Tournament and roulette selection."""
+"""Tournament and roulette selection, and the survival of the best."""
 
 from typing import Literal
 
@@ -7,6 +7,15 @@ import numpy as np
 import deap_ext
 from deap_ext import Array, Context, Field, Indices, Population
 
+_MOST_ENTRANTS = 1_000_000  # at once
+
+
+class Best(deap_ext.Survival):
+    """The best stay, as with DEAP's selBest."""
+
+    def __call__(self, population: Population, k: int, context: Context) -> Indices:
+        return population.order[:k]
+
 
 class Tournament(deap_ext.Selection):
     """Each pick is the best of a few members drawn at random."""
@@ -14,6 +23,9 @@ class Tournament(deap_ext.Selection):
     tournsize: int = Field(default=3, ge=1, le=1000, description="Members in each tournament.")
 
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
+        if k > (most := _MOST_ENTRANTS // self.tournsize):
+            counts = np.diff([*range(0, k, most), k]).tolist()
+            return np.concatenate([self(population, count, context) for count in counts])
         keys, draws = population.keys, context.rng.random((k, self.tournsize))
         draws *= float(len(keys))
         entrants = draws.astype(np.intp)
@@ -31,7 +43,7 @@ class Roulette(deap_ext.Selection):
     - inverse: one over the raw value, for positive values that are minimised.
 
     Where the values do not suit proportional or inverse, that generation uses window. Where some
-    are infeasible or infinitely good, it uses rank.
+    are infeasible or infinitely good, and with several objectives, it uses rank.
     """
 
     scaling: Literal["rank", "window", "proportional", "inverse"] = Field(
@@ -46,7 +58,7 @@ class Roulette(deap_ext.Selection):
     def _weights(self, population: Population) -> Array:
         costs = population.costs
         infeasible = population.violations is not None and population.violations.any()
-        if self.scaling != "rank" and not infeasible:
+        if self.scaling != "rank" and not infeasible and population.objectives.shape[1] == 1:
             usable = np.isfinite(costs)
             count = np.count_nonzero(usable)
             if count == len(costs):

@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from deap_ext.mechanics.population import standing
 from deap_ext.mechanics.repair import repair
-from deap_ext.mechanics.seeding import pick
+from deap_ext.mechanics.sampling import pick
 from deap_ext.mechanics.space import Space
 from kit import members
 
@@ -61,8 +60,8 @@ def test_ranking_is_nan_last_then_feasible_first_then_value():
 )
 def test_one_point_ranks_as_a_population_does(pairs, maximize):
     values, violations = np.array(pairs, dtype=float).T
-    keys = members(np.zeros((len(pairs), 1)), values, violations=violations, maximize=maximize).keys
-    places = [standing(*pair, maximize) for pair in pairs]
+    everyone = members(np.zeros((len(pairs), 1)), values, violations=violations, maximize=maximize)
+    keys, places = everyone.keys, [everyone.standing(i) for i in range(len(pairs))]
     assert [[a < b for a in keys] for b in keys] == [[a < b for a in places] for b in places]
 
 

@@ -1,0 +1,82 @@
+"""The argument `workers`: spreading the calls of one function over a pool."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+from deap_ext.engine.evaluating.pools import Collector, DaskPool, ExecutorPool, MapPool, Pool
+from deap_ext.engine.evaluating.shipment import Answer, Work
+from deap_ext.errors import not_allowed
+
+_MOST_PROCESSES = 1024
+_KINDS = (
+    f"a number of processes from 1 to {_MOST_PROCESSES}, -1 for one per core, "
+    "a concurrent.futures.Executor, a map-like callable or a dask.distributed.Client"
+)
+_SECONDS_PER_CHUNK = 0.05
+_UNTIMED_CHUNKS = 256  # until the cost is known, items go singly up to this many
+
+
+class Dispatcher:
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        self._seconds_per_item: float | None = None
+
+    def run(self, arguments: Sequence[Any], receive: Callable[[int, Answer], None]) -> float:
+        """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise."""
+        self.pool.run(arguments, collector := Collector(receive))
+        if collector.errors:
+            raise collector.errors[min(collector.errors)]
+        return collector.seconds
+
+    def run_in_chunks(
+        self,
+        items: Any,
+        receive: Callable[[int, list[Any]], None],
+        wrap: Callable[[Any], Any] = lambda chunk: chunk,
+        few_chunks: bool = False,
+    ) -> None:
+        """Send runs of items, and hand each run's start and results to `receive`."""
+        n, workers = len(items), self.pool.size()
+        if self._seconds_per_item is not None and workers:
+            count = workers * max(1, int(self._seconds_per_item * n / workers / _SECONDS_PER_CHUNK))
+        elif workers and (few_chunks or not self.pool.answers_early):
+            count = workers
+        else:
+            count = max(workers, _UNTIMED_CHUNKS)
+        count = min(count, n)
+        starts = [n * i // count for i in range(count + 1)]
+        chunks = [wrap(items[start:end]) for start, end in pairwise(starts)]
+        seconds = self.run(chunks, lambda i, answer: receive(starts[i], answer.results))
+        self._seconds_per_item = seconds / n
+
+
+@contextmanager
+def open_workers(workers: Any, work: Work) -> Iterator[Dispatcher | None]:
+    """Yield a dispatcher, or None for serial work. Only our own processes are shut down."""
+    if isinstance(workers, Integral) and not isinstance(workers, bool):
+        if not (workers == -1 or 1 <= int(workers) <= _MOST_PROCESSES):
+            raise not_allowed("workers", workers, _KINDS)
+        if workers == 1:
+            yield None
+            return
+        from deap_ext.engine.evaluating.processes import Processes
+
+        processes, at_once = Processes(int(workers), work), True
+        try:
+            yield Dispatcher(processes)
+            at_once = False
+        finally:
+            processes.stop(at_once)
+    elif "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
+        yield Dispatcher(DaskPool(workers, work))
+    elif isinstance(workers, Executor):
+        yield Dispatcher(ExecutorPool(workers, work))
+    elif callable(workers):
+        yield Dispatcher(MapPool(workers, work))
+    else:
+        raise not_allowed("workers", workers, _KINDS)

@@ -1,0 +1,1 @@
+"""The loop that every run shares: stopping, accounts, signals, progress and results."""

@@ -1,0 +1,1 @@
+"""Checkpoints: what goes into one, the file, and whether it belongs to this run."""

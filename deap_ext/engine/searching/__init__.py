@@ -1,0 +1,1 @@
+"""Running an algorithm over arrays: `minimize`, `pareto` and `Optimizer`."""

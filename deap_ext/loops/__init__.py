@@ -1,0 +1,1 @@
+"""`evolve` and `iterate`: the driver's loop over any toolbox."""

@@ -1,0 +1,52 @@
+"""A toolbox's operators and their parameters, to tell whether a resume is the same run."""
+
+from collections.abc import Iterator
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+from deap_ext.engine.saving.fingerprints import closed_over
+from deap_ext.mechanics.arrays import State
+from deap_ext.registry.names import name_of
+from deap_ext.registry.parameters import options_of, plain
+from deap_ext.toolbox.operators import Operator
+
+DECORATED = " inside its decorators"
+
+_DEEPEST = 6
+
+
+def describe_toolbox(toolbox: Any) -> State:
+    settings: State = {}
+    for alias in ("select", "survive", "mate", "mutate", "adapt", "inject"):
+        own = _describe(alias, entry := getattr(toolbox, alias, None))
+        inner = [_describe(alias, one) for one in _inside(getattr(entry, "func", entry), _DEEPEST)]
+        settings |= own | ({alias + DECORATED: inner} if inner else {})
+    return settings
+
+
+def _describe(alias: str, function: Any) -> State:
+    keywords: dict[Any, Any] = {}
+    if isinstance(function, partial):
+        function, keywords = function.func, dict(enumerate(function.args)) | function.keywords
+    settings = {alias: plain(function)}
+    if isinstance(function, Operator):
+        run, keywords = function.run, options_of(function.component, lasting=True) | keywords
+        settings[alias] = name_of(function.component, lasting=True)
+        if run.variables is not None:
+            settings |= run.variables.record() | {"repair": run.repair}
+            settings["encoding"] = run.encoding and repr(run.encoding)
+    return settings | {f"{alias}.{key}": plain(value) for key, value in keywords.items()}
+
+
+def _inside(function: Any, depth: int) -> Iterator[Any]:
+    """Yield the functions that a decorator holds on to, and theirs."""
+    if not depth or isinstance(function, Operator):
+        return
+    held = dict(closed_over(function)) if isinstance(function, FunctionType) else {}
+    if not isinstance(function, (FunctionType, type)):
+        held = getattr(function, "__dict__", {})
+    for value in held.values():
+        if isinstance(value, (FunctionType, partial, Operator)):
+            yield value
+            yield from _inside(getattr(value, "func", value), depth - 1)
