@@ -45,7 +45,7 @@ def write_plugin(folder: Path, kind: str, acts_on: str) -> tuple[str, Path]:
         "distribution": (_PREFIX + name).replace("_", "-"),
         "Class": name.title().replace("_", "").removesuffix(kind.title()) + kind.title(),
         "acts_on": acts_on,
-        "row": "np.arange(self.length)" + " % 2" * (acts_on == "bits"),
+        "row": "np.arange(context.dim or self.length)" + " % 2" * (acts_on == "bits"),
         "use": _use(kind, name) if acts_on == "numbers" else _use_in_toolbox(kind, name, acts_on),
     }
     source = folder / "src" / words["package"] / "__init__.py"

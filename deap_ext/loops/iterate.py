@@ -78,7 +78,6 @@ class _Stepping(Evolution):
             )
         _require_evaluate(following := list(made), self.toolbox)
         self._note_mutants(following)
-        self.tally.idle = 0  # a step may well evaluate by means that we cannot count
         return following
 
     def replace(self, pending: list[Any]) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,10 @@ def launch(run: Evolution, name: str, options: State, given: Mapping[str, Any]) 
         if stops[key] is not None and run.lineage.by_fronts and len(weights or "") > 1:
             raise not_allowed(key, stops[key], "left out for a front: it needs a single objective")
     limits = Limits.read(max(1, len(model) if hasattr(model, "__len__") else 1), "ngen", **stops)  # type: ignore[arg-type]
+    if name == "iterate" and (limits.max_generations, limits.max_time) != (None, None):
+        limits = replace(limits, ends_when_idle=False)  # a step may evaluate by its own means
     constraints = read_constraints(given.get("constraints"), None)
-    run.storage = Storage(population, given["allow_pickle"])
+    run.storage = Storage(population, run.state, given["allow_pickle"])
     checkpointer = Checkpointer(
         given["checkpoint"], given["checkpoint_every"], given["resume"], run.storage
     )

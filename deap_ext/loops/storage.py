@@ -3,6 +3,7 @@
 import io
 import pickle
 import random
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,8 +21,10 @@ _GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.rando
 class Storage(Classes):
     """Classes never enter the file. They are those of the running program."""
 
-    def __init__(self, population: Sequence[Any], allow_pickle: bool) -> None:
+    def __init__(self, population: Sequence[Any], state: dict[Any, Any], allow_pickle: bool) -> None:
         kinds = {type(one) for one in population} | {type(one.fitness) for one in population}
+        # What `state` begins with, such as a strategy, is refilled in place and so needs its class.
+        kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
         super().__init__([*kinds, Infeasible])
         self._allow_pickle = allow_pickle
         self._nodes = {type(node) for tree in _trees(population) for node in tree}
@@ -59,11 +62,16 @@ class Storage(Classes):
             return next((("generator", name) for name in names), None)
         if type(value).__name__ == "MetaEphemeral":
             return "constant", value.__name__, _range_of(value)
-        is_ours = type(value).__name__ == "MetaCreator" and self.name_of(value)
-        return ("class", value.__name__) if is_ours else None
+        if getattr(sys.modules["__main__"], value.__name__, None) is value:
+            return "script", value.__name__  # cloudpickle would make a second class of that name
+        is_ours = type(value).__name__ == "MetaCreator" or value.__module__ == "__main__"
+        is_ours |= "<locals>" in value.__qualname__
+        return ("class", value.__name__) if is_ours and self.name_of(value) else None
 
     def _named(self, name: Any) -> Any:
         kind, key, *rest = ("constant", name) if isinstance(name, str) else name  # as in format 1
+        if kind == "script":
+            return getattr(sys.modules["__main__"], key, None) or self.named(key)
         if kind != "constant":
             return self.named(key) if kind == "class" else _GLOBAL_GENERATORS[key]
         from deap.gp import MetaEphemeral
@@ -80,6 +88,10 @@ class Storage(Classes):
                 f"{what} pickle, which can run code when the file is opened. If you trust the "
                 "file, pass allow_pickle=True."
             )
+
+
+def _is_plain_object(value: Any) -> bool:
+    return hasattr(value, "__dict__") and not callable(value) and type(value).__module__ != "builtins"
 
 
 def _range_of(constant: Any) -> str:

@@ -3,6 +3,7 @@
 import array
 import math
 import operator
+import sys
 from collections import deque
 from typing import Any
 
@@ -29,6 +30,9 @@ def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
         return True
     if type(first) is not type(second) or depth > _DEEPEST:
         return False
+    if isinstance(first, _tree_nodes()):  # a resumed tree holds copies of its set's nodes
+        fields = ("name", "value", "ret")
+        return all(same_individual(*(getattr(n, f, None) for n in (first, second))) for f in fields)
     if not _same_content(first, second, depth + 1):
         return False
     mine, theirs = getattr(first, "__dict__", {}), getattr(second, "__dict__", {})
@@ -36,6 +40,11 @@ def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
         name == "fitness" or same_individual(value, theirs[name], depth + 1)
         for name, value in mine.items()
     )
+
+
+def _tree_nodes() -> tuple[type, ...]:
+    gp = sys.modules.get("deap.gp")
+    return () if gp is None else (gp.Primitive, gp.Terminal)
 
 
 def _same_content(first: Any, second: Any, depth: int) -> bool:

@@ -54,9 +54,27 @@ class Forgetful(deap_ext.Mutation):
         return x + self._calls
 
 
-def keeps_a_set(x, context):
-    context.state["seen"] = set()
+def keeps_a_function(x, context):
+    context.state["step"] = lambda: 1
     return x + 1
+
+
+def repeats_an_item(x, context):
+    return np.where(x == 1, 0, x)
+
+
+class SpoilsItsParent(deap_ext.Mutation):
+    acts_on = "permutation"
+
+    def __call__(self, x, context):
+        x[:] = x[:, ::-1]
+        return x
+
+
+class FirstObjectiveOnly(deap_ext.Survival):
+    def __call__(self, population, k, context):
+        (costs,) = population.objectives.T
+        return costs.argsort()[:k]
 
 
 calls = []
@@ -76,7 +94,12 @@ FAULTY = [
     ),
     ("failed evaluations", ByValue),
     ("saved state", Forgetful),
-    ("saved state", mutation(keeps_a_set)),
+    ("saved state", mutation(keeps_a_function)),
+    ("sort", mutation(repeats_an_item, acts_on="permutation")),
+    ("sort", mutation(lambda x, context: 2 * x, acts_on="bits")),
+    ("sort", mutation(lambda x, context: x + 0.5, acts_on="genes")),
+    ("untouched inputs", SpoilsItsParent),
+    ("several objectives", FirstObjectiveOnly),
 ]
 
 
@@ -95,3 +118,18 @@ def test_no_check_lacks_a_faulty_component():
 def test_the_command_checks_a_plugin_or_a_component(cli):
     assert cli("check", "idco").stdout == "idco: ok\nextrapolate: ok\nidco_ga: ok\n"
     assert cli("check", "sbx", "--set", "eta=2").stdout == "sbx: ok\n"
+
+
+def test_a_failure_names_its_file_and_line():
+    ((_, (failure,)),) = examine(FirstObjectiveOnly, {})
+    assert failure.place == f"{__file__}, line {FirstObjectiveOnly.__call__.__code__.co_firstlineno + 1}"
+
+
+def test_an_operator_on_whole_individuals_is_tried_on_the_authors_samples():
+    adding = mutation(lambda x, context: [one | {0} for one in x], acts_on="individuals")
+    with pytest.raises(ValueError, match="samples="):
+        testing.check(adding)
+    testing.check(adding, samples=[{1, 2}, {3}])
+    sharing = mutation(lambda x, context: [x[0]] * len(x), acts_on="individuals")
+    with pytest.raises(AssertionError, match="one object as two children"):
+        testing.check(sharing, samples=[{1, 2}, {3}])

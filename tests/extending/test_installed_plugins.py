@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
+from deap_ext.cli.scaffold import KINDS_OFFERED as KINDS
 from deap_ext.cli.scaffold import write_plugin
-from deap_ext.contracts.kinds import KINDS
 from kit import ROOT
 from sandbox import Sandbox
 
@@ -27,19 +27,48 @@ def best(population):
 """
 
 
+SORTED = {
+    f"{sort}-{kind}": (kind, sort)
+    for sort in ("bits", "genes", "permutation", "individuals")
+    for kind in ("crossover", "mutation", "initializer")
+}
+WRITTEN = {f"my-{kind}": (kind, "numbers") for kind in KINDS} | SORTED
+
+
 @pytest.fixture(scope="module")
 def sandbox(tmp_path_factory):
     box = Sandbox(tmp_path_factory.mktemp("plugins"))
-    for kind in KINDS:
-        write_plugin(box.folder / f"my-{kind}", kind)
+    for name, (kind, sort) in WRITTEN.items():
+        write_plugin(box.folder / name, kind, sort)
     shutil.copytree(ROOT / "examples" / "plugin", box.folder / "lxpm")
-    box.install(*(f"./my-{kind}" for kind in KINDS), "./lxpm")
+    box.install(*(f"./{name}" for name in WRITTEN), "./lxpm")
     return box
 
 
 def test_every_kind_of_new_plugin_passes_its_own_tests(sandbox):
-    done = sandbox.run("pytest", "-W", "error", *(f"my-{kind}" for kind in KINDS))
-    assert f"{2 * len(KINDS)} passed" in done.stdout
+    assert f"{2 * len(WRITTEN)} passed" in sandbox.run("pytest", "-W", "error", *WRITTEN).stdout
+
+
+def test_a_later_bundled_name_yields_to_a_third_partys_with_a_warning(sandbox):
+    done = sandbox.cli("describe", "two_point")
+    assert done.stdout.startswith("lxpm:two_point ")
+    assert "lxpm:two_point" in done.stderr and "classic:two_point" in done.stderr
+    assert sandbox.cli("describe", "classic:two_point").stderr == ""
+
+
+def test_a_third_partys_operators_on_orderings_run_in_a_stock_loop(sandbox):
+    source = """
+toolbox = base.Toolbox()
+toolbox.register("evaluate", lambda x: (sum(a > b for a, b in zip(x, x[1:])),))
+ext = deap_ext.extend(toolbox, seed=1)
+ext.register("population", "random_permutation", container=creator.Individual, items="abcdef")
+ext.register("select", "tournament")
+ext.register("mate", "permutation_crossover")
+ext.register("mutate", "permutation_mutation")
+population = algorithms.eaSimple(toolbox.population(n=60), toolbox, 0.5, 0.5, 40, verbose=False)[0]
+print(*{"".join(sorted(member)) for member in population}, best(population) <= 1)
+"""
+    assert sandbox.code(TOOLBOX + source).stdout == "abcdef True\n"
 
 
 def test_the_example_passes_its_own_tests(sandbox):
@@ -71,7 +100,7 @@ ext.install("my_algorithm", container=creator.Individual)
 algorithms.eaGenerateUpdate(toolbox, 60, verbose=False)
 print(ext.result().fun)
 
-for crossover in ("laplace", "dithered_idco", "two_point"):
+for crossover in ("laplace", "dithered_idco", "lxpm:two_point"):
     toolbox, ext = start()
     ext.register("population", "grid", container=creator.Individual)
     ext.register("select", "tournament")
@@ -105,6 +134,8 @@ def test_installing_plugins_changes_no_run_that_does_not_name_them(sandbox, cli)
     ("arguments", "message"),
     [
         (["2fast"], "NAME='2fast' is not allowed"),
+        (["none"], "a word that options do not read"),
+        (["mine", "--kind", "selection", "--acts-on", "bits"], "--acts-on='bits'"),
         (["sbx"], "no installed plugin or component has"),
         (["mine", "--kind", "mutaton"], "Did you mean 'mutation'"),
         (["taken"], "is not an empty folder"),

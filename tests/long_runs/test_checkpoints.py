@@ -137,7 +137,7 @@ def flip_a_byte(path):
         (with_pickle, "allow_pickle=False"),
         (edit(format="another"), "not a deap-ext checkpoint"),
         (edit(content={}), "damaged"),
-        (edit(version=2), "format 2.*Upgrade deap-ext"),
+        (edit(version=3), "format 3.*Upgrade deap-ext"),
     ],
 )
 def test_a_bad_file_is_named_and_left_as_it_is(spoil, message, path):

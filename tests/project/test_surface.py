@@ -32,7 +32,7 @@ def members(name, cls):
         for key in {*vars(base), *getattr(base, "__class_vars__", ())}:
             if key == "__call__" or not key.startswith(("_", "model_")):
                 yield f"{name}.{key}"
-                if inspect.isroutine(value := getattr(cls, key, None)):
+                if inspect.isroutine(value := getattr(cls, key, None)) and callable(value):
                     yield from arguments(f"{name}.{key}", value)
 
 

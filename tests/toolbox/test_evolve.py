@@ -181,7 +181,8 @@ def test_failed_evaluations_spoil_nothing(bad):
     stats.register("avg", np.mean)
     population, logbook = evolve(toolbox.population(n=30), toolbox, 0.9, 0.3, 20, stats, hall)
     assert hall[0].fitness.values[0] < 0.1
-    assert np.isfinite(logbook.select("avg", "cxpb", "mutpb")).all()
+    assert np.isfinite(logbook.select("cxpb", "mutpb")).all()
+    assert np.array_equal(logbook[0]["avg"], bad, equal_nan=True)  # as eaSimple reports it
     assert sum(member[0] < 0 for member in population) < 5
 
 
@@ -219,7 +220,11 @@ def test_errors_in_evaluate():
         ({"elite": 4}, "elite=4"),
         ({"population": []}, "population="),
         ({"population": [Individual([0.0] * 2)] * 4}, "variable 2"),
-        ({"population": [individual_class("list", (1.0, 1.0))([0.0] * 3)] * 4}, "single objective"),
+        ({"scheme": "plsu"}, "Did you mean 'plus'"),
+        ({"scheme": "plus", "mutpb": 0.6}, "mutpb=0.6.*at most 1 - cxpb"),
+        ({"scheme": "comma", "lambda_": 3}, "lambda_=3.*at least 4"),
+        ({"mu": 3}, "mu=3"),
+        ({"constraints": [3]}, r"constraints\[0\]=3"),
     ],
 )
 def test_bad_input_is_refused_before_any_evaluation(keywords, message):

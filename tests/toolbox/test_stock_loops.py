@@ -171,17 +171,17 @@ def test_a_loop_that_bypasses_select_is_told_so():
     own_loop(toolbox, ext.observe)
 
 
-def test_crossovers_and_mutations_work_under_nsga2():
-    toolbox, ext = toolbox_with(cls=individual_class("list", (-1.0, -1.0)))
+@pytest.mark.parametrize("mate", ["sbx", "idco"])
+def test_crossovers_and_mutations_work_under_nsga2(mate):
+    toolbox, _ = toolbox_with(cls=individual_class("list", (-1.0, -1.0)), mate=mate)
     toolbox.register("evaluate", lambda x: (bowl(x), bowl(np.add(x, 1))))
     toolbox.register("select", tools.selNSGA2)
-    population, _ = LOOPS["plus"](toolbox.population(n=20), toolbox, 30)
-    assert np.median([sum(member.fitness.values) for member in population]) < 3.1
-    deap_ext.evolve(population, toolbox, 0.9, 0.2, 2, verbose=False)
-    for alias, name in (("mate", "idco"), ("select", "roulette")):
-        ext.register(alias, name)
-        with pytest.raises(ValueError, match="needs a single objective"):
-            LOOPS["simple"](population, toolbox, 2)
+    stock, _ = LOOPS["plus"](toolbox.population(n=20), toolbox, 30)
+    ours, _ = deap_ext.evolve(
+        toolbox.population(n=20), toolbox, 0.7, 0.3, 40, scheme="plus", seed=1, verbose=False
+    )
+    for population in (stock, ours):  # on the front, the sum is at most 3
+        assert np.median([sum(member.fitness.values) for member in population]) < 3.1
 
 
 def test_an_encoded_evaluate_travels_to_a_process_pool():

@@ -22,7 +22,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if metaclass == "MetaEphemeral":
             return _ephemeral_class, (id(obj), obj.name, obj.func, obj.ret)
         if type(obj) is _CACHED_FUNCTION and (
-            obj.__module__ == "__main__" or "<locals>" in getattr(obj, "__qualname__", "")
+            obj.__module__ in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+            or "<locals>" in getattr(obj, "__qualname__", "")
         ):
             # Pickle would send only its name, which no worker can import.
             return _cached, (obj.__wrapped__, obj.cache_parameters())

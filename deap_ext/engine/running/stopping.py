@@ -23,6 +23,7 @@ class Limits:
     target: float | None
     stall: int | None
     generations_name: str = "max_generations"
+    ends_when_idle: bool = True
 
     @classmethod
     def read(cls, dim: int, generations_name: str = "max_generations", **given: Any) -> "Limits":
@@ -79,6 +80,6 @@ class Limits:
             return f"The time limit of {self.max_time:g} s is reached."
         if self.stall is not None and nit - tally.improved_in >= self.stall:
             return f"The best value has not improved in {self.stall} generations."
-        if tally.idle >= IDLE_GENERATIONS:
+        if tally.idle >= IDLE_GENERATIONS and self.ends_when_idle:
             return f"There was nothing new to evaluate in {IDLE_GENERATIONS} generations."
         return None
