@@ -20,15 +20,18 @@ from deap_ext.contracts.kinds import (
     Selection,
     Survival,
 )
+from deap_ext.engine.running.front import Front
 from deap_ext.engine.running.result import Result
 from deap_ext.engine.searching.minimize import maximize, minimize
 from deap_ext.engine.searching.optimizer import Optimizer
+from deap_ext.engine.searching.pareto import pareto
 from deap_ext.errors import CheckpointError, PluginError, PluginWarning
 from deap_ext.loops.evolve import evolve
 from deap_ext.loops.iterate import iterate
 from deap_ext.mechanics.arrays import Array, Indices
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.repair import Repair
+from deap_ext.mechanics.variables import Bits, Choice, Integer, Permutation, Real
 from deap_ext.registry.building import create, part
 from deap_ext.registry.hook import Registry, hookimpl
 from deap_ext.toolbox.cloning import clone
@@ -39,7 +42,9 @@ __version__ = "1.0.0"
 __all__ = [
     "Algorithm",
     "Array",
+    "Bits",
     "CheckpointError",
+    "Choice",
     "Comparison",
     "Component",
     "Context",
@@ -48,16 +53,20 @@ __all__ = [
     "Encoding",
     "Extension",
     "Field",
+    "Front",
     "Indices",
     "Initializer",
     "Injector",
+    "Integer",
     "Mutation",
     "Optimizer",
+    "Permutation",
     "PluginError",
     "PluginWarning",
     "Population",
     "Preset",
     "Problem",
+    "Real",
     "Registry",
     "Repair",
     "Result",
@@ -73,5 +82,6 @@ __all__ = [
     "iterate",
     "maximize",
     "minimize",
+    "pareto",
     "part",
 ]

@@ -9,10 +9,11 @@ from typing import Annotated
 import typer
 
 from deap_ext.cli.parsing import Json
-from deap_ext.comparison.tables import aligned, as_json
+from deap_ext.comparison.tables import aligned
 from deap_ext.contracts.component import documentation, summary
 from deap_ext.contracts.kinds import KINDS, Preset
 from deap_ext.contracts.sorts import ACTS_ON
+from deap_ext.engine.saving.text import as_json
 from deap_ext.errors import one_of
 from deap_ext.mechanics.arrays import State
 from deap_ext.registry.building import build

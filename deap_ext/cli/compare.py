@@ -12,7 +12,7 @@ from deap_ext.cli import parsing
 from deap_ext.cli.files import protecting_inputs, require_distinct
 from deap_ext.cli.loading import Loader
 from deap_ext.cli.numbers import option, real, whole
-from deap_ext.cli.problems import read_problem
+from deap_ext.cli.problems import Flags, read_problem
 from deap_ext.comparison.compare import compare as run_comparison
 from deap_ext.comparison.report import FORMATS
 from deap_ext.engine.running.interrupts import INTERRUPTIONS
@@ -32,6 +32,8 @@ def compare(
     seeds: Annotated[int, option(whole, "Runs of each algorithm on each problem.")] = 30,
     bounds: parsing.Bounds = None,
     dim: parsing.Dim = None,
+    space: parsing.SpaceFile = None,
+    objectives: parsing.Objectives = None,
     maximize: parsing.Maximize = False,
     vectorized: parsing.Vectorized = False,
     optimum: Annotated[float | None, option(real, "The best value, if known.")] = None,
@@ -49,10 +51,11 @@ def compare(
 ) -> None:
     """Compare algorithms on an equal budget, over many seeds."""
     outputs = [("--save", read_output("--save", path, FORMATS)) for path in save or ()]
-    require_distinct(outputs)
+    require_distinct([*outputs, ("--space", space and space.expanduser())])
+    flags = Flags(bounds, dim, space, objectives, maximize, vectorized)
     load, interruption = Loader(for_workers=workers != 1 or scheduler is not None), None
     with redirect_stdout(sys.stderr if as_json else sys.stdout), protecting_inputs(outputs):
-        cases = {t: read_problem(load, t, bounds, dim, maximize, vectorized) for t in problems}
+        cases = {t: read_problem(load, t, flags) for t in problems}
         if optimum is not None:
             cases = {text: replace(case, optimum=optimum) for text, case in cases.items()}
         try:

@@ -19,12 +19,12 @@ class Loader:
     """Paths are read from the folder in which the command started, though a model may leave it."""
 
     def __init__(self, for_workers: bool) -> None:
-        self._folder, self._for_workers = Path.cwd(), for_workers
+        self.folder, self._for_workers = Path.cwd(), for_workers
 
     def __call__(self, reference: str) -> Any:
-        found = _load(reference, self._folder)
+        found = _load(reference, self.folder)
         if self._for_workers and not isinstance(found, type) and not _travels(found):
-            return _LoadedAgain(found, reference, self._folder)
+            return _LoadedAgain(found, reference, self.folder)
         return found
 
 

@@ -5,6 +5,7 @@ import contextlib
 import json
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -30,6 +31,12 @@ def _dim(text: str) -> int:
 
 
 Dim = Annotated[int | None, typer.Option(parser=_dim, metavar="N", help="The number of variables.")]
+SpaceFile = Annotated[
+    Path | None, typer.Option("--space", metavar="FILE.toml", help="Named variables, from a file.")
+]
+Objectives = Annotated[
+    str | None, typer.Option(metavar="min,max", help="Several objectives: each one's direction.")
+]
 Maximize = Annotated[bool, typer.Option("--maximize", help="Look for the largest value.")]
 Vectorized = Annotated[
     bool, typer.Option("--vectorized", help="The function from a file takes rows of points.")
@@ -85,6 +92,20 @@ def read_bounds(texts: list[str], dim: int | None) -> list[tuple[float, float]]:
     if dim is not None and len(pairs) not in (1, dim):
         raise not_allowed("--bounds", text, f"one pair, or {dim} pairs to go with --dim {dim}")
     return pairs * (dim or 1) if len(pairs) == 1 else pairs
+
+
+def read_objectives(text: str) -> int | list[str]:
+    words = re.findall(r"[^\s,;\[\]'\"]+", text.lower())
+    return int(words[0]) if len(words) == 1 and words[0].isdecimal() else words
+
+
+def read_start(texts: list[str] | None, flag: str) -> list[Any] | None:
+    """Read points or values, each as JSON or as numbers with commas."""
+    read = [_read_value(text.strip()) for text in texts or ()]
+    for value in read:
+        if isinstance(value, str):
+            raise not_allowed(flag, value, "numbers such as 1,2.5, or JSON")
+    return read or None
 
 
 def exit_status(interruption: BaseException) -> typer.Exit:

@@ -3,7 +3,7 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,14 +11,19 @@ from deap_ext.cli import parsing
 from deap_ext.cli.files import protecting_inputs, require_distinct
 from deap_ext.cli.loading import Loader
 from deap_ext.cli.numbers import option, real, seconds, whole
-from deap_ext.cli.problems import read_problem
-from deap_ext.comparison import plots, tables
+from deap_ext.cli.printing import result_as_json, result_as_text
+from deap_ext.cli.problems import Flags, read_problem
+from deap_ext.comparison import plots
+from deap_ext.comparison.trial import Case
+from deap_ext.engine.running.front_files import FORMATS
 from deap_ext.engine.running.interrupts import INTERRUPTIONS
-from deap_ext.engine.running.result import Result
+from deap_ext.engine.running.tally import gist
 from deap_ext.engine.saving.checkpointer import DEFAULT_INTERVAL
 from deap_ext.engine.saving.file import read_path
 from deap_ext.engine.saving.outputs import PICTURES, read_output
+from deap_ext.engine.saving.text import as_csv
 from deap_ext.errors import not_allowed
+from deap_ext.mechanics.layout import has_variables
 
 
 def run(
@@ -35,6 +40,15 @@ def run(
     ] = None,
     bounds: parsing.Bounds = None,
     dim: parsing.Dim = None,
+    space: parsing.SpaceFile = None,
+    objectives: parsing.Objectives = None,
+    x0: Annotated[
+        list[str] | None,
+        typer.Option(metavar="POINT", help="A good point: 1,2.5 or JSON; repeatable."),
+    ] = None,
+    f0: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="The known value of each --x0.")
+    ] = None,
     integer: Annotated[
         list[int] | None, option(whole, "An integer variable; repeatable.", "INDEX")
     ] = None,
@@ -44,9 +58,12 @@ def run(
     ] = None,
     maximize: parsing.Maximize = False,
     vectorized: parsing.Vectorized = False,
-    noisy: Annotated[
-        bool, typer.Option("--noisy", help="Evaluate unchanged points again.")
-    ] = False,
+    noisy: Annotated[bool, typer.Option("--noisy", help="Values have random error.")] = False,
+    on_error: Annotated[str, typer.Option(help="raise, or skip the point.")] = "raise",
+    timeout: Annotated[float | None, option(seconds, "End an evaluation after this.")] = None,
+    batch: Annotated[int | None, option(whole, "Evaluations that can run at once.")] = None,
+    equality_tolerance: Annotated[float | None, option(real, "How nearly one must hold.")] = None,
+    keep: Annotated[int | None, option(whole, "The most points in a front.")] = None,
     seed: Annotated[int | None, option(whole, "Repeats a run.")] = None,
     max_evals: parsing.MaxEvals = None,
     max_generations: parsing.MaxGenerations = None,
@@ -63,23 +80,40 @@ def run(
     as_json: parsing.Json = False,
     log: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the logbook.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot the run.")] = None,
+    save: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Write a front as .csv, .json or .png; repeatable."),
+    ] = None,
     progress: parsing.Progress = None,
 ) -> None:
     """Optimise a problem."""
     log = log and read_output("--log", log)
     plot = plot and read_output("--plot", plot, PICTURES)
     saved_in = checkpoint and read_path("--checkpoint", checkpoint)
-    outputs = [("--log", log), ("--plot", plot)]
-    require_distinct([*outputs, ("--checkpoint", saved_in)])
+    saves = [read_output("--save", path, FORMATS) for path in save or ()]
+    outputs = [("--log", log), ("--plot", plot), *(("--save", path) for path in saves)]
+    require_distinct(
+        [*outputs, ("--checkpoint", saved_in), ("--space", space and space.expanduser())]
+    )
     algorithm, options = parsing.split_settings(algorithm)
     options |= parsing.read_settings(settings)
     load, interruption = Loader(for_workers=workers != 1 or scheduler is not None), None
     # What the user's code prints must not mix with the JSON.
     with redirect_stdout(sys.stderr if as_json else sys.stdout), protecting_inputs(outputs):
-        case = read_problem(load, problem, bounds, dim, maximize, vectorized)
-        extras = {
-            "constraints": [*case.keywords.get("constraints", ()), *map(load, constraint or ())]
+        case = read_problem(
+            load, problem, Flags(bounds, dim, space, objectives, maximize, vectorized)
+        )
+        if (saves or keep is not None) and not case.has_front:
+            raise ValueError("--save and --keep are for a front. They need --objectives.")
+        extras: dict[str, Any] = {
+            "constraints": [*case.keywords.get("constraints", ()), *map(load, constraint or ())],
+            "x0": _starts(parsing.read_start(x0, "--x0"), case),
+            "f0": parsing.read_start(f0, "--f0"),
         }
+        if keep is not None:
+            extras["keep"] = keep
+        if integer and has_variables(case.bounds):
+            raise ValueError("--integer is for --bounds. In a space, give the variable that type.")
         if integer:
             extras["integrality"] = _integrality(integer, len(case.bounds))
         try:
@@ -89,16 +123,22 @@ def run(
                     max_evals=max_evals, max_generations=max_generations, max_time=max_time,
                     target=target, stall=stall, noisy=noisy, workers=pool, progress=progress,
                     checkpoint=saved_in, checkpoint_every=checkpoint_every, resume=resume,
-                    **extras,
+                    on_error=on_error, timeout=timeout, batch=batch,
+                    equality_tolerance=equality_tolerance, **extras,
                 )  # fmt: skip
         except INTERRUPTIONS as error:
             if not hasattr(error, "result"):
                 raise parsing.exit_status(error) from None
             result, interruption = error.result, error
-    print(_as_json(problem, result) if as_json else _as_text(result))
+    print(result_as_json(problem, result) if as_json else result_as_text(result))
+    if result.failures:
+        print(f"The first failure: {gist(result.first_failure)}", file=sys.stderr)
     if log is not None:
-        log.write_text(tables.as_csv(result.logbook), encoding="utf-8")
-    if plot is not None and result.logbook:
+        log.write_text(as_csv(result.logbook), encoding="utf-8")
+    if case.has_front:
+        for path in filter(None, [plot, *saves]):
+            result.save(path)
+    elif plot is not None and result.logbook:
         plots.run_figure(result, case, f"{result.algorithm} on {problem}").savefig(plot)
     if interruption is not None:
         if checkpoint is not None and vars(interruption)["saved"]:
@@ -113,18 +153,7 @@ def _integrality(indices: list[int], dim: int) -> list[bool]:
     return [i in indices for i in range(dim)]
 
 
-def _as_json(problem: str, result: Result) -> str:
-    fields = {key: value for key, value in vars(result).items() if key != "logbook"}
-    return tables.as_json({"problem": problem} | fields | {"x": result.x.tolist()})
-
-
-def _as_text(result: Result) -> str:
-    return tables.aligned(
-        [
-            ("best value", f"{result.fun:.10g}"),
-            ("at x", f"[{', '.join(f'{x:.10g}' for x in result.x)}]"),
-            ("algorithm", f"{result.algorithm}, seed {result.seed}"),
-            ("spent", f"{result.nfev:,} evaluations, {result.nit:,} generations"),
-            ("success" if result.success else "no success", result.message),
-        ]
-    )
+def _starts(points: list[Any] | None, case: Case) -> list[Any] | None:
+    if points is None or has_variables(case.bounds):
+        return points
+    return [point if isinstance(point, (list, tuple)) else [point] for point in points]

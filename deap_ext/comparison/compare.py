@@ -15,11 +15,15 @@ from deap_ext.engine.running.stopping import Limits
 from deap_ext.engine.searching.optimizer import Optimizer
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
 from deap_ext.mechanics.arrays import State
-from deap_ext.mechanics.space import Space
+from deap_ext.mechanics.space import Space, around_start
 from deap_ext.registry.building import build, label
 
 _MOST_RUNS = 1_000_000
-_FUNCTION_KEYS = ("args", "vectorized", "constraints", "integrality", "noisy", "x0")
+_SEARCH_KEYS = ("integrality", "x0", "f0", "objectives", "batch")
+_FUNCTION_KEYS = (
+    *("args", "vectorized", "constraints", "equality_tolerance", "noisy", "on_error"),
+    *_SEARCH_KEYS,
+)
 _PROBLEM_KEYS = ("fun", "bounds", "maximize", "optimum", *_FUNCTION_KEYS)
 
 
@@ -40,7 +44,8 @@ def compare(
         algorithms: A list, or a dict by label. Each is a name, a component or `(name, options)`.
         problems: A list, or a dict by label. Each is a name, a `Problem`, `(name, parameters)`,
             `(fun, bounds)`, or a dict of `fun`, `bounds` and any of `optimum`, `maximize`, `args`,
-            `vectorized`, `constraints`, `integrality`, `noisy` and `x0`.
+            `vectorized`, `constraints`, `integrality`, `noisy`, `x0` and others of `minimize`'s
+            arguments. One with `objectives` is run by `pareto`, and scored by hypervolume.
         seeds: How many, counted from 1, or the seeds themselves.
         max_evals: Each run's budget. The default is `minimize`'s.
         max_generations: A cap on generations, as papers set it.
@@ -55,7 +60,9 @@ def compare(
     tolerance, shown = number("tolerance", tolerance, 0), wants_progress(progress)
     limits = {name: _limits(t, max_evals, max_generations, tolerance) for name, t in cases.items()}
     for case in cases.values():
-        start = {key: case.keywords.get(key) for key in ("x0", "integrality")}
+        start = {key: case.keywords.get(key) for key in _SEARCH_KEYS}
+        if case.has_front and (case.maximize or case.optimum is not None):
+            raise ValueError("A problem with `objectives` takes neither `maximize` nor `optimum`.")
         for algorithm in built.values():
             Optimizer(case.bounds, algorithm=algorithm, **start)  # refuse a misfit before any run
     plan = Trials(cases, built, limits)
@@ -117,6 +124,10 @@ def _is_pair(spec: Any) -> bool:
     return isinstance(spec[1], Mapping) or (callable(spec[0]) and not callable(spec[1]))
 
 
+def _is_function(spec: Any) -> bool:
+    return callable(spec) and not isinstance(spec, (type, Component))
+
+
 def _read_component(spec: Any, kind: str) -> tuple[str, Any]:
     component, options = spec if _is_pair(spec) else (spec, {})
     built = build(component, options, kind)
@@ -130,10 +141,10 @@ def _read_algorithm(spec: Any) -> tuple[str, Any]:
 def _read_problem(spec: Any) -> tuple[str, Case]:
     if isinstance(spec, Case):
         return "", spec
-    if _is_pair(spec) and not isinstance(spec[1], Mapping):
+    if _is_pair(spec) and (_is_function(spec[0]) or not isinstance(spec[1], Mapping)):
         spec = {"fun": spec[0], "bounds": spec[1]}
     if not isinstance(spec, Mapping):
-        if callable(spec) and not isinstance(spec, (type, Component)):
+        if _is_function(spec):
             raise not_allowed("problem", spec, "given with its bounds: (fun, bounds)")
         name, problem = _read_component(spec, "problem")
         return name, Case.of(problem)
@@ -151,9 +162,9 @@ def _read_problem(spec: Any) -> tuple[str, Case]:
 
 
 def _limits(case: Case, max_evals: Any, max_generations: Any, tolerance: float) -> State:
-    dim = Space(case.bounds).dim
-    read_constraints(case.keywords.get("constraints"), dim)
-    limits = Limits.read(dim, max_evals=max_evals, max_generations=max_generations)
+    space = Space(around_start(case.bounds, case.keywords.get("x0")))
+    read_constraints(case.keywords.get("constraints"), space)
+    limits = Limits.read(space.dim, max_evals=max_evals, max_generations=max_generations)
     margin = -tolerance if case.maximize else tolerance
     return {
         "max_evals": limits.max_evals,

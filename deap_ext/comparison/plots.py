@@ -42,6 +42,9 @@ def _on_scale(panel: Any, values: Array, case: Case) -> Array:
         panel.set(yscale="log", ylabel="distance from the optimum")
         errors = case.optimum - values if case.maximize else values - case.optimum
         return np.maximum(errors, _SMALLEST_ERROR * max(1.0, abs(case.optimum)))
+    if case.has_front:
+        panel.set(ylabel="hypervolume")
+        return values
     spans_decades = len(finite) and finite.min() > 0 and finite.max() > 100 * finite.min()
     panel.set(yscale="log" if spans_decades else "linear", ylabel="value")
     return values
@@ -123,7 +126,7 @@ def _span(groups: Groups) -> tuple[float, float]:
 def _draw_bands(panel: Any, groups: Groups, case: Case) -> None:
     """Each curve ends with its last run, on the table's figures, and is marked there."""
     first, last = _span(groups)
-    worst = -np.inf if case.maximize else np.inf
+    worst = -np.inf if case.seeks_largest else np.inf
     evals, bands = [], []
     for trials in groups.values():
         evals.append(own := np.geomspace(first, max(first, *(t.nfev for t in trials)), 300))

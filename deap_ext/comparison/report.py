@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from deap_ext.comparison import measures, plots, tables
+from deap_ext.comparison.fronts import scored
 from deap_ext.comparison.trial import Trial, Trials
 from deap_ext.engine.saving.file import FilePath
 from deap_ext.engine.saving.outputs import PICTURES, read_output
+from deap_ext.engine.saving.text import as_csv, as_json
 from deap_ext.mechanics.arrays import State
 
 FORMATS = (".md", ".csv", ".json", ".txt", *PICTURES)
@@ -30,10 +32,14 @@ class Comparison:
         trials = sorted(
             trials, key=lambda one: (problems.index(one.problem), algorithms.index(one.algorithm))
         )
+        for name in [name for name, case in plan.cases.items() if case.has_front]:
+            own = iter(scored([trial for trial in trials if trial.problem == name]))
+            trials = [next(own) if trial.problem == name else trial for trial in trials]
         for trial in trials:
             self._groups.setdefault((trial.problem, trial.algorithm), []).append(trial)
         self.runs: list[State] = [
-            {key: value for key, value in vars(trial).items() if key != "trace"} for trial in trials
+            {key: value for key, value in vars(trial).items() if key not in ("trace", "fronts")}
+            for trial in trials
         ]
         self.rows: list[State] = [self._row(*names) for names in self._groups]
         self.tests: list[State] = self._tests()
@@ -58,17 +64,17 @@ class Comparison:
             case ".md":
                 return tables.as_markdown(self.rows, self.tests, self._method())
             case ".csv":
-                return tables.as_csv(self.rows)
+                return as_csv(self.rows)
             case ".json":
                 data = {"limits": self._plan.limits, "rows": self.rows, "tests": self.tests}
-                return tables.as_json(data | {"runs": self.runs}) + "\n"
+                return as_json(data | {"runs": self.runs}) + "\n"
         return f"{self}\n"
 
     def _row(self, problem: str, algorithm: str) -> State:
         limits = self._plan.limits[problem]
         return {"problem": problem, "algorithm": algorithm} | measures.summarise(
             self._groups[problem, algorithm],
-            self._plan.cases[problem].maximize,
+            self._plan.cases[problem].seeks_largest,
             has_target=limits["target"] is not None,
             cap=limits["max_generations"] if limits["max_evals"] is None else None,
         )
@@ -80,7 +86,7 @@ class Comparison:
                 if not {(problem, first), (problem, second)} <= self._groups.keys():
                     continue
                 runs = self._groups[problem, first], self._groups[problem, second]
-                p, wins = measures.rank_test(*runs, case.maximize)
+                p, wins = measures.rank_test(*runs, case.seeks_largest)
                 tests.append(
                     {
                         "problem": problem,
@@ -102,6 +108,8 @@ class Comparison:
             counts = sorted({row["runs"] for row in self.rows if row["problem"] == problem} or {0})
             seeds = " to ".join(map(str, sorted({counts[0], counts[-1]})))
             lines.append(f"{tables.one_line(problem)}: {seeds} seeds, {', '.join(given)}.")
+            if self._plan.cases[problem].has_front:
+                lines.append("Its values are hypervolumes, as shares of one box. Larger is better.")
         if self.tests:
             lines.append(f"Mann-Whitney tests, Holm-corrected, at {measures.SIGNIFICANCE}.")
         return "\n".join(lines)

@@ -1,12 +1,7 @@
 """A comparison as text, Markdown, CSV and JSON."""
 
-import csv
-import io
-import json
-import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from deap_ext.mechanics.arrays import State
 
@@ -34,12 +29,6 @@ def one_line(label: str) -> str:
 def _plain_markdown(text: str) -> str:
     special = r"[&<>|`*\[\]\\~$]|(?<![^\W_])_|_(?![^\W_])|^[#+=-]|(?<=^\d)[.)]"
     return re.sub(special, lambda found: f"&#{ord(found[0])};", text, flags=re.MULTILINE)
-
-
-def _plain_cell(value: Any) -> Any:
-    """A spreadsheet runs a cell that begins like a formula, unless a quote comes first."""
-    is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
-    return f"'{value}" if is_formula else value
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -99,27 +88,3 @@ def as_markdown(rows: Sequence[State], tests: Sequence[State], method: str) -> s
 
 def _is_figure(cell: str) -> bool:
     return re.fullmatch(r"[-+.,%e\d]+|-inf", cell) is not None
-
-
-def as_csv(rows: Sequence[State]) -> str:
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    lines = []
-    table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
-    for cells in table:
-        # With this ending, the writer quotes a label that holds either character.
-        csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(_plain_cell, cells))
-        lines.append(line.getvalue()[:-2] + "\n")
-    return "".join(lines)
-
-
-def as_json(data: Any) -> str:
-    """Return strict JSON, in which NaN and infinities are null."""
-    return json.dumps(_finite(data), indent=2)
-
-
-def _finite(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _finite(value) for key, value in data.items()}
-    if isinstance(data, (list, tuple)):
-        return [_finite(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from deap_ext.contracts.breeding import var_and
 from deap_ext.contracts.parts import Part
-from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_rows
+from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_population, as_rows
 from deap_ext.contracts.row_recipe import RowRecipe
-from deap_ext.contracts.run import Run
+from deap_ext.contracts.run import History, Run
 from deap_ext.contracts.sorts import acts_on, require_sort
 from deap_ext.contracts.variation import RowBrood, vary_rows
 from deap_ext.contracts.view import View
@@ -136,9 +137,33 @@ class Context(View):
             adapted[name] = number(f"{type(controller).__name__}'s {name}", rate, 0, 1)
         return adapted
 
-    def breed(self) -> Array:
+    def ask(self, algorithm: Any, key: str) -> Array:
+        """Return the next points of another algorithm, which has a history of its own at `key`."""
+        context = self._apart(algorithm, key)
+        return context.repair(as_rows(algorithm.ask(context), None, self.dim, algorithm))
+
+    def tell(self, algorithm: Any, key: str, batch: Population) -> None:
+        """Give that algorithm the points that `ask` returned, now evaluated."""
+        context = self._apart(algorithm, key)
+        (history := context._run.history).evaluations += len(batch)
+        history.advance(as_population(algorithm.tell(batch, context), algorithm))
+
+    def _apart(self, algorithm: Any, key: str) -> "Context":
+        history = self.state.get(key) or self.state.setdefault(key, History())
+        own: Context | None = self._parts.get(("apart", key))
+        if own is None or own._run.history is not history:
+            mode = getattr(algorithm, "repair", "clip")
+            run = replace(self._run, history=history, repair=mode, columns=None)
+            own = self._parts["apart", key] = root_context(run, algorithm)
+        return own
+
+    def recommend(self, best: Population) -> None:
+        """With `noisy`, name the point that the result should hold, with its estimated value."""
+        self._run.history.estimate = best[:1]
+
+    def breed(self, crossover: Part, mutation: Part) -> Array:
         """Return the next batch of a genetic algorithm: the `ask` of one with `ga`'s fields."""
-        return self._recipe().ask()
+        return self._recipe().ask(crossover, mutation)
 
     def replace(self, batch: Population) -> Population:
         """Return the population that follows once that batch is evaluated: the matching `tell`."""

@@ -12,8 +12,11 @@ from deap_ext.contracts.context import Context
 from deap_ext.contracts.sorts import ACTS_ON
 from deap_ext.errors import not_allowed, one_of
 from deap_ext.mechanics.arrays import Array, Indices
+from deap_ext.mechanics.layout import has_variables
 from deap_ext.mechanics.numbers import as_floats
 from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.space import Space
+from deap_ext.mechanics.variables import SORTS
 
 
 class _MakesIndividuals(Component):
@@ -144,7 +147,19 @@ class Encoding(Component):
 
 
 class Algorithm(Component):
-    """A whole search. The core acts on two of its fields, if present: `repair` and `encoding`."""
+    """A whole search. The core acts on two of its fields, if present: `repair` and `encoding`.
+
+    Attributes:
+        sorts: The sorts of variable that it can search. Another space is refused.
+        several_objectives: Whether it can search for a front.
+        remembers: Have the core remember evaluated points, so that none is evaluated twice.
+        fills_batch: Whether it reads `context.batch`, so that users of workers should set that.
+    """
+
+    sorts: ClassVar[tuple[str, ...]] = SORTS
+    several_objectives: ClassVar[bool] = True
+    remembers: ClassVar[bool] = False
+    fills_batch: ClassVar[bool] = False
 
     kind = "algorithm"
     needs_bounds = True
@@ -175,12 +190,17 @@ class Problem(Component):
 
     @property
     @abstractmethod
-    def bounds(self) -> Sequence[tuple[float, float]]:
-        """One `(low, up)` pair per variable."""
+    def bounds(self) -> Any:
+        """One `(low, up)` pair per variable, or variables as `minimize` takes them."""
 
     @abstractmethod
-    def evaluate(self, x: Array) -> Array:
-        """Return the value of each row of `x`."""
+    def evaluate(self, x: Any) -> Array:
+        """Return the value of each row of `x`, as a vectorized objective does."""
+
+    @property
+    def objectives(self) -> Sequence[str] | None:
+        """With several objectives, "min" or "max" for each."""
+        return None
 
     @property
     def optimum(self) -> float | None:
@@ -199,6 +219,10 @@ class Problem(Component):
 
     def __call__(self, x: Any) -> Any:
         """Return the value of one point, or the values of several."""
+        if has_variables(self.bounds):
+            space = Space(self.bounds)
+            values = self.evaluate(space.columns(rows := space.read_start(x)))
+            return values[0].tolist() if len(rows) == 1 else values
         points = as_floats(x)
         if points is None or points.ndim not in (1, 2):
             raise not_allowed("x", x, "a point, or rows of points")

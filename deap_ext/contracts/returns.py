@@ -7,6 +7,7 @@ import numpy as np
 from deap_ext.errors import show
 from deap_ext.mechanics.arrays import Array, Indices
 from deap_ext.mechanics.numbers import as_floats
+from deap_ext.mechanics.population import Population
 
 _FLOAT = np.dtype(np.float64)
 
@@ -32,6 +33,12 @@ def as_individuals(made: Any, n: int, maker: object) -> list[Any]:
             f"{_name(maker)} returned {show(made)}, where a list of {n} individuals is needed."
         )
     return list(made)
+
+
+def as_population(made: Any, maker: object) -> Population:
+    if not isinstance(made, Population):
+        raise TypeError(f"{_name(maker)}.tell must return a Population, not {show(made)}.")
+    return made
 
 
 def as_pair(made: Any, maker: object) -> Any:

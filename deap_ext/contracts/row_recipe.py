@@ -20,15 +20,15 @@ class RowRecipe(Recipe):
         if ga.scheme != "simple" and ga.cxpb + ga.mutpb > 1:
             raise not_allowed("mutpb", ga.mutpb, f"at most 1 - cxpb with scheme={ga.scheme!r}")
         context.check_size(self.mu + self.lambda_ * self.survives)
-        self._mutation = ga.mutation
         self._steers_genes = ga.controller is not None and ga.controller.steers == "indpb"
 
-    def ask(self) -> Array:
+    def ask(self, crossover: Any, mutation: Any) -> Array:
+        self._crossover, self._mutation = crossover, mutation
         context, ga = self._context, self._ga
         if (population := self.run.history.population) is None:
             rates = context.state["rates"] = {"cxpb": ga.cxpb, "mutpb": ga.mutpb}
             if self._steers_genes:
-                rates["indpb"] = gene_rate(ga.mutation.indpb, len(context.low))
+                rates["indpb"] = gene_rate(mutation.indpb, len(context.low))
             batch: Array = context.initialize(ga.initializer, self.mu)
         else:
             batch, rates = self.breed(population, context.state["rates"])
@@ -44,7 +44,7 @@ class RowRecipe(Recipe):
         if self._ga.controller is not None:
             rates = self._context.adapt(self._ga.controller, population, rates)
             if self._steers_genes:
-                self._mutation = self._ga.mutation.model_copy(update={"indpb": rates["indpb"]})
+                self._mutation = self._mutation.model_copy(update={"indpb": rates["indpb"]})
         return rates
 
     def copies(self, population: Population, members: Indices) -> Array:
@@ -56,7 +56,7 @@ class RowRecipe(Recipe):
         return with_genes(population, population.x.take(chosen, axis=0), chosen)
 
     def brood(self, parents: Population) -> RowBrood:
-        return RowBrood(self._context, parents, parents.x, self._ga.crossover, self._mutation)
+        return RowBrood(self._context, parents, parents.x, self._crossover, self._mutation)
 
     def offer(self, population: Population) -> Any:
         return None if self._ga.injector is None else self._context.offer(self._ga.injector)
@@ -65,7 +65,11 @@ class RowRecipe(Recipe):
         return groups[0] if len(groups) == 1 else np.concatenate(groups)
 
     def survive(self, pool: Population, k: int) -> Population:
-        return pool[self._context.select(self._ga.survival or self._ga.selection, pool, k)]
+        chosen = self._context.select(self._ga.survival or self._ga.selection, pool, k)
+        survivors = pool[chosen]
+        if "_front_keys" in vars(pool):  # as in NSGA-II, they compete with the places that they won
+            survivors._front_keys = pool.keys[chosen]
+        return survivors
 
     def admit(self, population: Population, candidates: Population) -> Population:
         members = self._context.admit(self._ga.injector, population, candidates)

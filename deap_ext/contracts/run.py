@@ -26,6 +26,8 @@ class History:
     mutated: tuple[Indices, Mask, Population] | None = None
     # How they fared. None until a controller wants to know, so that other runs pay nothing.
     outcomes: Indices | None = None
+    evaluations: int = 0
+    estimate: Population | None = None  # the point that the algorithm recommends under noise
 
     def advance(self, population: Population) -> None:
         self.previous, self.population = self.population, population
@@ -57,3 +59,8 @@ class Run:
     encoding: Any = None
     x0: Array | None = None
     history: History = field(default_factory=History)
+    objectives: int = 1
+    batch: int = 1
+    noisy: bool = False
+    linear: tuple[Array, Array, Array] | None = None
+    columns: Indices | None = None  # of the history's populations, if `genes` is only a part

@@ -1,5 +1,6 @@
 """What a component can read of its run."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from deap_ext.contracts.parts import Part
 from deap_ext.contracts.run import Run
 from deap_ext.mechanics.arrays import Array, Indices, Mask, State
-from deap_ext.mechanics.population import Population
+from deap_ext.mechanics.population import Population, with_genes
 from deap_ext.mechanics.space import Space
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class View:
         self._run = run
         self._component: Any = component
         self._parents: tuple[Population, ...] = ()
-        self._parts: dict[str, Any] = {}  # their contexts, kept because making one takes time
+        self._parts: dict[Any, Any] = {}  # their contexts, kept because making one takes time
         sees_variables = component is not None and component.kind in ("initializer", "encoding")
         self._space = run.variables if sees_variables else run.genes
 
@@ -35,6 +36,25 @@ class View:
         own: Self | None = self._parts.get(key)
         if own is None or own._component is not part or own.state is not self.state.get(key):
             own = self._parts[key] = type(self)(self._run, part, self.state.setdefault(key, {}))
+        return own
+
+    def within(self, genes: Indices, low: Array | None = None, up: Array | None = None) -> Self:
+        """Return this context for only some genes, and in narrower bounds if those are given.
+
+        Parts that are called through it get, and return, rows of just those genes.
+        """
+        box = [None if ends is None else ends.tobytes() for ends in (low, up)]
+        own: Self
+        known, own = self._parts.get(key := genes.tobytes(), (None, None))
+        if known != box:
+            space, run = self._bounded().part(genes, low, up), self._run
+            is_whole = len(genes) == self.dim
+            columns = genes if run.columns is None else run.columns[genes]
+            run = replace(run, variables=space, genes=space, encoding=None, x0=None)
+            if not is_whole:
+                run.columns, run.linear = columns, None
+            own = type(self)(run, self._component, self.state)
+            self._parts[key] = box, own
         return own
 
     @property
@@ -63,6 +83,41 @@ class View:
         return self._bounded().integrality
 
     @property
+    def sorts(self) -> Any:
+        """An array with each gene's sort: "real", "integer", "choice", "bit" or "permutation"."""
+        return self._bounded().sorts
+
+    @property
+    def orderings(self) -> tuple[slice, ...]:
+        """The genes of each `Permutation`. They hold the integers below its length, each once."""
+        return self._bounded().orderings
+
+    @property
+    def linear_constraints(self) -> tuple[Array, Array, Array] | None:
+        """`(A, low, up)` for the constraints `low <= A @ x <= up` on real variables, or None."""
+        return self._run.linear
+
+    @property
+    def objectives(self) -> int:
+        """The number of objectives of an algorithm's run."""
+        return self._run.objectives
+
+    @property
+    def batch(self) -> int:
+        """How many evaluations can run at once."""
+        return self._run.batch
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the user has said that the objective has random error."""
+        return self._run.noisy
+
+    @property
+    def evaluations(self) -> int:
+        """An algorithm's evaluations so far. A point whose value was known costs none."""
+        return self._run.history.evaluations
+
+    @property
     def encoding(self) -> Any:
         """The `Encoding` in use, or None."""
         return self._run.encoding
@@ -85,12 +140,12 @@ class View:
     @property
     def population(self) -> Population | None:
         """The current generation; None until there is one."""
-        return self._with_history().history.population
+        return self._own_genes(self._with_history().history.population)
 
     @property
     def previous(self) -> Population | None:
         """The generation before the current one; None until there is one."""
-        return self._with_history().history.previous
+        return self._own_genes(self._with_history().history.previous)
 
     @property
     def parents(self) -> tuple[Population, ...]:
@@ -103,6 +158,11 @@ class View:
         """For each latest mutant: 1 if it beat its parent, -1 if worse, 0 if level or unchanged."""
         outcomes = self._with_history().history.outcomes
         return np.zeros(0, np.intp) if outcomes is None else outcomes
+
+    def _own_genes(self, members: Population | None) -> Population | None:
+        if self._run.columns is None or members is None:
+            return members
+        return with_genes(members, members.x[:, self._run.columns])
 
     def _bounded(self) -> Space:
         if self._space is None:

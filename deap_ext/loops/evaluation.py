@@ -12,7 +12,7 @@ import numpy as np
 from deap_ext.engine.evaluating.constraints import Constraint, violations
 from deap_ext.engine.evaluating.dispatch import Dispatcher
 from deap_ext.engine.evaluating.objective import attach_point
-from deap_ext.engine.evaluating.values import read_objectives, read_value
+from deap_ext.engine.evaluating.values import read_row, read_value
 from deap_ext.mechanics.twins import same_individual
 from deap_ext.toolbox.cloning import become, clone, is_tree
 from deap_ext.toolbox.coding import Coder
@@ -144,7 +144,7 @@ class Evaluation:
         elif (returned is not None and np.size(returned)) or not is_ruled_out(individual):
             try:
                 m = len(fitness.weights)
-                values = [read_value(returned)] if m == 1 else read_objectives(returned, m).tolist()
+                values = [read_value(returned)] if m == 1 else read_row(returned, m).tolist()
             except (TypeError, ValueError) as error:
                 _name(error, individual)
                 raise

@@ -64,6 +64,9 @@ class Evolution(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Finish setting up, now that the generator and any saved state are in place."""
 
+    def conclude(self, left: int | None, generations_only: bool) -> None:  # noqa: B027
+        """A toolbox's run returns its population as it is."""
+
     def log_columns(self) -> State:
         return {}
 

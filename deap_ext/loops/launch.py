@@ -9,6 +9,7 @@ import numpy as np
 
 from deap_ext.engine.evaluating.constraints import read_constraints
 from deap_ext.engine.evaluating.dispatch import open_workers
+from deap_ext.engine.evaluating.equalities import with_tolerance
 from deap_ext.engine.running.driver import Driver
 from deap_ext.engine.running.stopping import Limits
 from deap_ext.engine.saving.checkpointer import Checkpointer
@@ -45,7 +46,7 @@ def launch(run: Evolution, name: str, options: State, given: Mapping[str, Any]) 
     limits = Limits.read(max(1, len(model) if hasattr(model, "__len__") else 1), "ngen", **stops)  # type: ignore[arg-type]
     if name == "iterate" and (limits.max_generations, limits.max_time) != (None, None):
         limits = replace(limits, ends_when_idle=False)  # a step may evaluate by its own means
-    constraints = read_constraints(given.get("constraints"), None)
+    constraints = with_tolerance(read_constraints(given.get("constraints"), None))
     run.storage = Storage(population, run.state, given["allow_pickle"])
     checkpointer = Checkpointer(
         given["checkpoint"], given["checkpoint_every"], given["resume"], run.storage
@@ -54,7 +55,7 @@ def launch(run: Evolution, name: str, options: State, given: Mapping[str, Any]) 
     driver = Driver(limits, given["callback"], progress, checkpointer)
     if checkpointer.path is not None:
         Encoder(run.storage).encode(run.individuals())  # refuse now what cannot be saved
-    if (seed := given["seed"]) is None and (seed := checkpointer.saved_seed()) is None:
+    if (seed := given["seed"]) is None and (seed := checkpointer.saved_setting("seed")) is None:
         seed = seed_from_random()
     seed = read_seed(seed)
     run.rng = np.random.default_rng(seed).spawn(1)[0]  # not the stream of extend(seed=)

@@ -21,7 +21,9 @@ _GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.rando
 class Storage(Classes):
     """Classes never enter the file. They are those of the running program."""
 
-    def __init__(self, population: Sequence[Any], state: dict[Any, Any], allow_pickle: bool) -> None:
+    def __init__(
+        self, population: Sequence[Any], state: dict[Any, Any], allow_pickle: bool
+    ) -> None:
         kinds = {type(one) for one in population} | {type(one.fitness) for one in population}
         # What `state` begins with, such as a strategy, is refilled in place and so needs its class.
         kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
@@ -62,7 +64,7 @@ class Storage(Classes):
             return next((("generator", name) for name in names), None)
         if type(value).__name__ == "MetaEphemeral":
             return "constant", value.__name__, _range_of(value)
-        if getattr(sys.modules["__main__"], value.__name__, None) is value:
+        if id(vars(sys.modules["__main__"]).get(value.__name__)) == id(value):
             return "script", value.__name__  # cloudpickle would make a second class of that name
         is_ours = type(value).__name__ == "MetaCreator" or value.__module__ == "__main__"
         is_ours |= "<locals>" in value.__qualname__
@@ -91,7 +93,9 @@ class Storage(Classes):
 
 
 def _is_plain_object(value: Any) -> bool:
-    return hasattr(value, "__dict__") and not callable(value) and type(value).__module__ != "builtins"
+    return (
+        hasattr(value, "__dict__") and not callable(value) and type(value).__module__ != "builtins"
+    )
 
 
 def _range_of(constant: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from deap_ext.mechanics import fronts
 from deap_ext.mechanics.arrays import Array, Indices, Mask
+from deap_ext.mechanics.hypervolume import thinned
 
 
 class Population:
@@ -24,11 +25,16 @@ class Population:
         values: A value for each point, or a row of values for several objectives.
         violations: How far each point breaks the constraints; None without constraints.
         maximize: Whether larger values are better: one flag, or one for each objective.
+
+    Attributes:
+        margins: A row for each member and a column for each limit of a constraint, which is met
+            where the entry is at most 0. None if only the violations are known.
     """
 
     x: Array
     violations: Array | None
     maximize: bool
+    margins: Array | None = None
     _objectives: Array | None = None  # only with several
     _by_fronts = False
 
@@ -127,6 +133,17 @@ class Population:
         """Each member's crowding distance within its front, as in NSGA-II. Ends are infinite."""
         return fronts.crowding(self.objectives, self.fronts)
 
+    def by_hypervolume(self, k: int) -> Indices:
+        """Return `k` members: whole fronts, and those of the next that add most hypervolume."""
+        if k >= len(self):
+            return np.arange(len(self))
+        ranks = self.fronts
+        last = np.sort(ranks)[k]
+        ahead, level = np.flatnonzero(ranks < last), np.flatnonzero(ranks == last)
+        if self.objectives.shape[1] == 1 or self._failed()[level[0]]:
+            return np.concatenate([ahead, level[: k - len(ahead)]])
+        return np.concatenate([ahead, level[thinned(self.objectives[level], k - len(ahead))]])
+
     def standing(self, member: int) -> tuple[float, ...]:
         """Return a member's place in the ranking, as a tuple to compare across populations.
 
@@ -181,17 +198,26 @@ class Population:
     def _taken(self, x: Array, rows: Any) -> "Population":
         violations = None if self.violations is None else self.violations[rows]
         if self._objectives is None:
-            return Population(x, self.values[rows], violations, self.maximize)
-        return self._with_objectives(x, self._objectives[rows], violations)
+            taken = Population(x, self.values[rows], violations, self.maximize)
+        else:
+            taken = self._with_objectives(x, self._objectives[rows], violations)
+        if self.margins is not None:
+            taken.margins = self.margins[rows]
+        return taken
 
     def _joined(self, x: Array, other: "Population") -> "Population":
         constrained = self.violations is not None or other.violations is not None
         violations = np.concatenate([self._violations, other._violations]) if constrained else None
         if self._objectives is None:
             values = np.concatenate([self.values, other.values])
-            return Population(x, values, violations, self.maximize)
-        objectives = np.concatenate([self._objectives, other.objectives])
-        return self._with_objectives(x, objectives, violations)
+            joined = Population(x, values, violations, self.maximize)
+        else:
+            objectives = np.concatenate([self._objectives, other.objectives])
+            joined = self._with_objectives(x, objectives, violations)
+        mine, theirs = self.margins, other.margins
+        if mine is not None and theirs is not None and mine.shape[1] == theirs.shape[1]:
+            joined.margins = np.concatenate([mine, theirs])
+        return joined
 
     def _with_objectives(self, x: Array, table: Array, violations: Array | None) -> "Population":
         return with_objectives(x, table, violations, self._by_fronts, self.maximize)

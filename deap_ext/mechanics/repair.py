@@ -14,6 +14,8 @@ RETRIES = 20
 
 def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
     """Return `x` made valid, leaving `x` itself as it is. What `mode` cannot mend is clipped."""
+    if space.orderings:
+        x = _ranked(x, space)
     if not space.holds(x):
         low, up = space.outer_low, space.outer_up
         if np.isnan(x.item(x.argmin())):
@@ -26,6 +28,16 @@ def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
         if mode != "none":
             x = space.clip(x)
     return space.round(x, bounded=mode != "none") if space.has_integers else x
+
+
+def _ranked(x: Array, space: Space) -> Array:
+    """Replace the genes of each ordering by their ranks, which leaves a valid one as it is."""
+    x = x.copy()
+    for genes in space.orderings:
+        own, places = x[:, genes], np.arange(genes.stop - genes.start)
+        if (np.sort(own, axis=1) != places).any():
+            np.put_along_axis(own, own.argsort(axis=1, kind="stable"), places, axis=1)
+    return x
 
 
 def _reflect(x: Array, space: Space) -> Array:

@@ -1,21 +1,34 @@
-"""The search space: a box, some of whose variables may be integers."""
+"""The search space: a box of genes, some of which may be integers, choices, bits or orderings."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from deap_ext.errors import not_allowed, show
-from deap_ext.mechanics.arrays import Array, Mask, State
+from deap_ext.mechanics.arrays import Array, Indices, Mask, State
+from deap_ext.mechanics.layout import Layout, has_variables
 from deap_ext.mechanics.numbers import LARGEST_EXACT_INTEGER, as_floats
 
 _PAIRS = "one (low, up) pair of numbers per variable, such as [(0, 1)] * 3, or a scipy Bounds"
+
+
+_FAR = 1e10  # times a starting value; this stands in for an infinite bound
 
 
 class Space:
     """Validated bounds. `low` and `up` are the user's; operators see `outer_low` and `outer_up`."""
 
     def __init__(self, bounds: Any, integrality: Any = None) -> None:
+        self.layout = layout = Layout(bounds) if has_variables(bounds) else None
+        self._variables = bounds if layout else None
+        if layout is not None:
+            if integrality is not None:
+                raise not_allowed("integrality", integrality, "left out; use Integer variables")
+            bounds, integrality = layout.box, layout.sorts != "real"
         low, up = _read_bounds(bounds)
+        self.orderings = () if layout is None else layout.orderings
         self.dim = len(low)
         self.integrality = whole = _read_integrality(integrality, self.dim)
         self.has_integers = bool(whole.any())
@@ -38,6 +51,55 @@ class Space:
             array.flags.writeable = False
         self._floor, self._ceiling = float(self.outer_low.max()), float(self.outer_up.min())
         self._is_cube = bool(np.ptp(self.outer_low) == 0 and np.ptp(self.outer_up) == 0)
+
+    @property
+    def given(self) -> Any:
+        """Bounds that make this space again, along with its integrality."""
+        return self._variables or np.column_stack([self.low, self.up])
+
+    @cached_property
+    def sorts(self) -> Any:
+        if self.layout is None:
+            return np.where(self.integrality, "integer", "real")
+        return self.layout.sorts
+
+    @cached_property
+    def size(self) -> float:
+        """The number of points. It is infinite with a real variable, or past 1e15."""
+        levels = np.where(self.integrality, self.width, np.where(self.width > 0, np.inf, 1))
+        for genes in self.orderings:
+            levels[genes] = np.arange(1, genes.stop - genes.start + 1)
+        return float(levels.prod()) if np.log10(levels).sum() < 15 else math.inf
+
+    def part(self, genes: Indices, low: Array | None, up: Array | None) -> "Space":
+        """Return the space of some genes, within narrower bounds if those are given."""
+        low = self.low[genes] if low is None else low.clip(self.low[genes], self.up[genes])
+        up = self.up[genes] if up is None else up.clip(low, self.up[genes])
+        part = Space(np.column_stack([low, up]), self.integrality[genes])
+        part.sorts, place = self.sorts[genes], {gene: i for i, gene in enumerate(genes.tolist())}
+        part.orderings = tuple(
+            slice(place[own.start], place[own.stop - 1] + 1)
+            for own in self.orderings
+            if own.start in place
+        )
+        return part
+
+    def point(self, row: Array) -> Any:
+        """Return a row in the user's form, as a copy that they are free to change."""
+        return row.copy() if self.layout is None else self.layout.point(row)
+
+    def points(self, x: Array) -> Any:
+        return x.copy() if self.layout is None else list(map(self.layout.point, x))
+
+    def columns(self, x: Array) -> Any:
+        """Return rows in the form that a vectorized function takes."""
+        return x.copy() if self.layout is None else self.layout.columns(x)
+
+    def flat(self, point: Any) -> State:
+        """Return a point as the named cells of a table's row."""
+        if self.layout is None:
+            return {f"x{i}": value for i, value in enumerate(point.tolist())}
+        return self.layout.flat(point)
 
     def inside(self, x: Array) -> Mask:
         """Say for each gene whether it lies in the outer box. NaN does not."""
@@ -65,6 +127,8 @@ class Space:
 
     def read_start(self, x0: Any) -> Array:
         """Return one or more starting points as rows, or say what is wrong with them."""
+        if self.layout is not None:
+            return self.layout.rows(x0, "x0")
         allowed = f"a point of {self.dim} numbers, or several such points"
         if (points := as_floats(x0)) is None:
             raise not_allowed("x0", x0, allowed)
@@ -79,8 +143,33 @@ class Space:
         return points
 
     def record(self) -> State:
+        if self.layout is not None:
+            return {"variables": self.layout.record()}
         bounds = np.column_stack([self.low, self.up])
         return {"bounds": bounds.tolist(), "integrality": self.integrality.tolist()}
+
+
+def around_start(bounds: Any, x0: Any) -> Any:
+    """Return the bounds as a box, given that SciPy lets `x0` say their length and ends be open."""
+    if x0 is None or has_variables(bounds) or (starts := as_floats(x0)) is None:
+        return bounds
+    if not starts.size or (starts := np.atleast_2d(starts)).ndim > 2:
+        return bounds
+    try:
+        if hasattr(bounds, "lb"):
+            ends = np.broadcast_arrays(bounds.lb, bounds.ub, starts[0])
+            bounds = list(zip(ends[0].tolist(), ends[1].tolist(), strict=True))
+        bounds = list(bounds)
+        sizes = np.abs(starts).max(axis=0).clip(1).tolist()
+        return [
+            (
+                -_FAR * size if low in (None, -np.inf) else low,
+                _FAR * size if up in (None, np.inf) else up,
+            )
+            for (low, up), size in zip(bounds, sizes, strict=True)
+        ]
+    except (TypeError, ValueError):
+        return bounds  # reading them will say what is wrong
 
 
 def _read_bounds(bounds: Any) -> tuple[Array, Array]:
@@ -112,7 +201,7 @@ def _read_pair(i: int, row: Any) -> tuple[float, float]:
             up = float(np.nextafter(up, -np.inf))
         fault = "" if low <= up else "low must not exceed up, and a float must lie between"
         if not np.isfinite(up - low):
-            fault = "both ends, and the distance between them, must be finite"
+            fault = "both ends, and the distance between them, must be finite, unless x0 is given"
     except (TypeError, ValueError, OverflowError):
         fault = "it must be a (low, up) pair of finite numbers"
     if fault:
@@ -124,6 +213,11 @@ def _read_pair(i: int, row: Any) -> tuple[float, float]:
 def _read_integrality(integrality: Any, dim: int) -> Mask:
     if isinstance(integrality, bool):
         return np.full(dim, integrality)
+    if isinstance(integrality, np.ndarray) and (integrality.dtype, integrality.shape) == (
+        bool,
+        (dim,),
+    ):
+        return integrality.copy()
     flags = np.asarray(False if integrality is None else integrality, dtype=object)
     if flags.shape not in ((), (1,), (dim,)) or any(flag not in (0, 1) for flag in flags.flat):
         raise not_allowed("integrality", integrality, f"True, False or {dim} booleans")

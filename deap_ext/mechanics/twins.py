@@ -32,7 +32,7 @@ def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
         return False
     if isinstance(first, _tree_nodes()):  # a resumed tree holds copies of its set's nodes
         fields = ("name", "value", "ret")
-        return all(same_individual(*(getattr(n, f, None) for n in (first, second))) for f in fields)
+        return all(same_individual(getattr(first, f, 0), getattr(second, f, 0)) for f in fields)
     if not _same_content(first, second, depth + 1):
         return False
     mine, theirs = getattr(first, "__dict__", {}), getattr(second, "__dict__", {})

@@ -6,6 +6,7 @@ from typing import Any
 from deap_ext.contracts.kinds import Crossover
 from deap_ext.contracts.sorts import acts_on
 from deap_ext.errors import Mismatch
+from deap_ext.registry.building import class_of
 from deap_ext.registry.names import entries, name_of
 
 _NEEDS = {
@@ -35,6 +36,23 @@ def mismatch(component: Any, sorts: Collection[str], what: str, model: Any = Non
         f"{name_of(component)} has acts_on={sort!r}: it needs {_NEEDS[sort]}, and cannot work "
         f"on {what}. {offer}"
     )
+
+
+def require_searchable(algorithm: Any, sorts: set[str], objectives: int) -> None:
+    """Refuse an algorithm that cannot search these variables or objectives, and say which can."""
+
+    def lacks(cls: Any) -> str:
+        while hasattr(cls, "base"):  # a preset
+            cls = class_of(cls.base)
+        if cls is None or (missing := sorted(sorts - set(cls.sorts))):
+            return "anything" if cls is None else f"{' or '.join(missing)} variables"
+        return "for several objectives" if objectives > 1 and not cls.several_objectives else ""
+
+    if fault := lacks(type(algorithm)):
+        able = [e.name for e in entries() if e.cls.kind == "algorithm" and not lacks(e.cls)]
+        raise Mismatch(
+            f"algorithm={name_of(algorithm)!r} cannot search {fault}. These can: {', '.join(able)}."
+        )
 
 
 def _takes(cls: Any, individual: Any) -> bool:

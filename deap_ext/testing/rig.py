@@ -11,7 +11,7 @@ import numpy as np
 from deap_ext.contracts import context as calls
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.context import Context
-from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_rows
+from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_population, as_rows
 from deap_ext.contracts.run import Run
 from deap_ext.contracts.sorts import WHOLE, acts_on, require_sort
 from deap_ext.contracts.variation import call
@@ -96,7 +96,7 @@ class Rig:
         self.outputs: list[Any] = []
         self.changed_input = False
         self._own_rng = np.random.default_rng(2)
-        self._lent: list[tuple[Array, Array]] = []
+        self._watched: list[tuple[Array, Array]] = []
 
     @property
     def generations(self) -> int:
@@ -106,13 +106,13 @@ class Rig:
         for _ in range(generations or self.generations):
             history = self.run.history
             for population in filter(None, (history.population, history.previous)):
-                self._lend(population.x, population.values)
+                self._watch(population.x, population.values)
             members = self._evaluated(calls.encode(self.run, self._points()))
             context = calls.root_context(self.run, self.component)
             survivors = getattr(self, f"_{self.component.kind}")(members, context)
-            for lent, before in self._lent:
-                self.changed_input |= not np.array_equal(lent, before, equal_nan=True)
-            self._lent.clear()
+            for given, before in self._watched:
+                self.changed_input |= not np.array_equal(given, before, equal_nan=True)
+            self._watched.clear()
             history.advance(members if survivors is None else survivors)
         return self
 
@@ -137,11 +137,11 @@ class Rig:
             values = np.column_stack([values, *(np.cos(i * values) for i in range(1, m))])
         if self.scenario.with_nan:
             values[::3] = np.nan
-        self._lend(genes, values)
+        self._watch(genes, values)
         return Population(genes, values, None, self.scenario.maximize)
 
-    def _lend(self, *arrays: Array) -> None:
-        self._lent += [(array, array.copy()) for array in arrays]
+    def _watch(self, *arrays: Array) -> None:
+        self._watched += [(array, array.copy()) for array in arrays]
 
     def _keep(self, made: Any, n: int | None, d: int | None) -> Array:
         self.outputs.append(rows := as_rows(made, n, d, self.component).copy())
@@ -206,20 +206,25 @@ class Rig:
             number("rate", rate, 0, 1)
 
     def _encoding(self, members: Population, context: Context) -> None:
-        self._lend(points := self._points())
+        self._watch(points := self._points())
         genes = self._keep(self.component.encode(points, context), *members.x.shape)
-        self._lend(genes)
+        self._watch(genes)
         self._keep(self.component.decode(genes, context), *points.shape)
 
     def _algorithm(self, members: Population, context: Context) -> Population:
         asked = self._keep(self.component.ask(context), None, members.x.shape[1])
-        survivors = self.component.tell(self._evaluated(context.repair(asked)), context)
-        if not isinstance(survivors, Population):
-            raise TypeError(f"tell returned a {type(survivors).__name__}, not a Population.")
-        return survivors
+        self.run.history.evaluations += len(asked)
+        batch = self._evaluated(context.repair(asked))
+        return as_population(self.component.tell(batch, context), self.component)
 
     def _problem(self, members: Population, context: Context) -> None:
-        self._keep(np.asarray(self.component.evaluate(members.x))[..., None], len(members), 1)
+        self._watch(rows := context.repair(members.x))
+        given = rows if self.space.layout is None else self.space.columns(rows)
+        values, m = (
+            np.asarray(self.component.evaluate(given)),
+            len(self.component.objectives or "1"),
+        )
+        self._keep(values[..., None] if m == 1 else values, len(members), m)
         for constraint in self.component.constraints:
-            table = np.column_stack([constraint(members.x)])
+            table = np.column_stack([constraint(given)])
             self._keep(table, len(members), table.shape[1])

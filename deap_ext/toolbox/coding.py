@@ -7,6 +7,7 @@ import numpy as np
 
 from deap_ext.contracts.context import decode, encode
 from deap_ext.contracts.run import Run
+from deap_ext.mechanics.repair import repair
 from deap_ext.toolbox.number_table import as_lists, read_point
 from deap_ext.toolbox.scope import scope
 from deap_ext.toolbox.stream import Stream
@@ -29,18 +30,23 @@ class Coder:
     def decode(self, individual: Any) -> Any:
         """Return the variables of an individual: an array for an array, otherwise a list."""
         x = decode(self._run, read_point(individual, self._run.genes))
+        if (space := self._run.variables) and space.layout:
+            return space.point(repair(x, None, space, "clip")[0])
         return x[0] if isinstance(individual, np.ndarray) else as_lists(x, self._run.variables)[0]
 
     def encode(self, point: Any, container: Any = None) -> Any:
         """Return genes for a point, in `container`; by default in the point's own class."""
         run = replace(self._run, rng=getattr(scope.get(), "rng", None) or self._stream.rng)
-        genes = encode(run, read_point(point, run.variables))
+        space = run.variables
+        genes = encode(
+            run, space.read_start(point) if space and space.layout else read_point(point, space)
+        )
         container = container or (type(point) if hasattr(point, "fitness") else list)
         return container(as_lists(genes, run.genes)[0])
 
     def decoded(self, individual: Any) -> Any:
         x = self.decode(individual)
-        if hasattr(individual, "__dict__"):
+        if hasattr(individual, "__dict__") and isinstance(x, (list, np.ndarray)):
             x = x.view(_DecodedArray) if isinstance(x, np.ndarray) else _DecodedList(x)
             x.__dict__ = individual.__dict__
         return x

@@ -58,7 +58,8 @@ def extend(
 
     Args:
         toolbox: A `deap.base.Toolbox`. Its default `clone` is replaced by `deap_ext.clone`.
-        bounds: One `(low, up)` pair per variable. Optional for components that need none.
+        bounds: One `(low, up)` pair per variable. Optional for components that need none. With
+            variables such as `Choice`, individuals are genes, and `evaluate` receives the point.
         integrality: One boolean per variable, true for integers.
         repair: What to do with a child outside the bounds: clip, reflect, midpoint, retry or none.
         encoding: Individuals are then genotypes, and `evaluate` receives decoded variables.
@@ -85,7 +86,8 @@ class Extension:
         self._installed: Installed | None = None
         bridge.attach()
         if space is not None:
-            bridge.set_coder(None if encoding is None else Coder(self._run, stream))
+            is_coded = encoding is not None or space.layout is not None
+            bridge.set_coder(Coder(self._run, stream) if is_coded else None)
         bridge.reset()
 
     def register(self, alias: str, component: Spec, /, **parameters: Any) -> None:
@@ -148,12 +150,12 @@ class Extension:
             directions = {"objectives": ["max" if weight > 0 else "min" for weight in weights]}
         start = partial(
             Optimizer,
-            space.record()["bounds"],
+            space.given,
             algorithm=algorithm,
             options={**(options or {}), **parameters},
             x0=x0,
             seed=read_seed(self._stream.seed),
-            integrality=space.integrality,
+            integrality=None if space.layout else space.integrality,
             **directions,
         )
         self._installed = self._bridge.installed = Installed(start, container, space, self._stream)

@@ -30,7 +30,7 @@ class Installed:
         if self._descent != self._stream.descent:  # this is a copy
             self._descent = self._stream.descent  # type: ignore[assignment]
             self.optimizer._search.draw_from(self._stream.rng)
-        self._batch = make_individuals(self._container, self.optimizer.ask(), self._space)
+        self._batch = make_individuals(self._container, self.optimizer._waiting(), self._space)
         return list(self._batch)
 
     def update(self, population: Sequence[Any]) -> None:

@@ -14,6 +14,7 @@ from deap_ext.contracts.variation import call, vary_rows
 from deap_ext.engine.searching.setup import check_fit
 from deap_ext.errors import not_allowed, whole_number
 from deap_ext.mechanics.arrays import Array
+from deap_ext.mechanics.layout import has_variables
 from deap_ext.mechanics.population import Population
 from deap_ext.mechanics.space import Space
 from deap_ext.registry.building import build
@@ -173,7 +174,10 @@ class Mutate(Variation):
 
 class Evaluate(Operator):
     def __call__(self, individual: Any) -> tuple[float, ...]:
-        value = self.component(read_point(individual, self.run.variables)[0])
+        is_formed = has_variables(self.component.bounds)
+        value = self.component(
+            individual if is_formed else read_point(individual, self.run.variables)[0]
+        )
         return tuple(value) if isinstance(value, list) else (value,)
 
 

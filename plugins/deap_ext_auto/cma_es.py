@@ -1,31 +1,57 @@
 """CMA-ES with restarts."""
 
-from functools import cache
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import Any
 
-from deap_ext import Array, Context, Field, Population
+import numpy as np
+
+from deap_ext import Array, Context, Field, Indices, Population
 from deap_ext_auto.convergence import Score, score, settled
+from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.frame import Frame
-from deap_ext_auto.stage import MOST_GENES, Run, Stage, usual_size
+from deap_ext_auto.knobs import K
+from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, numeric_genes, usual_size
+from deap_ext_auto.surrogate import Screening, Surrogate
 
-if TYPE_CHECKING:
-    from deap_ext_auto.covariance import Covariance
+SIGMA = 0.2  # of each variable's range, so that the first samples cover the box
+_GROWTH, _MOST_GROWTH = K("growth", 3), 1000  # of the population, from one large restart to the next
+_MOST_MODELLED = 25  # variables; a fit's cost grows with their sixth power
+# A model costs about a millisecond per evaluation, so it gets the first ones and then a small share.
+_MODELLED_PER_VARIABLE, _MODELLED_SHARE = K("mpv", 300), K("ms", 0.02)
+_LEAST_INTEGER_STEP = K("lis", 0.2)  # a deviation, at which a neighbouring integer is still tried
+_SHARE_OF_BATCH = K("sob", 0.68)  # the rest is for the stages that run beside it
 
-_SIGMA = 0.2  # of each variable's range
-_GROWTH, _MOST_GROWTH = 3, 1000
+
+@dataclass(eq=False)
+class Search:
+    frame: Frame
+    strategy: Covariance
+    regime: str  # "large" or "small"
+    scores: list[tuple[Score, Score]] = field(default_factory=list)  # each best and median
+    least_deviations: Array | None = None
+    model: Surrogate | None = None
+    screening: Screening | None = None
+    samples: Array | None = None
 
 
-@cache
-def _covariance() -> "type[Covariance]":
-    from deap_ext_auto.covariance import Covariance  # deap.cma is slow to import
+@dataclass
+class Regimes(Restarts):
+    size: int = 0  # of the last large run
+    spent: dict[str, int] = field(default_factory=lambda: {"large": 0, "small": 0})
+    modelled: int = 0
 
-    return Covariance
+
+def width_in_batch(batch: int) -> int:
+    return max(1, round(_SHARE_OF_BATCH * batch))
 
 
 class CmaEs(Stage):
-    """CMA-ES, restarted with ever larger populations and, in between, with small ones."""
+    """CMA-ES, restarted with ever larger populations and, in between, with small ones.
 
-    reference = "Hansen, 2009 (BIPOP-CMA-ES), built on deap.cma.Strategy"
+    At first a quadratic model screens the samples, so that only a few of them are evaluated.
+    """
+
+    reference = "Hansen, 2009 (BIPOP-CMA-ES) and 2019 (lq-CMA-ES)"
 
     small_restarts: float = Field(
         default=0.3, ge=0, description="Evaluations for small restarts, per one for large ones."
@@ -33,40 +59,61 @@ class CmaEs(Stage):
     around_best: bool = Field(
         default=True, description="Centre large restarts, and half the small, on the best point."
     )
+    active: bool = Field(default=True, description="Learn from the worst samples too.")
+    surrogate: bool = Field(default=True, description="Let a model choose what to evaluate.")
 
-    def _start(self, population: Population, context: Context) -> Run:
-        state, rng = context.state, context.rng
-        frame = Frame(context, population.x[0], context.up > context.low)
+    def _new_restarts(self) -> Regimes:
+        return Regimes()
+
+    def _start(self, restarts: Regimes, best: Population, context: Context) -> Search | None:
+        rng, frame = context.rng, Frame(context, best.x[0], numeric_genes(context))
         if not (d := len(frame.columns)):
-            return {}
-        spent = state.setdefault("spent", {"large": 0, "small": 0})
-        size, sigma, regime, at_best = usual_size(d), _SIGMA, "large", self.around_best
-        if not state["restarts"]:
-            state["size"], at_best = size, True
-        elif spent["small"] < self.small_restarts * spent["large"]:
+            return None
+        size = max(usual_size(d), width_in_batch(context.batch))
+        sigma, regime, at_best = SIGMA, "large", self.around_best
+        if not restarts.size:
+            restarts.size, at_best = size, True
+        elif restarts.spent["small"] < self.small_restarts * restarts.spent["large"]:
             regime, sigma = "small", sigma * 10 ** (-2 * rng.random())
-            size = int(size * max(1, state["size"] / size / 2) ** (rng.random() ** 2))
+            size = int(size * max(1, restarts.size / size / 2) ** (rng.random() ** 2))
             at_best &= rng.random() < 0.5
         else:
             most = min(MOST_GENES // len(context.low), _MOST_GROWTH * size)
-            size = state["size"] = max(size, min(_GROWTH * state["size"], most))
+            growth = _GROWTH if context.batch == 1 else K("bg", 2)
+            size = restarts.size = max(size, min(growth * restarts.size, most))
             sigma /= 2 if at_best else 1
         centroid = frame.low + rng.uniform(0.1, 0.9, d)
         if at_best:
-            centroid = frame.coordinates(population.x[0])
-        strategy = _covariance()(centroid, sigma, size)
-        return {"frame": vars(frame), "strategy": vars(strategy), "regime": regime, "scores": []}
+            centroid = frame.coordinates(best.x[0])
+        search = Search(frame, Covariance(centroid, sigma, size, self.active), regime)
+        if (whole := context.integrality[frame.columns]).any():
+            step = min(_LEAST_INTEGER_STEP, K("lis2", 3) / whole.sum())
+            search.least_deviations = whole * step / frame.width
+        is_plain = best.violations is None and not context.noisy
+        if self.surrogate and is_plain and d <= _MOST_MODELLED and _may_model(restarts, context):
+            search.model = Surrogate(np.empty((0, d)))
+        return search
 
-    def _ask(self, run: Run, context: Context) -> Array:
-        samples = _covariance().of(run["strategy"]).generate(context.rng)
-        return Frame.of(run["frame"]).points(samples)
+    def _ask(self, search: Search, context: Context) -> Array:
+        if search.screening is None:
+            model = search.model
+            search.samples = search.strategy.generate(context.rng, model and model.optimum())
+            if model is None or context.batch > 1:
+                return search.frame.points(search.samples)
+            search.screening = Screening.of(_as_evaluated(search, context), model)
+        assert search.samples is not None
+        return search.frame.points(search.samples[search.screening.asked])
 
-    def _tell(self, run: Run, batch: Population, record: Score, context: Context) -> bool:
-        strategy, order, scores = _covariance().of(run["strategy"]), batch.order, run["scores"]
+    def _tell(self, restarts: Regimes, batch: Population, record: Score, context: Context) -> bool:
+        search: Search = restarts.search
+        restarts.spent[search.regime] += len(batch)
+        if (order := self._ranked(search, restarts, batch, context)) is None:
+            return False
+        strategy, scores = search.strategy, search.scores
         strategy.update(order)
+        if search.least_deviations is not None:
+            strategy.keep_deviations(search.least_deviations)
         n, age = len(order), strategy.update_count
-        context.state["spent"][run["regime"]] += n
-        scores.append((score(batch, order[0]), score(batch, order[n // 2])))
         if age % 5:
             return False
         window, patience = 10 + 10 * strategy.dim // n, int(30 + 15 * strategy.dim**1.5 / n)
@@ -77,6 +124,49 @@ class CmaEs(Stage):
         if age % 20 == 0 and len(scores) >= 2 * patience and _stagnant(scores, patience):
             return True
         return strategy.degenerate
+
+    def _ranked(
+        self, search: Search, restarts: Regimes, batch: Population, context: Context
+    ) -> Indices | None:
+        """Return the generation's order, once it is known, and note its best and median."""
+        model, screening = search.model, search.screening
+        if model is not None and screening is not None:
+            restarts.modelled += len(batch)
+            if (order := screening.take(batch.costs, model, search.strategy)) is None:
+                return None
+            costs = np.sort(screening.costs[~np.isnan(screening.costs)]).tolist()
+            search.scores.append(((0.0, costs[0]), (0.0, costs[len(costs) // 2])))
+            search.screening = None
+        else:
+            order = batch.order
+            search.scores.append((score(batch, order[0]), score(batch, order[len(order) // 2])))
+            if model is not None:
+                restarts.modelled += 1  # one fit
+                model.add(_as_evaluated(search, context), batch.costs, search.strategy)
+        if model is not None and not _may_model(restarts, context):
+            search.model = None
+        return order
+
+    def _upgrade(self, restarts: Regimes, older: dict[str, Any], context: Context) -> None:
+        restarts.size, restarts.spent = older.get("size", 0), older.get("spent", restarts.spent)
+        if run := older["run"]:
+            frame, strategy = from_fields(Frame, run["frame"]), from_fields(Covariance, run["strategy"])
+            restarts.search = Search(frame, strategy, run["regime"], run["scores"])
+
+
+def _as_evaluated(search: Search, context: Context) -> Array:
+    """Return the samples with their integers rounded, as the objective sees them."""
+    frame, samples = search.frame, search.samples
+    assert samples is not None
+    if search.least_deviations is None:
+        return samples
+    rounded = context.repair(frame.points(samples))[:, frame.columns] / frame.width
+    return np.where(search.least_deviations > 0, rounded, samples)
+
+
+def _may_model(restarts: Regimes, context: Context) -> bool:
+    allowed = _MODELLED_PER_VARIABLE * len(context.low) + _MODELLED_SHARE * context.evaluations
+    return restarts.modelled < allowed
 
 
 def _stagnant(scores: list[tuple[Score, Score]], span: int) -> bool:

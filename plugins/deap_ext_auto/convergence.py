@@ -7,13 +7,13 @@ from deap_ext import Population
 
 Score: TypeAlias = tuple[float, float]
 
-ROUNDING = 2e-15
+ROUNDING = 2e-15  # the relative error of a value that took a few operations
 
 
 def score(population: Population, member: int) -> Score:
     """Return (violation, cost), which orders as the ranking does."""
     failed, violation, cost = population.standing(member)
-    return (math.inf, math.inf) if failed else (violation, cost)
+    return (violation or math.inf, math.inf) if failed else (violation, cost)
 
 
 def settled(best: Score, worst: Score, record: Score, give_up: float) -> bool:

@@ -1,66 +1,99 @@
 """One run of CMA-ES (Hansen, "The CMA Evolution Strategy: A Tutorial", 2016)."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from deap.cma import Strategy
 
 from deap_ext import Array, Indices
-from deap_ext_auto.frame import Saved
 
 LARGEST_FULL_MATRIX = 100
 
 
-class Covariance(Saved, Strategy):  # type: ignore[misc]
-    """DEAP's strategy and its learning rates, over arrays and the run's own generator.
+@dataclass(init=False, eq=False)
+class Covariance:
+    """The distribution that CMA-ES samples. Its fields have the names of `deap.cma.Strategy`'s.
 
     The update also learns from the worst samples, and decomposes the matrix only now and then.
     In many dimensions the matrix is diagonal (Ros and Hansen, 2008), so that the cost is linear.
     """
 
-    ccovmu: float
+    centroid: Array
+    sigma: float
+    C: Array
+    B: Array  # the eigenvectors of C
+    diagD: Array  # the roots of its eigenvalues
+    BD: Array
+    pc: Array  # the paths of the covariance and of the step size
+    ps: Array
+    z: Array  # the last samples: standard normal, and then shaped by C
+    y: Array
+    update_count: int
+    stretch: Array | None = None  # widens some axes without entering C
 
-    def __init__(self, centroid: Array, sigma: float, size: int) -> None:
-        self.centroid, self.sigma, self.lambda_ = centroid, sigma, size
-        self.dim = d = len(centroid)
-        self.computeParams({})
+    def __init__(self, centroid: Array, sigma: float, size: int, active: bool = True) -> None:
+        self.centroid, self.sigma, self.dim = centroid, sigma, (d := len(centroid))
         self.chiN = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
         self.pc, self.ps, self.diagD = np.zeros(d), np.zeros(d), np.ones(d)
         self.full = d <= LARGEST_FULL_MATRIX
-        self.C: Array = np.eye(d) if self.full else np.ones(d)
+        self.C = np.eye(d) if self.full else np.ones(d)
         self.B = self.BD = self.C.copy()
-        if not self.full:
-            self.ccov1 *= (d + 2) / 3
-            self.ccovmu = min(1 - self.ccov1, self.ccovmu * (d + 2) / 3)
         self.update_count = 0
-        self._set_all_weights()
-        for name, value in vars(self).items():
-            if isinstance(value, np.generic):
-                setattr(self, name, value.item())  # Python's own numbers are faster
+        self.resize(size, active)
 
-    def _set_all_weights(self) -> None:
-        """Extend the weights to the worse half, with the tutorial's equations (49) to (53)."""
-        worse = math.log((self.lambda_ + 1) / 2) - np.log(np.arange(self.mu, self.lambda_) + 1)
-        worse = np.minimum(worse, 0)
-        total = min(
+    def resize(self, size: int, active: bool = True) -> None:
+        """Set the number of samples, and the weights and learning rates that go with it."""
+        self.lambda_, self.mu, d = size, size // 2, self.dim
+        raw = math.log(self.mu + 0.5) - np.log(np.arange(self.mu) + 1)
+        self.weights: Array = raw / raw.sum()
+        self.mueff = mueff = 1 / float(self.weights @ self.weights)
+        self.cc, self.cs = 4 / (d + 4), (mueff + 2) / (d + mueff + 3)
+        self.damps = 1 + 2 * max(0, math.sqrt((mueff - 1) / (d + 1)) - 1) + self.cs
+        faster = 1 if self.full else (d + 2) / 3
+        self.ccov1 = faster * 2 / ((d + 1.3) ** 2 + mueff)
+        rank_mu = 2 * (0.25 + mueff - 2 + 1 / mueff) / ((d + 2) ** 2 + mueff)
+        self.ccovmu = min(1 - self.ccov1, faster * rank_mu)
+        # The worse half's weights: the tutorial's equations (49) to (53).
+        worse = np.minimum(math.log((size + 1) / 2) - np.log(np.arange(self.mu, size) + 1), 0)
+        total = active * min(
             1 + self.ccov1 / self.ccovmu,
-            1 + 2 * worse.sum() ** 2 / (worse @ worse) / (self.mueff + 2),
-            (1 - self.ccov1 - self.ccovmu) / (self.dim * self.ccovmu),
+            1 + 2 * float(worse.sum() ** 2 / (worse @ worse)) / (mueff + 2),
+            (1 - self.ccov1 - self.ccovmu) / (d * self.ccovmu),
         )
         self.all_weights = np.append(self.weights, total * worse / -worse.sum())
         self.decay = 1 - self.ccov1 - self.ccovmu * (1 - total)
-        self.period = max(1, int(0.5 / (self.dim * (self.ccov1 + self.ccovmu))))
+        self.period = max(1, int(0.5 / (d * (self.ccov1 + self.ccovmu))))
 
-    def generate(self, rng: np.random.Generator) -> Array:
+    def generate(self, rng: np.random.Generator, guess: Array | None = None) -> Array:
+        """Return new samples. The first heads for `guess`, as far as a sample plausibly could."""
         self.z = rng.standard_normal((self.lambda_, self.dim))
-        self.y: Array = self.z @ self.BD.T if self.full else self.z * self.diagD
-        return self.centroid + self.sigma * self.y
+        if guess is not None:
+            z = (guess - self.centroid) @ self.whitening
+            longest = math.sqrt(self.dim) + 2 * self.dim / (self.dim + 2)  # Hansen, 2011
+            if 0 < (length := math.sqrt(z @ z)) < math.inf:
+                self.z[0] = z * min(1, longest / length)
+        self.y = self.z @ self.BD.T if self.full else self.z * self.diagD
+        return self.centroid + self._unit * self.y
+
+    @property
+    def whitening(self) -> Array:
+        """The matrix that turns offsets from the centroid into standard normal ones."""
+        return self.B / self.diagD / np.reshape(self._unit, (-1, 1))
+
+    def keep_deviations(self, least: Array) -> None:
+        """Stretch the axes whose deviations have fallen below these."""
+        stretch = np.ones(self.dim) if self.stretch is None else self.stretch
+        self.stretch = stretch * np.maximum(1, least / np.maximum(self.deviations, 1e-100))
+
+    @property
+    def _unit(self) -> Array | float:
+        return self.sigma if self.stretch is None else self.sigma * self.stretch
 
     def update(self, order: Indices) -> None:
         """Learn from the last samples, given best first."""
         z, y, mu, d = self.z.take(order, 0), self.y.take(order, 0), self.mu, self.dim
         step, white = self.weights @ y[:mu], self.weights @ z[:mu]
-        self.centroid = self.centroid + self.sigma * step
+        self.centroid = self.centroid + self._unit * step
         self.update_count += 1
         self.ps *= 1 - self.cs
         self.ps += math.sqrt(self.cs * (2 - self.cs) * self.mueff) * (
@@ -97,7 +130,7 @@ class Covariance(Saved, Strategy):  # type: ignore[misc]
     @property
     def deviations(self) -> Array:
         """The standard deviation of the samples along each axis."""
-        return self.sigma * np.sqrt(np.abs(self.C.diagonal() if self.full else self.C))
+        return self._unit * np.sqrt(np.abs(self.C.diagonal() if self.full else self.C))
 
     @property
     def degenerate(self) -> bool:

@@ -1,21 +1,23 @@
 """One quasi-Newton descent, from function values alone."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from deap_ext import Array
 from deap_ext_auto.convergence import ROUNDING
-from deap_ext_auto.frame import Saved
 
+# Trials along a line: as shares of the Newton step, and then of the shortest or the best so far.
 _FIRST_LENGTHS = np.array([0.3, 1.0, 2.5])
 _SHORTER = np.array([0.3, 0.06, 0.01])
 _LONGER = np.array([2.0, 5.0, 20.0])
-_FIRST_PROBE = 1e-4
+_FIRST_PROBE = 1e-4  # of a range: above rounding, and below most features
 _LONGEST_STEP = 0.3  # of a variable's range
 
 
-class Descent(Saved):
+@dataclass(init=False, eq=False)
+class Descent:
     """BFGS in product form: the rows of `basis` are directions of unit curvature.
 
     Central differences are taken along those rows, not along the axes, so they stay accurate
@@ -23,9 +25,14 @@ class Descent(Saved):
     which it is rescaled. Batches alternate between differences and trials along a line.
     """
 
-    def __init__(self, z: Array, cost: float) -> None:
-        self.z, self.cost = z, cost
-        self.basis: Array = np.eye(len(z))
+    z: Array
+    cost: float
+    basis: Array
+    trials: int = 3  # in the first batch along a line; more if workers would be idle
+
+    def __init__(self, z: Array, cost: float, trials: int = 3) -> None:
+        self.z, self.cost, self.trials = z, cost, trials
+        self.basis = np.eye(len(z))
         self.probe = _FIRST_PROBE  # the differences' step, in units of the basis
         self.lengths: Array | None = None  # the trials along the line; None while differencing
         self.moved: Array | None = None  # the last step, in units of the basis
@@ -70,7 +77,10 @@ class Descent(Saved):
         if not 0 < longest < math.inf:
             self._fail()
             return
-        self.lengths = _FIRST_LENGTHS * min(1, _LONGEST_STEP / longest)
+        lengths = _FIRST_LENGTHS
+        if self.trials > len(lengths):
+            lengths = np.append(1.0, np.geomspace(0.02, 8, self.trials - 1))
+        self.lengths = lengths * min(1, _LONGEST_STEP / longest)
         self.best_length, self.best_cost, self.tries = 0.0, self.cost, 0
 
     def _learn(self, s: Array, y: Array, slope: Array) -> Array:

@@ -1,19 +1,29 @@
 """One run of differential evolution with success-history adaptation."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from deap_ext import Array, Context, Population
-from deap_ext_auto.frame import Saved
 
-_MEMORY = 4
-_ELITE_SHARE = 0.15
+_MEMORY = 4  # generations whose successful steps and rates are remembered
+_ELITE_SHARE = 0.15  # within the range that Tanabe and Fukunaga draw from
 
 
-class Differential(Saved):
+@dataclass(init=False, eq=False)
+class Differential:
     """Each member moves toward a random elite, plus a difference against earlier generations."""
 
-    def __init__(self, members: Population) -> None:
-        self.members = members
+    members: Population
+    archive: Array
+    steps: Array
+    rates: Array
+    successes: int
+    adapts: bool = True
+    keeps_archive: bool = True
+
+    def __init__(self, members: Population, adapts: bool = True, archive: bool = True) -> None:
+        self.members, self.adapts, self.keeps_archive = members, adapts, archive
         self.archive = members.x[:0]
         self.steps, self.rates = np.full(_MEMORY, 0.5), np.full(_MEMORY, 0.3)
         self.successes = 0
@@ -46,7 +56,7 @@ class Differential(Saved):
         n, both = len(trials), self.members + trials
         keys = both.keys
         better = (keys[n:] < keys[:n]).nonzero()[0]
-        if len(better):
+        if len(better) and self.adapts:
             # Weighing by places gained, not by value, keeps the search blind to the scale.
             places = keys.argsort().argsort()
             gain = (places.take(better) - places.take(better + n)).astype(float)
@@ -55,6 +65,7 @@ class Differential(Saved):
             self.steps[slot] = (gain @ step**2) / (gain @ step + 1e-300)
             self.rates[slot] = (gain @ rate) / gain.sum()
             self.successes += 1
+        if len(better) and self.keeps_archive:
             archive = np.concatenate([self.archive, self.members.x.take(better, 0)])
             self.archive = archive.take(rng.permutation(len(archive))[:n], 0)
         self.members = both[np.arange(n) + n * (keys[n:] <= keys[:n])]

@@ -1,12 +1,23 @@
 """Differential evolution with restarts."""
 
-from deap_ext import Array, Context, Population
+from dataclasses import dataclass
+from typing import Any
+
+from deap_ext import Array, Context, Field, Population
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.differential import Differential
-from deap_ext_auto.stage import MOST_GENES, Run, Stage, random_points
+from deap_ext_auto.knobs import K
+from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, random_points
 
 _MOST_DOUBLINGS = 6
 _PATIENCE = 30  # generations in which no member improves
+
+
+@dataclass
+class Search:
+    size: int
+    evolution: Differential | None = None  # None until the first members are evaluated
+    idle: int = 0
 
 
 class EliteDE(Stage):
@@ -18,22 +29,30 @@ class EliteDE(Stage):
 
     reference = "Tanabe and Fukunaga, 2013 (SHADE)"
 
-    def _start(self, population: Population, context: Context) -> Run:
+    adapt: bool = Field(default=True, description="Let the rates follow their success.")
+    archive: bool = Field(default=True, description="Take differences against replaced members.")
+
+    def _start(self, restarts: Restarts, best: Population, context: Context) -> Search:
         d = len(context.low)
-        size = min(10 + d, 100) * 2 ** min(context.state["restarts"], _MOST_DOUBLINGS)
-        return {"size": max(4, min(size, MOST_GENES // d)), "search": None, "idle": 0}
+        size = min(10 + d, 100) * 2 ** min(restarts.count, _MOST_DOUBLINGS)
+        return Search(max(4, min(size, MOST_GENES // d)))
 
-    def _ask(self, run: Run, context: Context) -> Array:
-        if run["search"] is None:
-            return random_points(run["size"], context)
-        return Differential.of(run["search"]).generate(context)
+    def _ask(self, search: Search, context: Context) -> Array:
+        if search.evolution is None:
+            return random_points(search.size, context)
+        return search.evolution.generate(context)
 
-    def _tell(self, run: Run, batch: Population, record: Score, context: Context) -> bool:
-        if run["search"] is None:
-            run["search"] = vars(Differential(batch))
+    def _tell(self, restarts: Restarts, batch: Population, record: Score, context: Context) -> bool:
+        search: Search = restarts.search
+        if (evolution := search.evolution) is None:
+            search.evolution = Differential(batch, self.adapt, self.archive)
             return False
-        search = Differential.of(run["search"])
-        run["idle"] = 0 if search.update(batch, context.rng) else run["idle"] + 1
-        order = search.members.order
-        best, upper_quartile = (score(search.members, order[i]) for i in (0, len(order) * 3 // 4))
-        return run["idle"] > _PATIENCE or settled(best, upper_quartile, record, self.give_up)
+        search.idle = 0 if evolution.update(batch, context.rng) else search.idle + 1
+        members, order = evolution.members, evolution.members.order
+        best, upper_quartile = (score(members, order[i]) for i in (0, len(order) * 3 // 4))
+        return search.idle > _PATIENCE or settled(best, upper_quartile, record, self.give_up)
+
+    def _upgrade(self, restarts: Restarts, older: dict[str, Any], context: Context) -> None:
+        if run := older["run"]:
+            evolution = run["search"] and from_fields(Differential, run["search"])
+            restarts.search = Search(run["size"], evolution, run["idle"])

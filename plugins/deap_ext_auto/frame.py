@@ -1,31 +1,30 @@
 """Coordinates in which every variable has the same range, and no bounds."""
 
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from deap_ext import Array, Context
+from deap_ext import Array, Context, Indices
 
-_MARGIN = 0.05
-
-
-class Saved:
-    """An object whose attributes are a dict in `context.state`, so that checkpoints hold it."""
-
-    @classmethod
-    def of(cls, state: dict[str, Any]) -> Self:
-        instance = cls.__new__(cls)
-        instance.__dict__ = state
-        return instance
+_MARGIN = 0.05  # of a range: the parabola's share of it
 
 
-class Frame(Saved):
+@dataclass(init=False, eq=False)
+class Frame:
     """Some of the variables, each divided by its range. The others keep their `anchor` values.
 
     Near a bound the map to the box bends into a parabola and turns back, as pycma's does. An
     optimum on the bound then looks like any other smooth minimum. Nothing is shifted, because
     that would lose the precision of values near zero.
     """
+
+    anchor: Array
+    columns: Indices
+    width: Array
+    low: Array
+    up: Array
+    centre: Array
 
     def __init__(self, context: Context, anchor: Array, moving: Any) -> None:
         self.anchor, self.columns = anchor, np.flatnonzero(moving)
@@ -45,7 +44,7 @@ class Frame(Saved):
         return x
 
     def coordinates(self, x: Array) -> Array:
-        z: Array = x[self.columns] / self.width
+        z: Array = x[..., self.columns] / self.width
         above, below = (z - self.low).clip(0), (self.up - z).clip(0)
         z = np.where(above < _MARGIN, self.low - _MARGIN + np.sqrt(4 * _MARGIN * above), z)
         return np.where(below < _MARGIN, self.up + _MARGIN - np.sqrt(4 * _MARGIN * below), z)

@@ -1,27 +1,50 @@
 """Quasi-Newton descents with restarts."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from deap_ext import Array, Context, Field, Population
+from deap_ext_auto.cma_es import width_in_batch
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.descent import Descent
 from deap_ext_auto.frame import Frame
-from deap_ext_auto.stage import MOST_GENES, Run, Stage, random_points, usual_size
+from deap_ext_auto.sqp import MOST_ENTRIES, MOST_VARIABLES, Sqp
+from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, random_points, usual_size
 
 _STEPS_JUDGED = 5
-_DECADES = 1.5
+_DECADES = 1.5  # how much nearer zero a small start may be
+_MOST_TRIALS = 24  # along a line; more would not place the step any better
+
+
+@dataclass(eq=False)
+class Search:
+    """It holds an `sqp`, a `descent` in its `frame`, or neither while a start is being chosen."""
+
+    sqp: Sqp | None = None
+    descent: Descent | None = None
+    frame: Frame | None = None
+    feasible: bool = True
+
+
+@dataclass
+class Polished(Restarts):
+    """The best scores from which each method has already set out."""
+
+    by_descent: Score | None = None
+    by_sqp: Score | None = None
 
 
 class QuasiNewton(Stage):
     """BFGS descents by finite differences: from each new best point, and from random ones.
 
-    Integer variables stay as they are during a descent. Past 1,000 variables, each descent moves
-    a random part of them.
+    With constraints, it takes steps of sequential quadratic programming. Only real variables move.
+    Past 1,000 of them, each descent moves a random part.
     """
 
-    reference = "Broyden, Fletcher, Goldfarb and Shanno, 1970"
+    reference = "Broyden, Fletcher, Goldfarb and Shanno, 1970; Powell, 1978"
 
     small_starts: float = Field(
         default=0.5,
@@ -29,52 +52,89 @@ class QuasiNewton(Stage):
         le=1,
         description="Share of random starts drawn toward zero, for boxes that are far too wide.",
     )
+    sqp: bool = Field(default=True, description="Follow constraints by their values.")
 
-    def _start(self, population: Population, context: Context) -> Run:
-        run: Run = {"descent": None}
-        if (record := score(population, 0)) != context.state.get("polished"):
-            context.state["polished"] = record
-            _descend_from(population[:1], run, context)
-        return run
+    def _new_restarts(self) -> Polished:
+        return Polished()
 
-    def _ask(self, run: Run, context: Context) -> Array:
-        if run["descent"] is not None:
-            return Frame.of(run["frame"]).points(Descent.of(run["descent"]).generate())
+    def _start(self, restarts: Polished, best: Population, context: Context) -> Search:
+        search, record = Search(), score(best, 0)
+        if record != restarts.by_sqp and self._follows_constraints(best):
+            restarts.by_sqp = record
+            self._begin(search, best, context, True)
+        elif record != restarts.by_descent:
+            restarts.by_descent = record
+            self._begin(search, best, context, False)
+        return search
+
+    def _ask(self, search: Search, context: Context) -> Array:
+        if search.sqp is not None:
+            return search.sqp.generate()
+        if search.descent is not None and search.frame is not None:
+            return search.frame.points(search.descent.generate())
         x = random_points(usual_size(len(context.low)), context)
         if context.rng.random() < self.small_starts:
             nearest = np.clip(0, context.low, context.up)
-            x = nearest + (x - nearest) * 10 ** (-_DECADES * context.rng.random(x.shape))
+            nearer = nearest + (x - nearest) * 10 ** (-_DECADES * context.rng.random(x.shape))
+            x = np.where(context.integrality, x, nearer)
         return x
 
-    def _tell(self, run: Run, batch: Population, record: Score, context: Context) -> bool:
+    def _tell(self, restarts: Polished, batch: Population, record: Score, context: Context) -> bool:
+        search: Search = restarts.search
         leader = score(batch, best := batch.best)
-        if run["descent"] is None or not (run["feasible"] or leader[0]):
-            _descend_from(batch[best : best + 1], run, context)
-            return run["descent"] is None
+        if search.sqp is not None:
+            over = search.sqp.update(batch, record, self.give_up)
+            if leader == record:
+                restarts.by_sqp = record
+            return over
+        if (descent := search.descent) is None or not (search.feasible or leader[0]):
+            by_sqp = descent is None and self._follows_constraints(batch)
+            self._begin(search, batch[best : best + 1], context, by_sqp)
+            return search.descent is None and search.sqp is None
+
         # An infeasible descent lowers the violation. A feasible one treats the limits as walls.
-        descent, costs, violations = Descent.of(run["descent"]), batch.costs, batch.violations
+        costs, violations = batch.costs, batch.violations
         if violations is not None:
-            costs = np.where(violations > 0, np.inf, costs) if run["feasible"] else violations
+            costs = np.where(violations > 0, np.inf, costs) if search.feasible else violations
         descent.update(np.where(np.isfinite(costs), costs, np.inf))
         gains = descent.gains[-_STEPS_JUDGED:]
         now, earlier = (
-            (0.0, cost) if run["feasible"] else (cost, 0.0)
+            (0.0, cost) if search.feasible else (cost, 0.0)
             for cost in (descent.cost, descent.cost + sum(gains))
         )
         is_slow = len(gains) == _STEPS_JUDGED and settled(now, earlier, record, self.give_up)
-        over = is_slow or descent.failures >= 2
+        # A descent only crawls along a wall, where a step that knows the constraint would not.
+        is_walled = self._follows_constraints(batch) and bool(np.any(violations))
+        over = is_slow or descent.failures >= 2 or (is_walled and len(gains) == _STEPS_JUDGED)
         if leader == record or (over and settled(record, now, record, 0)):
-            context.state["polished"] = record
+            restarts.by_descent = record
         return over
 
+    def _follows_constraints(self, points: Population) -> bool:
+        if not self.sqp or points.margins is None:
+            return False
+        return 0 < points.margins.shape[1] * min(points.x.shape[1], MOST_VARIABLES) <= MOST_ENTRIES
 
-def _descend_from(start: Population, run: Run, context: Context) -> None:
-    moving = (context.up > context.low) & ~context.integrality
-    if (excess := moving.sum() - max(1, MOST_GENES // (2 * len(moving)))) > 0:
-        moving[context.rng.choice(np.flatnonzero(moving), excess, replace=False)] = False
-    frame = Frame(context, start.x[0], moving)
-    violation, cost = score(start, 0)
-    run["descent"] = None
-    if len(frame.columns) and math.isfinite(violation or cost):
-        descent = Descent(frame.coordinates(start.x[0]), violation or cost)
-        run.update(frame=vars(frame), descent=vars(descent), feasible=not violation)
+    def _begin(self, search: Search, start: Population, context: Context, by_sqp: bool) -> None:
+        moving = (context.up > context.low) & ~context.integrality
+        most = min(MOST_VARIABLES if by_sqp else len(moving), MOST_GENES // (2 * len(moving)))
+        if (excess := moving.sum() - max(1, most)) > 0:
+            moving[context.rng.choice(np.flatnonzero(moving), excess, replace=False)] = False
+        violation, cost = score(start, 0)
+        search.descent = search.sqp = None
+        if not moving.any() or not math.isfinite(violation or cost):
+            return
+        if by_sqp:
+            search.sqp = Sqp(start, np.flatnonzero(moving), context)
+            return
+        search.frame, search.feasible = Frame(context, start.x[0], moving), not violation
+        trials = min(context.batch - width_in_batch(context.batch), _MOST_TRIALS)
+        search.descent = Descent(search.frame.coordinates(start.x[0]), violation or cost, trials)
+
+    def _upgrade(self, restarts: Polished, older: dict[str, Any], context: Context) -> None:
+        restarts.by_descent = older.get("polished")
+        if run := older["run"]:
+            restarts.search = search = Search()
+            if run["descent"] is not None:
+                search.descent, search.feasible = from_fields(Descent, run["descent"]), run["feasible"]
+                search.frame = from_fields(Frame, run["frame"])

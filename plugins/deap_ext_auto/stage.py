@@ -2,19 +2,32 @@
 
 import math
 from abc import abstractmethod
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 import deap_ext
 from deap_ext import Array, Context, Field, Population
 from deap_ext_auto.convergence import Score, score
 
-Run: TypeAlias = dict[str, Any]
-
 MOST_GENES = 2_000_000  # in one batch; batches stop growing here
+NUMBERS = ("real", "integer", "bit")
+
+
+@dataclass
+class Restarts:
+    """`search` is the one under way, or None between two. Stages add what they carry over."""
+
+    count: int = 0
+    search: Any = None
 
 
 class Stage(deap_ext.Algorithm):
     """The population that a stage hands on is the best point ever, then its last batch."""
+
+    sorts = (*NUMBERS, "choice")
+    several_objectives = False
 
     give_up: float = Field(
         default=0.03,
@@ -25,35 +38,86 @@ class Stage(deap_ext.Algorithm):
 
     def ask(self, context: Context) -> Array:
         if (population := context.population) is None:
-            x0 = context.x0
-            return random_points(usual_size(len(context.low)), context) if x0 is None else x0
-        state = context.state
-        if state.get("run") is None:
-            state["restarts"] = state.get("restarts", -1) + 1
-            state["run"] = self._start(population, context)
-        if not state["run"]:  # no variable can move
+            return first_points(context)
+        restarts = self.restarts(context)
+        if restarts.search is None:
+            restarts.search = self._start(restarts, population[:1], context)
+            restarts.count += 1
+        if restarts.search is None:  # no variable can move
             return random_points(1, context)
-        return self._ask(state["run"], context)
+        return self._ask(restarts.search, context)
 
     def tell(self, batch: Population, context: Context) -> Population:
-        before, best, state = context.population, batch.best, context.state
-        if before is None:
-            return batch[best : best + 1] + batch
-        leader, record = score(batch, best), score(before, 0)
-        if not state["run"] or self._tell(state["run"], batch, min(leader, record), context):
-            state["run"] = None
-        return (batch[best : best + 1] if leader < record else before[:1]) + batch
+        batch = with_walls(batch)
+        population = best_then(batch, context.population)
+        if context.population is not None:
+            self.learn(batch, score(population, 0), context)
+        return population
+
+    def learn(self, batch: Population, record: Score, context: Context) -> bool:
+        """Take the points last asked for. Return whether that search is over."""
+        restarts = self.restarts(context)
+        if restarts.search is not None and self._tell(restarts, batch, record, context):
+            restarts.search = None
+        return restarts.search is None
+
+    def restarts(self, context: Context) -> Any:
+        if (restarts := context.state.get("stage")) is None:
+            older, restarts = dict(context.state), self._new_restarts()
+            context.state.clear()
+            context.state["stage"] = restarts
+            if "restarts" in older:
+                restarts.count = older["restarts"] + 1
+                self._upgrade(restarts, older, context)
+        return restarts
+
+    def _new_restarts(self) -> Restarts:
+        return Restarts()
+
+    def _upgrade(self, restarts: Any, older: dict[str, Any], context: Context) -> None:
+        """Take over the bare dicts that 1.0.0 saved."""
 
     @abstractmethod
-    def _start(self, population: Population, context: Context) -> Run:
-        """Return the state of a new run."""
+    def _start(self, restarts: Any, best: Population, context: Context) -> Any:
+        """Return a new search, or None if no variable can move."""
 
     @abstractmethod
-    def _ask(self, run: Run, context: Context) -> Array: ...
+    def _ask(self, search: Any, context: Context) -> Array: ...
 
     @abstractmethod
-    def _tell(self, run: Run, batch: Population, record: Score, context: Context) -> bool:
-        """Return whether the run is over. `record` is the best score ever."""
+    def _tell(self, restarts: Any, batch: Population, record: Score, context: Context) -> bool:
+        """Return whether the search is over. `record` is the best score ever."""
+
+
+def from_fields(cls: Any, fields: dict[str, Any]) -> Any:
+    """Return an instance with the fields that 1.0.0 saved."""
+    vars(instance := cls.__new__(cls)).update(fields)
+    return instance
+
+
+def best_then(batch: Population, before: Population | None) -> Population:
+    best = batch.best
+    if before is None or batch.standing(best) < before.standing(0):
+        return batch[best : best + 1] + batch
+    return before[:1] + batch
+
+
+def with_walls(batch: Population) -> Population:
+    """Let a point that is NaN because it is infeasible rank by its violation, like any other."""
+    if batch.violations is None or not (missing := np.isnan(batch.values)).any():
+        return batch
+    missing &= (batch.violations > 0) & (batch.violations < np.inf)
+    values = np.where(missing, -np.inf if batch.maximize else np.inf, batch.values)
+    walled = Population(batch.x, values, batch.violations, batch.maximize)
+    walled.margins = batch.margins
+    return walled
+
+
+def first_points(context: Context) -> Array:
+    n = max(usual_size(len(context.low)), context.batch)
+    if (x0 := context.x0) is None:
+        return random_points(n, context)
+    return np.concatenate([x0, random_points(-len(x0) % context.batch, context)])
 
 
 def random_points(n: int, context: Context) -> Array:
@@ -63,3 +127,8 @@ def random_points(n: int, context: Context) -> Array:
 def usual_size(d: int) -> int:
     """Return CMA-ES's default population size."""
     return 4 + int(3 * math.log(d))
+
+
+def numeric_genes(context: Context) -> Any:
+    """Say which genes can move, and have an order."""
+    return (context.width > context.integrality) & np.isin(context.sorts, NUMBERS)

@@ -1,15 +1,30 @@
 """The generational genetic algorithm."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 import deap_ext
 from deap_ext import Array, Context, Field, Population, part
+from deap_ext_classic.by_sort import CrossoverBySort, MutationBySort, groups
+
+_MAY_ACT_ON = {
+    "choice": ("numbers", "genes"),
+    "bit": ("bits", "genes", "numbers"),
+    "permutation": ("permutation",),
+}
+
+
+def _for(variables: str, usual: str) -> Any:
+    return Field(default=None, description=f"For {variables} variables; None is {usual}.")
 
 
 class GA(deap_ext.Algorithm):
-    """A generational GA with every part replaceable: select, cross, mutate, keep the elite."""
+    """A generational GA with every part replaceable: select, cross, mutate, keep the elite.
+
+    `crossover` and `mutation` get the variables that they can act on. The other variables get an
+    operator of their own sort.
+    """
 
     size: int = Field(default=100, ge=2, description="Individuals in a generation.")
     elite: int = Field(default=1, ge=0, description="The best, who pass on unchanged.")
@@ -22,6 +37,12 @@ class GA(deap_ext.Algorithm):
     selection: deap_ext.Selection = part("tournament", "Chooses the parents.")
     crossover: deap_ext.Crossover = part("sbx", "Crosses neighbouring parents.")
     mutation: deap_ext.Mutation = part("polynomial", "Mutates the children.")
+    choice_crossover: deap_ext.Crossover | None = _for("Choice", "uniform")
+    choice_mutation: deap_ext.Mutation | None = _for("Choice", "reset")
+    bit_crossover: deap_ext.Crossover | None = _for("Bits", "uniform")
+    bit_mutation: deap_ext.Mutation | None = _for("Bits", "flip")
+    permutation_crossover: deap_ext.Crossover | None = _for("Permutation", "order")
+    permutation_mutation: deap_ext.Mutation | None = _for("Permutation", "invert")
     survival: deap_ext.Survival | None = Field(
         default=None, description="Chooses who stays, among parents and children."
     )
@@ -45,13 +66,43 @@ class GA(deap_ext.Algorithm):
                 f"controller.steers='indpb' needs a mutation with indpb, and "
                 f"{type(self.mutation).__name__} has none. Use steers='mutpb' or another mutation"
             )
+        for sort, allowed in _MAY_ACT_ON.items():
+            for name in (f"{sort}_crossover", f"{sort}_mutation"):
+                if (operator := getattr(self, name)) and operator.acts_on not in allowed:
+                    raise ValueError(
+                        f"{name} must act on {' or '.join(allowed)}, and "
+                        f"{type(operator).__name__} acts on {operator.acts_on}"
+                    )
         return self
 
     def check(self, context: Context) -> None:
         context.check_size(self.size)
+        self._operators(context)
 
     def ask(self, context: Context) -> Array:
-        return context.breed()
+        if "plain" not in context.state:
+            context.state["plain"] = _is_plain(context)
+        if context.state["plain"]:
+            return context.breed(self.crossover, self.mutation)
+        return context.breed(*self._operators(context))
+
+    def _operators(self, context: Context) -> tuple[deap_ext.Crossover, deap_ext.Mutation]:
+        if _is_plain(context):
+            return self.crossover, self.mutation
+        crossovers, mutations = (groups(self, kind, context) for kind in ("crossover", "mutation"))
+        steers_genes = self.controller is not None and self.controller.steers == "indpb"
+        if steers_genes and not any(hasattr(group.operator, "indpb") for group in mutations):
+            raise ValueError(
+                "controller.steers='indpb' needs a mutation with indpb, and these variables have "
+                "none. Use steers='mutpb', or a mutation such as swap."
+            )
+        if len(crossovers) == 1:
+            return crossovers[0].operator, mutations[0].operator
+        return CrossoverBySort(groups=crossovers), MutationBySort(groups=mutations)
 
     def tell(self, batch: Population, context: Context) -> Population:
         return context.replace(batch)
+
+
+def _is_plain(context: Context) -> bool:
+    return {*context.sorts.tolist()} <= {"real", "integer"}

@@ -1,9 +1,10 @@
 """Test functions, engineering design problems and the BBOB suite."""
 
 import deap_ext
-from deap_ext_problems import functions
+from deap_ext_problems import fronts, functions
 from deap_ext_problems.bbob import Bbob
-from deap_ext_problems.engineering import PressureVessel, Spring
+from deap_ext_problems.discrete import Knapsack, Mixed, Tour
+from deap_ext_problems.engineering import PressureVessel, Spring, Truss
 
 
 @deap_ext.hookimpl
@@ -14,3 +15,9 @@ def deap_ext_register(registry: deap_ext.Registry) -> None:
     registry.add("spring", Spring)
     registry.add("pressure_vessel", PressureVessel)
     registry.add("bbob", Bbob)
+    for name, problem in fronts.BY_NAME.items():
+        registry.add(name, problem)
+    registry.add("truss", Truss)
+    registry.add("tour", Tour)
+    registry.add("knapsack", Knapsack)
+    registry.add("mixed", Mixed)

@@ -1,4 +1,4 @@
-"""Two constrained design problems from the engineering literature."""
+"""Constrained design problems from the engineering literature."""
 
 from collections.abc import Callable
 
@@ -75,3 +75,30 @@ class PressureVessel(deap_ext.Problem):
         return np.column_stack(
             [0.0193 * radius - shell, 0.00954 * radius - head, 1 - volume / 1_296_000]
         )
+
+
+class Truss(deap_ext.Problem):
+    """A two-bar truss of least volume and least stress: two cross-sections, and a height."""
+
+    reference = "Deb, 2001"
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        return [(1e-6, 0.01), (1e-6, 0.01), (1.0, 3.0)]
+
+    @property
+    def objectives(self) -> list[str]:
+        return ["min", "min"]
+
+    @property
+    def constraints(self) -> list[Callable[[Array], Array]]:
+        return [self._overload]
+
+    def evaluate(self, x: Array) -> Array:
+        first, second, height = x.T
+        long, short = np.hypot(4, height), np.hypot(1, height)
+        stress = np.maximum(20 * long / first, 80 * short / second) / height
+        return np.column_stack([first * long + second * short, stress])
+
+    def _overload(self, x: Array) -> Array:
+        return self.evaluate(x)[:, 1] / 1e5 - 1

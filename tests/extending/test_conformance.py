@@ -122,7 +122,10 @@ def test_the_command_checks_a_plugin_or_a_component(cli):
 
 def test_a_failure_names_its_file_and_line():
     ((_, (failure,)),) = examine(FirstObjectiveOnly, {})
-    assert failure.place == f"{__file__}, line {FirstObjectiveOnly.__call__.__code__.co_firstlineno + 1}"
+    assert (
+        failure.place
+        == f"{__file__}, line {FirstObjectiveOnly.__call__.__code__.co_firstlineno + 1}"
+    )
 
 
 def test_an_operator_on_whole_individuals_is_tried_on_the_authors_samples():

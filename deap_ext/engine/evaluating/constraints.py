@@ -1,18 +1,17 @@
 """Constraints, as plain functions or in SciPy's forms, turned into margins that are met at <= 0."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from deap_ext.engine.evaluating.values import LAYOUT
+from deap_ext.engine.evaluating.values import LAYOUT, BadValue
 from deap_ext.errors import did_you_mean, not_allowed, one_of, show
 from deap_ext.mechanics.arrays import Array
 from deap_ext.mechanics.numbers import as_floats
-
-EQUALITY_TOLERANCE = 1e-4
+from deap_ext.mechanics.space import Space
 
 _FORMS = (
     "a function with g(x) <= 0, or one of SciPy's: a LinearConstraint, NonlinearConstraint, "
@@ -30,9 +29,10 @@ class Constraint:
     low: Array
     up: Array
     guarding: bool = False
+    matrix: Array | None = None  # if the function is linear
 
-    def margins(self, x: Any, n: int | None = None) -> Array:
-        """Return a row of margins for one point, or for each of `n` rows."""
+    def values(self, x: Any, n: int | None = None) -> Array:
+        """Return a row of the function's values for one point, or for each of `n` rows."""
         returned = self.function(x)
         values = None if is_truth(returned) else as_floats(returned)
         if values is not None and n is None and values.ndim <= 1:
@@ -43,11 +43,14 @@ class Constraint:
             values = None
         if values is None or self.low.size not in (1, values.shape[1]):
             shape = "numbers" if n is None else f"the shape ({n},) or ({n}, m) for {n} points"
-            raise ValueError(
+            raise BadValue(
                 f"{self.name} returned {show(returned)}. It must return {shape}, which are then "
                 f"compared with its limits (by default, g(x) <= 0).{'' if n is None else LAYOUT}"
             )
-        sides = []
+        return values
+
+    def margins(self, x: Any, n: int | None = None) -> Array:
+        values, sides = self.values(x, n), []
         for sign, limit in ((1, self.up), (-1, self.low)):
             if (binding := sign * limit < np.inf).all():
                 sides.append(sign * (values - limit))
@@ -72,33 +75,55 @@ def stacked(rows: Sequence[Array]) -> Array:
     return np.concatenate(padded)
 
 
-def read_constraints(constraints: Any, dim: int | None) -> tuple[Constraint, ...]:
+def linear_rows(
+    constraints: Sequence[Constraint], space: Space
+) -> tuple[Array, Array, Array] | None:
+    """Return the matrix and the limits of the linear constraints that hold only real variables."""
+    tables = [
+        np.column_stack([c.matrix, *(np.resize(ends, len(c.matrix)) for ends in (c.low, c.up))])
+        for c in constraints
+        if c.matrix is not None and c.matrix.shape[1] == space.dim
+    ]
+    if not tables or (space.layout is not None and len(space.layout.logarithmic)):
+        return None
+    table = np.concatenate(tables)
+    table = table[~table[:, :-2][:, space.integrality].any(axis=1) & table[:, :-2].any(axis=1)]
+    return (table[:, :-2], table[:, -2], table[:, -1]) if len(table) else None
+
+
+def read_constraints(constraints: Any, space: Space | None) -> tuple[Constraint, ...]:
+    """Return the constraints, with their equalities still exact."""
     if constraints is None:
         return ()
     if not isinstance(constraints, (list, tuple)):
         constraints = [constraints]
-    return tuple(_read(f"constraints[{i}]", given, dim) for i, given in enumerate(constraints))
+    return tuple(_read(f"constraints[{i}]", given, space) for i, given in enumerate(constraints))
 
 
-def _read(name: str, given: Any, dim: int | None) -> Constraint:
+def _read(name: str, given: Any, space: Space | None) -> Constraint:
     if callable(given):
         return Constraint(name, given, np.array([-np.inf]), np.array([0.0]))
     if isinstance(given, Mapping):
         return _read_dict(name, given)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise not_allowed(name, given, _FORMS)
+    dim, matrix = space and space.dim, None
     function = getattr(given, "fun", as_floats)  # Bounds limits the point itself
+    if function is as_floats and space and space.layout and space.layout.form != "one":
+        raise not_allowed(name, given, "a function of the point, for a list or dict of variables")
     if hasattr(given, "A"):
-        matrix = np.atleast_2d(given.A.toarray() if hasattr(given.A, "toarray") else given.A)
+        matrix = np.array(
+            given.A.toarray() if hasattr(given.A, "toarray") else given.A, float, ndmin=2
+        )
         if dim not in (None, matrix.shape[1]):
             raise not_allowed(f"{name}.A", given.A, f"a matrix with {dim} columns")
-        function = partial(_linear, np.asarray(matrix, dtype=float))
+        function = partial(_linear, matrix)
     elif function is as_floats and dim is not None and np.size(given.lb) not in (1, dim):
         raise not_allowed(f"{name}.lb", given.lb, f"one number, or {dim}")
     elif not callable(function):
         raise not_allowed(name, given, _FORMS)
-    guarding = np.asarray(getattr(given, "keep_feasible", False))
-    return _between(name, function, given.lb, given.ub, bool(guarding.any()))
+    guarding = bool(np.any(getattr(given, "keep_feasible", False)))
+    return replace(_between(name, function, given.lb, given.ub, guarding), matrix=matrix)
 
 
 def _read_dict(name: str, given: Mapping[str, Any]) -> Constraint:
@@ -120,9 +145,8 @@ def _between(name: str, function: Any, lb: Any, ub: Any, guarding: bool) -> Cons
     low, up = np.broadcast_arrays(*(np.array(limit, float, ndmin=1) for limit in (lb, ub)))
     if not (low <= up).all():
         raise not_allowed(f"{name}.lb", lb, f"at most its ub, {show(ub)}")
-    slack = np.where(low == up, EQUALITY_TOLERANCE, 0.0)
     # As in SciPy, keep_feasible has no effect on an equality.
-    return Constraint(name, function, low - slack, up + slack, guarding and bool((low < up).any()))
+    return Constraint(name, function, low, up, guarding and bool((low < up).any()))
 
 
 def is_truth(returned: Any) -> bool:

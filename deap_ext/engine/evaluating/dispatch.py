@@ -8,7 +8,15 @@ from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
-from deap_ext.engine.evaluating.pools import Collector, DaskPool, ExecutorPool, MapPool, Pool
+from deap_ext.engine.evaluating.pools import (
+    Collector,
+    DaskPool,
+    ExecutorPool,
+    MapPool,
+    Pool,
+    TimedOut,
+    Tolerance,
+)
 from deap_ext.engine.evaluating.shipment import Answer, Work
 from deap_ext.errors import not_allowed
 
@@ -22,13 +30,23 @@ _UNTIMED_CHUNKS = 256  # until the cost is known, items go singly up to this man
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool) -> None:
-        self.pool = pool
+    def __init__(self, pool: Pool, tolerance: Tolerance | None) -> None:
+        self.pool, self._tolerance = pool, tolerance
         self._seconds_per_item: float | None = None
 
     def run(self, arguments: Sequence[Any], receive: Callable[[int, Answer], None]) -> float:
         """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise."""
-        self.pool.run(arguments, collector := Collector(receive))
+
+        def take(i: int, answer: Answer) -> None:
+            if (tolerance := self._tolerance) and answer.is_lost and answer.error:  # noqa: SIM102
+                if tolerance.of_crashes or isinstance(answer.error, TimedOut):
+                    answer.results, answer.error = (
+                        tolerance.stand_in(arguments[i], answer.error),
+                        None,
+                    )
+            receive(i, answer)
+
+        self.pool.run(arguments, collector := Collector(take))
         if collector.errors:
             raise collector.errors[min(collector.errors)]
         return collector.seconds
@@ -42,7 +60,9 @@ class Dispatcher:
     ) -> None:
         """Send runs of items, and hand each run's start and results to `receive`."""
         n, workers = len(items), self.pool.size()
-        if self._seconds_per_item is not None and workers:
+        if self._tolerance is not None and self.pool.outlives_workers:
+            count = n  # so that a crash or a hang costs only its own point
+        elif self._seconds_per_item is not None and workers:
             count = workers * max(1, int(self._seconds_per_item * n / workers / _SECONDS_PER_CHUNK))
         elif workers and (few_chunks or not self.pool.answers_early):
             count = workers
@@ -56,27 +76,33 @@ class Dispatcher:
 
 
 @contextmanager
-def open_workers(workers: Any, work: Work) -> Iterator[Dispatcher | None]:
+def open_workers(
+    workers: Any, work: Work, tolerance: Tolerance | None = None
+) -> Iterator[Dispatcher | None]:
     """Yield a dispatcher, or None for serial work. Only our own processes are shut down."""
+    timeout = None if tolerance is None else tolerance.timeout
     if isinstance(workers, Integral) and not isinstance(workers, bool):
         if not (workers == -1 or 1 <= int(workers) <= _MOST_PROCESSES):
             raise not_allowed("workers", workers, _KINDS)
-        if workers == 1:
+        if workers == 1 and timeout is None:
             yield None
             return
         from deap_ext.engine.evaluating.processes import Processes
 
-        processes, at_once = Processes(int(workers), work), True
+        processes, at_once = Processes(int(workers), work, timeout), True
         try:
-            yield Dispatcher(processes)
+            yield Dispatcher(processes, tolerance)
             at_once = False
         finally:
             processes.stop(at_once)
+    elif timeout is not None:
+        reason = "an executor, a map or a Dask client cannot end a task; give workers a number"
+        raise not_allowed("timeout", timeout, f"left out, since {reason}")
     elif "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
-        yield Dispatcher(DaskPool(workers, work))
+        yield Dispatcher(DaskPool(workers, work), tolerance)
     elif isinstance(workers, Executor):
-        yield Dispatcher(ExecutorPool(workers, work))
+        yield Dispatcher(ExecutorPool(workers, work), tolerance)
     elif callable(workers):
-        yield Dispatcher(MapPool(workers, work))
+        yield Dispatcher(MapPool(workers, work), tolerance)
     else:
         raise not_allowed("workers", workers, _KINDS)

@@ -6,7 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from deap_ext.engine.evaluating.shipment import Answer, Job, Shipment, Work, perform
 
@@ -21,6 +21,18 @@ class WorkerDied(RuntimeError):
             "A worker process died while evaluating: it crashed, ran out of memory or was killed. "
             "A checkpoint, if one was set, is intact and can be resumed."
         )
+
+
+class TimedOut(TimeoutError):
+    """An evaluation took too long, and its worker was ended."""
+
+
+class Tolerance(NamedTuple):
+    """Which lost calls a run goes on after. `stand_in` makes the results of one from its error."""
+
+    of_crashes: bool
+    timeout: float | None
+    stand_in: Callable[[Any, BaseException], list[Any]]
 
 
 class Collector:
@@ -50,6 +62,7 @@ class Pool(ABC):
     """Calls one function on workers."""
 
     answers_early = True  # whether answers arrive before the last one is ready
+    outlives_workers = False  # whether it goes on after one of them dies
 
     @abstractmethod
     def size(self) -> int:
@@ -157,6 +170,7 @@ class ExecutorPool(_SharedPool):
 class DaskPool(ExecutorPool):
     """The scheduler reruns the tasks of a worker that dies."""
 
+    outlives_workers = True
     _SECONDS_VALID = 5.0
     _threads, _expires = 0, 0.0
 
@@ -178,7 +192,10 @@ class DaskPool(ExecutorPool):
     def _answer(self, future: Any) -> Answer | None:
         if future.cancelled():
             return Answer([], error=RuntimeError("The Dask cluster cancelled an evaluation."))
-        return super()._answer(future)
+        answer = super()._answer(future)
+        if answer is not None and type(answer.error).__name__ == "KilledWorker":
+            answer.is_lost = True
+        return answer
 
     def _cancel(self, futures: list[Any]) -> None:
         if futures and self._workers.status == "running":

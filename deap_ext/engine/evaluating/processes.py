@@ -1,6 +1,7 @@
 """Our own worker processes. Each has a pipe of its own, so that one can end without the others."""
 
 import contextlib
+import math
 import os
 import signal
 import time
@@ -11,7 +12,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from deap_ext.engine.evaluating.pickling import dumps
-from deap_ext.engine.evaluating.pools import Collector, Pool, WorkerDied
+from deap_ext.engine.evaluating.pools import Collector, Pool, TimedOut, WorkerDied
 from deap_ext.engine.evaluating.shipment import Answer, Shipment, Work
 from deap_ext.engine.evaluating.worker import SAFE_PATH, serve
 
@@ -63,9 +64,12 @@ class _Process:
 class Processes(Pool):
     """They start with the first job. A count of -1 means one per core."""
 
-    def __init__(self, count: int, work: Work) -> None:
+    outlives_workers = True
+
+    def __init__(self, count: int, work: Work, timeout: float | None) -> None:
         import loky
 
+        self._timeout = math.inf if timeout is None else timeout
         self._count: int = loky.cpu_count() if count == -1 else count
         self._payload = Shipment(work).payload()  # fail now if it cannot be sent
         self._workers: list[_Process] = []
@@ -100,9 +104,11 @@ class Processes(Pool):
 
     def _listen(self, collector: Collector) -> None:
         speaking = wait([worker.pipe for worker in self._workers], _SECONDS_BETWEEN_LOOKS)
+        now = time.monotonic()
         for worker in list(self._workers):
             # A dead worker's pipe stays open while a process that it forked lives on.
-            if worker.pipe not in speaking and worker.process.is_alive():
+            is_busy = worker.pipe not in speaking and worker.process.is_alive()
+            if is_busy and (worker.job is None or now - worker.since < self._timeout):
                 continue
             job, worker.job = worker.job, None
             if (answer := worker.receive()) is None:
@@ -110,7 +116,8 @@ class Processes(Pool):
                 worker.end()
                 if not worker.ready:
                     raise WorkerDied
-                answer = Answer([], error=WorkerDied())
+                late = TimedOut(f"The evaluation was ended after timeout={self._timeout:g} s.")
+                answer = Answer([], error=late if is_busy else WorkerDied(), is_lost=True)
             worker.ready = True
             if job is not None:
                 collector.take(job, answer)

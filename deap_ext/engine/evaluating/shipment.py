@@ -21,6 +21,7 @@ class Answer:
     results: list[Any]
     seconds: float = 0.0
     error: BaseException | None = None
+    is_lost: bool = False  # with its worker, in a pool that can go on
 
     def __reduce__(self) -> tuple[Any, ...]:
         from deap_ext.engine.evaluating.pickling import dumps, dumps_error

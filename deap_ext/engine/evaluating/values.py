@@ -14,6 +14,10 @@ LAYOUT = (
 )
 
 
+class BadValue(TypeError, ValueError):
+    """A function returned something of the wrong form."""
+
+
 def read_value(returned: Any) -> float:
     """Return a number, or the only item of DEAP's 1-tuple, as a float. A missing one is NaN."""
     if type(returned) is int:
@@ -21,17 +25,17 @@ def read_value(returned: Any) -> float:
     array = as_floats(returned)
     if array is None or array.size != 1:
         several = " For several objectives, use deap_ext.pareto." if array is not None else ""
-        raise (TypeError if array is None else ValueError)(
+        raise BadValue(
             f"The objective returned {show(returned)}. "
             f"It must return one real number, or a tuple of one.{several}"
         )
     return float(array.item())
 
 
-def read_objectives(returned: Any, m: int) -> Array:
+def read_row(returned: Any, m: int) -> Array:
     array = as_floats(returned)
     if array is None or array.size != m or array.size not in array.shape:
-        raise (TypeError if array is None else ValueError)(
+        raise BadValue(
             f"The objective returned {show(returned)}. "
             f"It must return {m} numbers, one for each objective."
         )
@@ -48,7 +52,7 @@ def read_values(name: str, returned: Any, n: int, m: int = 1, hint: str = "") ->
         found = show(returned) if array is None else f"of shape {array.shape}"
         if m == 1 and array is not None and array.ndim == 2 and n in array.shape:
             hint += " For several objectives, use deap_ext.pareto."
-        raise (TypeError if array is None else ValueError)(
+        raise BadValue(
             f"{name} is {found}. It must be {'one real number' if m == 1 else 'a row'} per point, "
             f"of shape {shape}.{hint}"
         )

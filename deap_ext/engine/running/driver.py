@@ -35,6 +35,9 @@ class Stepper(Protocol):
     def accept(self) -> None:
         """Finish and log a complete generation."""
 
+    def conclude(self, left: int | None, generations_only: bool) -> None:
+        """Do what remains once the search has stopped, within the evaluations that are `left`."""
+
     def settle(self) -> None:
         """Let the best point take in every evaluation, at the very end of a run."""
 
@@ -67,6 +70,8 @@ class Driver:
             try:
                 with progress_bar(self._shown, stepper.provenance["algorithm"], report) as update:
                     success, message = self._loop(stepper, interrupts, update)
+                    left = self._limits.left(tally)
+                    stepper.conclude(left, left is None and self._limits.max_time is None)
                 self._unbroken(lambda: self._checkpointer.save(stepper.dump), interrupts)
                 interrupts.release()
             except BaseException as error:
@@ -85,7 +90,8 @@ class Driver:
         while (verdict := limits.verdict(tally, between := not stepper.under_way)) is None:
             if between:
                 self._unbroken(stepper.propose, interrupts)
-            most = None if limits.max_evals is None else max(0, limits.max_evals - tally.nfev)
+            left = limits.left(tally)
+            most = left and max(0, left - limits.reserved)
             try:
                 interrupts.release()
                 stepper.evaluate(most)

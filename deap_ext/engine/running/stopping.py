@@ -24,6 +24,7 @@ class Limits:
     stall: int | None
     generations_name: str = "max_generations"
     ends_when_idle: bool = True
+    reserved: int = 0  # of `max_evals`, for a noisy run's last estimate
 
     @classmethod
     def read(cls, dim: int, generations_name: str = "max_generations", **given: Any) -> "Limits":
@@ -46,7 +47,7 @@ class Limits:
 
     def verdict(self, tally: Tally, between_generations: bool) -> tuple[bool, str] | None:
         """Return (success, message) if the run is over. Only `max_evals` cuts a generation."""
-        spent = self.max_evals is not None and tally.nfev >= self.max_evals
+        spent = self.max_evals is not None and tally.nfev >= self.max_evals - self.reserved
         if not spent and not (between_generations and tally.generations):
             return None
         if self._on_target(tally):
@@ -58,6 +59,10 @@ class Limits:
         if self.target is not None:
             return False, f"{reason} The target {self.target:g} was missed."
         return True, reason
+
+    def left(self, tally: Tally) -> int | None:
+        """Return the evaluations that the budget still allows, the reserved ones included."""
+        return None if self.max_evals is None else max(0, self.max_evals - tally.nfev)
 
     def share_used(self, tally: Tally) -> float:
         used = (
@@ -74,6 +79,10 @@ class Limits:
 
     def _other_reason(self, tally: Tally) -> str | None:
         nit = tally.generations - 1
+        if tally.exhausted:
+            return "The space is exhausted: every point has been evaluated."
+        if tally.failures and tally.is_hopeless:
+            return f"The run was given up after {tally.failures} failures."
         if self.max_generations is not None and nit >= self.max_generations:
             return f"The limit {self.generations_name}={self.max_generations} is reached."
         if self.max_time is not None and tally.seconds >= self.max_time:

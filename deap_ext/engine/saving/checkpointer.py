@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from deap_ext.engine.saving.classes import Classes
 from deap_ext.engine.saving.file import CheckpointFile, FilePath, damaged, read_path
@@ -40,8 +41,8 @@ class Checkpointer:
             self.saved = self._file.read()
         self._file.require_writable()
 
-    def saved_seed(self) -> int | None:
-        return None if self.saved is None else self.saved.get("settings", {}).get("seed")
+    def saved_setting(self, name: str) -> Any:
+        return None if self.saved is None else self.saved.get("settings", {}).get(name)
 
     def restore(self, settings: State, optional: Optional, load: Callable[[State], None]) -> None:
         if self.saved is not None:

@@ -3,6 +3,7 @@
 import sys
 from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable
+from dataclasses import is_dataclass
 from typing import Any
 
 from deap_ext.errors import CheckpointError
@@ -15,7 +16,7 @@ class Unsupported(CheckpointError):
 
 
 class Classes:
-    """Finds a class by name: among those given, those of DEAP's `creator`, and named tuples."""
+    """Finds a class by name: among those given, those of DEAP's `creator`, and records."""
 
     def __init__(self, given: Iterable[type] = ()) -> None:
         self._given = {cls.__name__: cls for cls in (*_STANDARD, *given)}
@@ -50,5 +51,7 @@ class Classes:
         if not isinstance(cls, type):
             return None
         if module:
-            return cls if issubclass(cls, tuple) and hasattr(cls, "_fields") else None
+            is_named_tuple = issubclass(cls, tuple) and hasattr(cls, "_fields")
+            is_record = is_dataclass(cls) and not hasattr(cls, "__del__")
+            return cls if is_named_tuple or is_record else None
         return cls if type(cls).__name__ == "MetaCreator" else None

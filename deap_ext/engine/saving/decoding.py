@@ -89,8 +89,16 @@ class Decoder:
                 return defaultdict(*self._each(data))
             case "population":
                 return Population(*self._each(data))
+            case "margins":
+                members, margins = self._each(data)
+                members.margins = margins
+                return members
             case "objectives":
-                return with_objectives(*self._each(data))
+                *fields, keys = self._each(data)
+                members = with_objectives(*fields)
+                if keys is not None:
+                    members._front_keys = keys
+                return members
             case "random":
                 (generator := random.Random(0)).setstate(self.decode(data))
                 return generator

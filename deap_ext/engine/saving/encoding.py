@@ -2,6 +2,7 @@
 
 import array
 import base64
+import copy
 import math
 import random
 from collections import OrderedDict, defaultdict, deque
@@ -118,11 +119,15 @@ class Encoder:
         return _tagged("array", len(self.arrays) - 1)
 
     def _population(self, members: Population) -> Any:
+        if members.margins is not None:
+            (bare := copy.copy(members)).margins = None
+            return _tagged("margins", self._each([bare, members.margins]))
         if members._objectives is None:
             fields = [members.x, members.values, members.violations, members.maximize]
             return _tagged("population", self._each(fields))
+        keys = vars(members).get("_front_keys")
         fields = [members.x, members._objectives, members.violations, members._by_fronts]
-        return _tagged("objectives", self._each([*fields, members.maximize]))
+        return _tagged("objectives", self._each([*fields, members.maximize, keys]))
 
     def _instance(self, value: Any, kind: type) -> Any:
         base: Any = next((cls for cls in CONTAINERS if isinstance(value, cls)), object)
@@ -136,7 +141,7 @@ class Encoder:
     def _other(self, value: Any) -> Any:
         fault = Unsupported(
             f"A checkpoint cannot hold a {type(value).__name__}. It holds numbers, strings, None, "
-            "Python's containers, arrays, generators, Populations and DEAP's individuals."
+            "containers, arrays, generators, dataclasses, Populations and DEAP's individuals."
         )
         if self._in_bundle:
             raise fault

@@ -7,12 +7,15 @@ import stat
 import struct
 import zipfile
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from deap_ext.engine.saving import archive
 from deap_ext.engine.saving.classes import Classes
 from deap_ext.errors import CheckpointError, not_allowed
 from deap_ext.mechanics.arrays import State
+from deap_ext.registry.discovery import plugins
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -22,13 +25,22 @@ _SHORT_LOG = 100  # rows; up to here, writing them all again costs next to nothi
 _BYTES_OF_UPDATES_PER_ROW = 2000  # then all is written again, which keeps the cost per save level
 
 
+class Journal(NamedTuple):
+    """Bytes under the key "journal". Within one edition they only grow, as the log does."""
+
+    edition: int
+    data: bytearray
+
+
 class CheckpointFile:
     def __init__(self, path: Path, classes: Classes | None = None) -> None:
         self.path, self._classes = path, classes or Classes()
         self._logged: State | None = None  # how many rows of the log, and its chapters, it holds
         self._appended = self._size = 0
+        self._journalled = 0, 0  # the journal's edition, and how many of its bytes it holds
 
     def read(self) -> State:
+        plugins()  # their classes may be in the file
         try:
             return self._unpack(self.path.read_bytes())
         except CheckpointError:
@@ -47,23 +59,31 @@ class CheckpointFile:
     def write(self, content: State, last: bool = True) -> None:
         """Save the content. Unless this is the `last` save, old rows of the log may be skipped."""
         log, logged, self._logged = content["tally"]["logbook"], self._logged, None
-        rows = len(log["rows"])
+        rows, (edition, written) = len(log["rows"]), self._journalled
+        journal = content.get("journal", Journal(0, bytearray()))
+
+        def journal_from(start: int) -> State:
+            data = np.frombuffer(journal.data[start:], np.uint8)
+            return {"journal": data} if "journal" in content else {}
+
         try:
             if (
                 not last
                 and logged is not None
                 and logged["rows"] <= rows > _SHORT_LOG
-                and self._appended < rows * _BYTES_OF_UPDATES_PER_ROW
+                and journal.edition == edition
+                and self._appended < rows * _BYTES_OF_UPDATES_PER_ROW + written
                 and self.path.is_file()
                 and self.path.stat().st_size == self._size
             ):
                 tally = content["tally"] | {"logbook": _rows_since(log, logged)}
-                self._append(content | {"tally": tally, "rows before": logged["rows"]})
+                update = {"tally": tally, "rows before": logged["rows"]} | journal_from(written)
+                self._append(content | update)
             else:
-                self._replace(content)
+                self._replace(content | journal_from(0))
         except OSError as error:
             raise self._unwritable(error) from error
-        self._logged = _row_counts(log)
+        self._logged, self._journalled = _row_counts(log), (journal.edition, len(journal.data))
 
     def require_writable(self) -> None:
         try:
@@ -103,6 +123,7 @@ class CheckpointFile:
         content = archive.unpack(data if end < 0 else data[:end], self._classes)
         if "rows before" in content:
             raise ValueError("its beginning is missing")
+        journal = bytearray(content.get("journal", b""))
         while 0 < end <= len(data) - len(_MARK) - _LENGTH.size:
             length, check = _LENGTH.unpack_from(data, end + len(_MARK))
             if not data.startswith(_MARK, end) or check != ~length:
@@ -115,7 +136,8 @@ class CheckpointFile:
             if content.pop("rows before") != len(log["rows"]):
                 raise ValueError("an update is missing")
             content["tally"]["logbook"] = _extended(log, content["tally"]["logbook"])
-        return content
+            journal += bytearray(content.get("journal", b""))
+        return content | ({"journal": Journal(0, journal)} if "journal" in content else {})
 
     def _unwritable(self, error: OSError) -> CheckpointError:
         reason = error.strerror or error

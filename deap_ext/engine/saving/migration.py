@@ -25,7 +25,13 @@ def _from_format_1(saved: State) -> State:
         groups = {name: saved.pop(name) for name in ("population", "pending", "halloffame")}
         saved["format 1 individuals"] = groups | {"best": tally.pop("x")}
         settings |= {"scheme": "simple", "survive": None, "number of constraints": 0}
-    elif pending := saved["pending"]:
+        return saved
+    settings["batch"] = 1
+    if settings.get("number of constraints"):
+        settings["equality_tolerance"] = 1e-4
+    saved["history"]["evaluations"] = tally["nfev"] - tally["unlogged"]
+    if pending := saved["pending"]:
         batch = pending.pop("batch")
-        pending.update(genes=batch.x, values=batch.values, violations=batch.violations)
+        margins = None if batch.violations is None else batch.violations[:, None]
+        pending.update(genes=batch.x, values=batch.values, margins=margins)
     return saved

@@ -20,7 +20,7 @@ def require_same_run(path: Path | None, saved: State, current: State, optional: 
         for key in current
         if key not in saved and current[key] is not None and not optional(key)
     ]
-    for overriding in ("written by", "problem", "algorithm"):
+    for overriding in ("written by", "problem", "algorithm", "objectives"):
         if overriding in different:
             different = [overriding]
     if different:

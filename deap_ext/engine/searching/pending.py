@@ -1,6 +1,7 @@
 """A generation that is proposed, and not yet wholly evaluated."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,58 +14,73 @@ class Pending:
 
     A row of -1 stands for a starting point that the algorithm did not take up. Workers may finish
     points ahead of their turn. Those wait in `early_values`, so that ties always fall one way.
+    `repeats` holds the rows that equal an earlier row, and that row for each.
     """
 
     genes: Array
     values: Array
-    violations: Array | None
+    margins: Array | None
     points: Array
     rows: Indices
+    repeats: tuple[list[int], list[int]] | None = None
     early: Mask | None = None
     early_values: Array | None = None
-    early_violations: Array | None = None
+    early_margins: Array | None = None
 
     @property
     def waiting(self) -> Array:
         return self.points if self.early is None else self.points[~self.early]
 
-    def put_early(self, places: Indices, values: Array, violations: Array | None) -> None:
+    def put_early(self, places: Indices, values: Array, margins: Array | None) -> None:
         """Keep the values of the waiting points at these places."""
         n = len(self.points)
         if self.early is None or self.early_values is None:
             self.early, self.early_values = np.zeros(n, bool), np.zeros((n, *values.shape[1:]))
-            self.early_violations = None if violations is None else np.zeros(n)
         places = np.flatnonzero(~self.early)[places]
         self.early[places], self.early_values[places] = True, values
-        if self.early_violations is not None:
-            self.early_violations[places] = violations
+        self.early_margins = with_rows(self.early_margins, n, places, margins)
 
     def pop_early(self, regardless: bool = False) -> tuple[Array, Array | None]:
         """Return the early values whose turn has come or, `regardless`, bring them all forward."""
-        early, values, violations = self.early, self.early_values, self.early_violations
+        early, values, margins = self.early, self.early_values, self.early_margins
         assert early is not None and values is not None
         if regardless:
             order = np.argsort(~early, kind="stable")
             self.points, self.rows = self.points[order], self.rows[order]
             early, values = early[order], values[order]
-            violations = None if violations is None else violations[order]
+            margins = None if margins is None else margins[order]
         n = len(early) if early.all() else int(early.argmin())
-        self.early = self.early_values = self.early_violations = None
+        self.early = self.early_values = self.early_margins = None
         if early[n:].any():
             self.early, self.early_values = early[n:], values[n:]
-            self.early_violations = None if violations is None else violations[n:]
-        return values[:n], None if violations is None else violations[:n]
+            self.early_margins = None if margins is None else margins[n:]
+        return values[:n], None if margins is None else margins[:n]
 
-    def take_in(self, values: Array, violations: Array | None) -> None:
+    def take_in(self, values: Array, margins: Array | None) -> None:
         """Give the first points their values."""
         rows, n = self.rows[: len(values)], len(values)
         self.points, self.rows = self.points[n:], self.rows[n:]
         if rows.item(0) < 0:
             kept = rows >= 0
             rows, values = rows[kept], values[kept]
-            violations = None if violations is None else violations[kept]
+            margins = None if margins is None else margins[kept]
         self.values[rows] = values
-        if violations is not None:
-            if self.violations is None:
-                self.violations = np.zeros(len(self.genes))
-            self.violations[rows] = violations
+        if margins is not None:
+            self.margins = with_rows(self.margins, len(self.genes), rows, margins)
+        if self.repeats is not None:
+            copies, originals = self.repeats
+            self.values[copies] = self.values[originals]
+            if self.margins is not None:
+                self.margins[copies] = self.margins[originals]
+
+
+def with_rows(table: Array | None, n: int, rows: Any, margins: Array | None) -> Array | None:
+    """Put margins into a table of `n` rows, which is made or widened as they need."""
+    if margins is None:
+        return table
+    if table is None:
+        table = np.zeros((n, margins.shape[1]))
+    elif table.shape[1] < margins.shape[1]:
+        table = np.pad(table, [(0, 0), (0, margins.shape[1] - table.shape[1])])
+    table[rows, : margins.shape[1]] = margins
+    return table

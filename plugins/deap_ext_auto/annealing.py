@@ -1,0 +1,159 @@
+"""Simulated annealing over any sort of variable."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from deap_ext import Array, Context, Field, Population
+from deap_ext_auto.convergence import Score
+from deap_ext_auto.knobs import K
+from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
+from deap_ext_auto.stage import NUMBERS, Restarts, Stage
+
+_SMALLEST_BATCH, _LARGEST_BATCH = K("kmin", 6), K("kmax", 24)
+_FIRST_SWEEPS = K("fsw", 2)  # the first cooling's length, in neighbourhoods
+_LENGTHENING = K("len", 1.5)
+_MOST_SWEEPS = K("msw", 200)
+
+
+@dataclass(eq=False)
+class Cooling:
+    """A walk whose temperature holds a falling share of worse moves accepted."""
+
+    current: Population
+    length: int
+    first_share: float
+    spent: int = 0
+    move: int = 0
+    merged: Array | None = None  # the moves that passed, all at once; evaluated with the next batch
+
+
+@dataclass(eq=False)
+class Experience(Restarts):
+    moves: list[Move] = field(default_factory=list)
+    credit: Credit = field(default_factory=lambda: Credit.of(0))
+    rises: Array = field(default_factory=lambda: np.empty(0))  # of the latest worse moves
+    temperature: float = 0.0
+    passing: float = 0.5  # the recent share of moves that passed
+    penalty: float | None = None  # the cost of a unit of violation
+
+
+class Annealing(Stage):
+    """Simulated annealing, for orderings, bits, choices and any mix of them with numbers.
+
+    It picks among its moves by their recent success, and tries several at a time. Each cooling
+    starts from the best point and lasts longer than the one before.
+    """
+
+    reference = "Kirkpatrick, Gelatt and Vecchi, 1983"
+    sorts = (*NUMBERS, "choice", "permutation")
+    remembers = fills_batch = True
+
+    moves: tuple[str, ...] = Field(default=(), description="More mutations to try, by name.")
+    merge: bool = Field(default=True, description="Take good moves together if they do not overlap.")
+
+    def check(self, context: Context) -> None:
+        if self.moves:
+            fitting_moves(self.moves, context)
+
+    def _new_restarts(self) -> Experience:
+        return Experience()
+
+    def _start(self, restarts: Experience, best: Population, context: Context) -> Cooling | None:
+        if not restarts.count:
+            restarts.moves = fitting_moves(self.moves, context)
+            restarts.credit = Credit.of(len(restarts.moves))
+        if not restarts.moves:
+            return None
+        neighbours = _neighbours(context)
+        sweeps = min(_FIRST_SWEEPS * _LENGTHENING ** min(restarts.count, 50), _MOST_SWEEPS)
+        accepted = K("acc", 0.3) * len(context.low) * (sweeps / 10) ** K("accp", 0.5)
+        return Cooling(best, int(sweeps * neighbours), min(0.3, accepted / neighbours))
+
+    def _ask(self, search: Cooling, context: Context) -> Array:
+        known: Experience = self.restarts(context)
+        chances = known.credit.chances(K("floor", 0.15), K("pw", 1.5))
+        search.move = min(int(chances.cumsum().searchsorted(context.rng.random())), len(chances) - 1)
+        n = int(min(max(K("kp", 1.0) / (known.passing + 1e-9), _SMALLEST_BATCH), _LARGEST_BATCH))
+        n = max(n, context.batch) if context.batch == 1 else context.batch
+        base = search.current.x if search.merged is None else search.merged[None]
+        points = moved(known.moves[search.move], base.repeat(n, axis=0), context)
+        return points if search.merged is None else np.concatenate([base, points[1:]])
+
+    def _tell(self, restarts: Experience, batch: Population, record: Score, context: Context) -> bool:
+        search: Cooling = restarts.search
+        costs, here = self._costs(restarts, batch), self._costs(restarts, search.current).item()
+        base, base_cost, first = search.current.x[0], here, 0
+        if search.merged is not None:
+            base, base_cost, first = batch.x[0], costs.item(0), 1
+        with np.errstate(invalid="ignore"):
+            rises = np.where(costs == base_cost, 0.0, costs - base_cost)[first:]
+        changed = batch.x[first:] != base
+        is_move = changed.any(axis=1)
+        leeway = restarts.temperature * context.rng.standard_exponential(len(rises))
+        passed = np.flatnonzero(is_move & (rises <= leeway))
+        passed = passed[rises[passed].argsort(kind="stable")]
+
+        chosen = first + passed[0] if len(passed) else 0 if first else None
+        search.merged = None
+        if chosen is not None and (not first or costs[chosen] <= here + K("ml", 2) * restarts.temperature):
+            search.current = batch[chosen : chosen + 1]
+            if self.merge and len(passed) > 1:
+                search.merged = _merged(batch.x[first + passed], changed[passed])
+
+        credit, n = restarts.credit, len(rises)
+        credit.fade(1 - n / K("mem", 3000))
+        credit.tries[search.move] += n
+        credit.successes[search.move] += np.count_nonzero(rises[passed] < 0)
+        restarts.passing += (len(passed) / n - restarts.passing) * 0.1
+        search.spent += len(batch)
+        self._cool(restarts, search, rises)
+        return search.spent >= search.length
+
+    def _cool(self, restarts: Experience, search: Cooling, rises: Array) -> None:
+        """Move the temperature toward that at which the wanted share of worse moves would pass."""
+        worse = rises[(rises > 0) & (rises < np.inf)]
+        restarts.rises = recent = np.concatenate([restarts.rises[-K("nr", 1000) :], worse])
+        if not len(recent) or search.spent // len(rises) % 4:
+            return
+        wanted = search.first_share * max(1 - search.spent / search.length, 1e-3) ** K("shape", 2)
+        temperature = restarts.temperature or float(recent.min())
+        share = float(np.exp(-np.minimum(recent / temperature, 500)).mean())
+        restarts.temperature = temperature * min(max((wanted / share) ** 0.2, 0.8), 1.25)
+
+    def _costs(self, restarts: Experience, points: Population) -> Array:
+        """Return costs with a penalty that keeps the walk near the constraints' edge."""
+        costs, violations = points.costs, points.violations
+        if violations is not None:
+            is_current = points is restarts.search.current
+            if restarts.penalty is None and not is_current:
+                usable = np.isfinite(costs) & np.isfinite(violations)
+                if usable.any() and (spread := float(np.ptp(violations[usable]))):
+                    restarts.penalty = (float(np.ptp(costs[usable])) or 1.0) / spread
+            elif restarts.penalty is not None and is_current:
+                step = K("ps", 0.02) * (1 - K("inf", 0.5) if violations.item() else -K("inf", 0.5))
+                restarts.penalty = min(max(restarts.penalty * math.exp(step), 1e-100), 1e100)
+            with np.errstate(all="ignore"):
+                costs = np.where(np.isfinite(costs) | (violations == 0), costs, 1e100 * (1 + violations))
+                costs = costs + (restarts.penalty or 1.0) * violations
+        return np.where(np.isnan(costs), np.inf, costs)
+
+
+def _merged(points: Array, changed: Any) -> Array | None:
+    """Return the first point with the changes of those others that touch other genes."""
+    merged, touched, count = points[0].copy(), changed[0].copy(), 1
+    for point, own in zip(points[1:], changed[1:], strict=True):
+        if not (touched & own).any():
+            merged[own], touched[own], count = point[own], True, count + 1
+    return merged if count > 1 else None
+
+
+def _neighbours(context: Context) -> float:
+    """Return about how many points are one move away."""
+    is_free = context.sorts != "permutation"
+    levels = np.where(context.integrality, np.minimum(context.width - 1, 10), 10)[is_free]
+    bits = np.count_nonzero(levels == 1)
+    pairs = sum((own.stop - own.start) ** 2 / 2 for own in context.orderings)
+    return max(float(levels.sum() + K("bn", 0.1) * bits**2 + pairs), 10.0)

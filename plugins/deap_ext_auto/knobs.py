@@ -1,0 +1,4 @@
+import json, os
+_K = json.loads(os.environ.get("K", "{}"))
+def K(name, default):
+    return _K.get(name, default)
