@@ -9,7 +9,13 @@ import numpy as np
 
 from deap_ext.contracts.breeding import var_and
 from deap_ext.contracts.parts import Part
-from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_population, as_rows
+from deap_ext.contracts.returns import (
+    as_distinct_indices,
+    as_indices,
+    as_individuals,
+    as_population,
+    as_rows,
+)
 from deap_ext.contracts.row_recipe import RowRecipe
 from deap_ext.contracts.run import History, Run
 from deap_ext.contracts.sorts import acts_on, require_sort

@@ -11,7 +11,13 @@ import numpy as np
 from deap_ext.contracts import context as calls
 from deap_ext.contracts.component import Component
 from deap_ext.contracts.context import Context
-from deap_ext.contracts.returns import as_distinct_indices, as_indices, as_individuals, as_population, as_rows
+from deap_ext.contracts.returns import (
+    as_distinct_indices,
+    as_indices,
+    as_individuals,
+    as_population,
+    as_rows,
+)
 from deap_ext.contracts.run import Run
 from deap_ext.contracts.sorts import WHOLE, acts_on, require_sort
 from deap_ext.contracts.variation import call

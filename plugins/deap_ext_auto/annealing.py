@@ -8,14 +8,19 @@ import numpy as np
 
 from deap_ext import Array, Context, Field, Population
 from deap_ext_auto.convergence import Score
-from deap_ext_auto.knobs import K
 from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
 from deap_ext_auto.stage import NUMBERS, Restarts, Stage
 
-_SMALLEST_BATCH, _LARGEST_BATCH = K("kmin", 6), K("kmax", 24)
-_FIRST_SWEEPS = K("fsw", 2)  # the first cooling's length, in neighbourhoods
-_LENGTHENING = K("len", 1.5)
-_MOST_SWEEPS = K("msw", 200)
+# A batch holds about one move that passes. More would be wasted, and fewer cost more overhead.
+_SMALLEST_BATCH, _LARGEST_BATCH = 6, 24
+# Coolings' lengths, in neighbourhoods. Short ones come first, since the budget is not known.
+_FIRST_SWEEPS, _LENGTHENING, _MOST_SWEEPS = 2, 1.5, 200
+# Worse moves accepted per variable and sweep, at first: in turn, to refine and to leave the basin.
+_HEATS = (0.4, 1.2)
+_HOTTER = 0.35  # the power of its length by which a cooling may start hotter
+_RISES_KEPT, _TRIES_KEPT = 1000, 3000
+_EVEN_SHARE, _PREFERENCE = 0.15, 1.5  # of the moves' chances; the power of their success rates
+_PENALTY_STEP = 0.01  # up while the walk is infeasible and down while it is not
 
 
 @dataclass(eq=False)
@@ -52,7 +57,9 @@ class Annealing(Stage):
     remembers = fills_batch = True
 
     moves: tuple[str, ...] = Field(default=(), description="More mutations to try, by name.")
-    merge: bool = Field(default=True, description="Take good moves together if they do not overlap.")
+    merge: bool = Field(
+        default=True, description="Take good moves together if they do not overlap."
+    )
 
     def check(self, context: Context) -> None:
         if self.moves:
@@ -69,20 +76,25 @@ class Annealing(Stage):
             return None
         neighbours = _neighbours(context)
         sweeps = min(_FIRST_SWEEPS * _LENGTHENING ** min(restarts.count, 50), _MOST_SWEEPS)
-        accepted = K("acc", 0.3) * len(context.low) * (sweeps / 10) ** K("accp", 0.5)
+        size = min(len(context.low), math.sqrt(2 * neighbours))
+        accepted = _HEATS[restarts.count % 2] * size * (sweeps / 10) ** _HOTTER
         return Cooling(best, int(sweeps * neighbours), min(0.3, accepted / neighbours))
 
     def _ask(self, search: Cooling, context: Context) -> Array:
         known: Experience = self.restarts(context)
-        chances = known.credit.chances(K("floor", 0.15), K("pw", 1.5))
-        search.move = min(int(chances.cumsum().searchsorted(context.rng.random())), len(chances) - 1)
-        n = int(min(max(K("kp", 1.0) / (known.passing + 1e-9), _SMALLEST_BATCH), _LARGEST_BATCH))
-        n = max(n, context.batch) if context.batch == 1 else context.batch
+        chances = known.credit.chances(_EVEN_SHARE, _PREFERENCE)
+        search.move = min(
+            int(chances.cumsum().searchsorted(context.rng.random())), len(chances) - 1
+        )
+        n = int(min(max(1 / (known.passing + 1e-9), _SMALLEST_BATCH), _LARGEST_BATCH))
+        n = n if context.batch == 1 else context.batch
         base = search.current.x if search.merged is None else search.merged[None]
         points = moved(known.moves[search.move], base.repeat(n, axis=0), context)
         return points if search.merged is None else np.concatenate([base, points[1:]])
 
-    def _tell(self, restarts: Experience, batch: Population, record: Score, context: Context) -> bool:
+    def _tell(
+        self, restarts: Experience, batch: Population, record: Score, context: Context
+    ) -> bool:
         search: Cooling = restarts.search
         costs, here = self._costs(restarts, batch), self._costs(restarts, search.current).item()
         base, base_cost, first = search.current.x[0], here, 0
@@ -96,15 +108,16 @@ class Annealing(Stage):
         passed = np.flatnonzero(is_move & (rises <= leeway))
         passed = passed[rises[passed].argsort(kind="stable")]
 
+        # The best move that passed is taken. A merged point that proved much worse is dropped.
         chosen = first + passed[0] if len(passed) else 0 if first else None
         search.merged = None
-        if chosen is not None and (not first or costs[chosen] <= here + K("ml", 2) * restarts.temperature):
+        if chosen is not None and (not first or costs[chosen] <= here + 2 * restarts.temperature):
             search.current = batch[chosen : chosen + 1]
             if self.merge and len(passed) > 1:
                 search.merged = _merged(batch.x[first + passed], changed[passed])
 
         credit, n = restarts.credit, len(rises)
-        credit.fade(1 - n / K("mem", 3000))
+        credit.fade(1 - min(n / _TRIES_KEPT, 0.5))
         credit.tries[search.move] += n
         credit.successes[search.move] += np.count_nonzero(rises[passed] < 0)
         restarts.passing += (len(passed) / n - restarts.passing) * 0.1
@@ -115,10 +128,10 @@ class Annealing(Stage):
     def _cool(self, restarts: Experience, search: Cooling, rises: Array) -> None:
         """Move the temperature toward that at which the wanted share of worse moves would pass."""
         worse = rises[(rises > 0) & (rises < np.inf)]
-        restarts.rises = recent = np.concatenate([restarts.rises[-K("nr", 1000) :], worse])
+        restarts.rises = recent = np.concatenate([restarts.rises[-_RISES_KEPT:], worse])
         if not len(recent) or search.spent // len(rises) % 4:
             return
-        wanted = search.first_share * max(1 - search.spent / search.length, 1e-3) ** K("shape", 2)
+        wanted = search.first_share * max(1 - search.spent / search.length, 1e-3) ** 3
         temperature = restarts.temperature or float(recent.min())
         share = float(np.exp(-np.minimum(recent / temperature, 500)).mean())
         restarts.temperature = temperature * min(max((wanted / share) ** 0.2, 0.8), 1.25)
@@ -133,10 +146,12 @@ class Annealing(Stage):
                 if usable.any() and (spread := float(np.ptp(violations[usable]))):
                     restarts.penalty = (float(np.ptp(costs[usable])) or 1.0) / spread
             elif restarts.penalty is not None and is_current:
-                step = K("ps", 0.02) * (1 - K("inf", 0.5) if violations.item() else -K("inf", 0.5))
+                step = _PENALTY_STEP if violations.item() else -_PENALTY_STEP
                 restarts.penalty = min(max(restarts.penalty * math.exp(step), 1e-100), 1e100)
             with np.errstate(all="ignore"):
-                costs = np.where(np.isfinite(costs) | (violations == 0), costs, 1e100 * (1 + violations))
+                costs = np.where(
+                    np.isfinite(costs) | (violations == 0), costs, 1e100 * (1 + violations)
+                )
                 costs = costs + (restarts.penalty or 1.0) * violations
         return np.where(np.isnan(costs), np.inf, costs)
 
@@ -156,4 +171,4 @@ def _neighbours(context: Context) -> float:
     levels = np.where(context.integrality, np.minimum(context.width - 1, 10), 10)[is_free]
     bits = np.count_nonzero(levels == 1)
     pairs = sum((own.stop - own.start) ** 2 / 2 for own in context.orderings)
-    return max(float(levels.sum() + K("bn", 0.1) * bits**2 + pairs), 10.0)
+    return max(float(levels.sum() + 0.1 * bits**2 + pairs), 10.0)

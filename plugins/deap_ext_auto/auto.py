@@ -1,6 +1,7 @@
 """Choosing the stages for a problem, and sharing the evaluations among them by their progress."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,23 +12,23 @@ from deap_ext import Algorithm, Array, Context, Field, Population, part
 from deap_ext_auto import sweep
 from deap_ext_auto.cma_es import width_in_batch
 from deap_ext_auto.convergence import score
-from deap_ext_auto.knobs import K
 from deap_ext_auto.lanes import Lane, joined
 from deap_ext_auto.polytope import Polytope
 from deap_ext_auto.reach import Reach
-from deap_ext_auto.stage import NUMBERS, Stage, best_then, first_points, numeric_genes, with_walls
+from deap_ext_auto.stage import NUMBERS, best_then, first_points, numeric_genes, with_walls
 
 # Each stage's share of the evaluations, in the order of their first turns.
 _SHARES = {
-    "reals": K("sr", {"local": 0.2, "cma": 0.56, "de": 0.24}),
-    "constrained": K("sc", {"local": 0.4, "de": 0.35, "cma": 0.25}),
-    "integers": K("si", {"cma": 0.5, "annealing": 0.1, "local": 0.05, "de": 0.35}),
-    "choices": K("sch", {"annealing": 0.45, "local": 0.05, "cma": 0.15, "de": 0.35}),
+    "reals": {"cma": 0.56, "local": 0.2, "de": 0.24},
+    "constrained": {"local": 0.5, "de": 0.28, "cma": 0.22},
+    "integers": {"cma": 0.5, "annealing": 0.1, "local": 0.05, "de": 0.35},
+    "choices": {"annealing": 0.5, "local": 0.15, "de": 0.3, "cma": 0.05},
     "combinations": {"annealing": 1.0},
 }
 _EXTRA_SHARE = 0.3
-_TURN = K("turn", 50)  # evaluations per variable
-_OPENING_TURNS = K("open", {"local": 200, "cma": 200})  # the quick searches open with a longer one
+_NOISY_GA_SIZE = 50  # on variables that CMA-ES cannot search, a population averages the noise
+# In evaluations per variable. Choices change hands sooner, and CMA-ES opens with a longer turn.
+_TURN, _SHORT_TURN, _OPENING_TURN = 50, 25, 200
 _LEAST_NEW_SHARE = 0.2  # with fewer new points in a turn, a small space is swept
 
 
@@ -114,13 +115,13 @@ class Auto(Algorithm):
             if lane.give(own, self._stage(lane.name), records, inner):
                 if schedule.reach is not None:
                     schedule.reach.centre_on(population.x[0], lane.improved, context)
-                lane.end_turn(self.reward, _TURN * batch.x.shape[1])
+                lane.end_turn(self.reward)
                 schedule.current = None
             record = records[1]
         return population
 
     def _stage(self, name: str) -> Any:
-        return deap_ext.create("ga", size=_NOISY_GA_SIZE) if name == "ga" else getattr(self, name)
+        return _noisy_ga() if name == "ga" else getattr(self, name)
 
     def _shares(self, context: Context, constrained: bool) -> dict[str, float]:
         sorts = set(context.sorts.tolist())
@@ -147,9 +148,13 @@ class Auto(Algorithm):
         return shares | ({"extra": _EXTRA_SHARE} if self.extra else {})
 
     def _set_out(self, schedule: Schedule, first: Population, context: Context) -> None:
+        is_numeric = {*context.sorts.tolist()} <= {*NUMBERS}
         for name, share in self._shares(context, first.violations is not None).items():
-            turn = _OPENING_TURNS.get(name, _TURN) * len(context.low)
-            schedule.lanes.append(Lane(name, name, share, turn))
+            turn = (_TURN if is_numeric else _SHORT_TURN) * len(context.low)
+            lane = Lane(name, name, share, turn)
+            if name == "cma" and not schedule.lanes:
+                lane.spare = (_OPENING_TURN - _TURN) * len(context.low)
+            schedule.lanes.append(lane)
 
     def _next_points(self, schedule: Schedule, context: Context, inner: Context) -> Array:
         if (swept := _swept_points(schedule, context)) is not None:
@@ -168,7 +173,9 @@ class Auto(Algorithm):
         context.log["stage"] = "+".join(dict.fromkeys(lanes[i].name for i, _ in parts))
         return joined([points for _, points in parts])
 
-    def _side_by_side(self, schedule: Schedule, context: Context, inner: Context) -> list[tuple[int, Array]]:
+    def _side_by_side(
+        self, schedule: Schedule, context: Context, inner: Context
+    ) -> list[tuple[int, Array]]:
         """Fill the batch: CMA-ES's part of it, then the others by their charge, then new copies."""
         lanes, room = schedule.lanes, context.batch
         parts: dict[int, list[Array]] = {}
@@ -179,7 +186,9 @@ class Auto(Algorithm):
                 parts.setdefault(i, []).append(points)
                 room -= len(points)
 
-        order = sorted(range(len(lanes)), key=lambda i: (lanes[i].key != lanes[i].name, lanes[i].charge))
+        order = sorted(
+            range(len(lanes)), key=lambda i: (lanes[i].key != lanes[i].name, lanes[i].charge)
+        )
         main = [i for i in order if lanes[i].key == "cma"]
         for i in main:
             fill(i, width_in_batch(room))
@@ -195,7 +204,9 @@ class Auto(Algorithm):
         return [(i, joined(own)) for i, own in parts.items()]
 
 
-_NOISY_GA_SIZE = 50
+@cache
+def _noisy_ga() -> Any:
+    return deap_ext.create("ga", size=_NOISY_GA_SIZE)
 
 
 def _schedule(context: Context) -> Schedule:

@@ -9,17 +9,16 @@ from deap_ext import Array, Context, Field, Indices, Population
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.frame import Frame
-from deap_ext_auto.knobs import K
 from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, numeric_genes, usual_size
 from deap_ext_auto.surrogate import Screening, Surrogate
 
-SIGMA = 0.2  # of each variable's range, so that the first samples cover the box
-_GROWTH, _MOST_GROWTH = K("growth", 3), 1000  # of the population, from one large restart to the next
+_SIGMA = 0.2  # of each variable's range, so that the first samples cover the box
+_GROWTH, _MOST_GROWTH = 3, 1000  # of the population, from one large restart to the next
+_GROWTH_IN_BATCH = 2  # where the first population is large already
 _MOST_MODELLED = 25  # variables; a fit's cost grows with their sixth power
 # A model costs about a millisecond per evaluation, so it gets the first ones and then a small share.
-_MODELLED_PER_VARIABLE, _MODELLED_SHARE = K("mpv", 300), K("ms", 0.02)
-_LEAST_INTEGER_STEP = K("lis", 0.2)  # a deviation, at which a neighbouring integer is still tried
-_SHARE_OF_BATCH = K("sob", 0.68)  # the rest is for the stages that run beside it
+_MODELLED_PER_VARIABLE, _MODELLED_SHARE = 300, 0.02
+_SHARE_OF_BATCH = 0.68  # the rest is for the stages that run beside it
 
 
 @dataclass(eq=False)
@@ -31,7 +30,7 @@ class Search:
     least_deviations: Array | None = None
     model: Surrogate | None = None
     screening: Screening | None = None
-    samples: Array | None = None
+    points: Array = field(default_factory=lambda: np.empty(0))  # of the generation under way
 
 
 @dataclass
@@ -70,7 +69,7 @@ class CmaEs(Stage):
         if not (d := len(frame.columns)):
             return None
         size = max(usual_size(d), width_in_batch(context.batch))
-        sigma, regime, at_best = SIGMA, "large", self.around_best
+        sigma, regime, at_best = _SIGMA, "large", self.around_best
         if not restarts.size:
             restarts.size, at_best = size, True
         elif restarts.spent["small"] < self.small_restarts * restarts.spent["large"]:
@@ -79,16 +78,14 @@ class CmaEs(Stage):
             at_best &= rng.random() < 0.5
         else:
             most = min(MOST_GENES // len(context.low), _MOST_GROWTH * size)
-            growth = _GROWTH if context.batch == 1 else K("bg", 2)
+            growth = _GROWTH if context.batch == 1 else _GROWTH_IN_BATCH
             size = restarts.size = max(size, min(growth * restarts.size, most))
             sigma /= 2 if at_best else 1
         centroid = frame.low + rng.uniform(0.1, 0.9, d)
         if at_best:
             centroid = frame.coordinates(best.x[0])
         search = Search(frame, Covariance(centroid, sigma, size, self.active), regime)
-        if (whole := context.integrality[frame.columns]).any():
-            step = min(_LEAST_INTEGER_STEP, K("lis2", 3) / whole.sum())
-            search.least_deviations = whole * step / frame.width
+        search.least_deviations = frame.least_deviations(context)
         is_plain = best.violations is None and not context.noisy
         if self.surrogate and is_plain and d <= _MOST_MODELLED and _may_model(restarts, context):
             search.model = Surrogate(np.empty((0, d)))
@@ -96,13 +93,14 @@ class CmaEs(Stage):
 
     def _ask(self, search: Search, context: Context) -> Array:
         if search.screening is None:
-            model = search.model
-            search.samples = search.strategy.generate(context.rng, model and model.optimum())
+            frame, model = search.frame, search.model
+            if (guess := model and model.optimum()) is not None:
+                guess = frame.unbent(guess)
+            search.points = frame.points(search.strategy.generate(context.rng, guess))
             if model is None or context.batch > 1:
-                return search.frame.points(search.samples)
+                return search.points
             search.screening = Screening.of(_as_evaluated(search, context), model)
-        assert search.samples is not None
-        return search.frame.points(search.samples[search.screening.asked])
+        return search.points[search.screening.asked]
 
     def _tell(self, restarts: Regimes, batch: Population, record: Score, context: Context) -> bool:
         search: Search = restarts.search
@@ -110,7 +108,7 @@ class CmaEs(Stage):
         if (order := self._ranked(search, restarts, batch, context)) is None:
             return False
         strategy, scores = search.strategy, search.scores
-        strategy.update(order)
+        strategy.update(search.frame.drawn_in(order, strategy))
         if search.least_deviations is not None:
             strategy.keep_deviations(search.least_deviations)
         n, age = len(order), strategy.update_count
@@ -150,18 +148,16 @@ class CmaEs(Stage):
     def _upgrade(self, restarts: Regimes, older: dict[str, Any], context: Context) -> None:
         restarts.size, restarts.spent = older.get("size", 0), older.get("spent", restarts.spent)
         if run := older["run"]:
-            frame, strategy = from_fields(Frame, run["frame"]), from_fields(Covariance, run["strategy"])
+            frame, strategy = (
+                from_fields(Frame, run["frame"]),
+                from_fields(Covariance, run["strategy"]),
+            )
             restarts.search = Search(frame, strategy, run["regime"], run["scores"])
 
 
 def _as_evaluated(search: Search, context: Context) -> Array:
-    """Return the samples with their integers rounded, as the objective sees them."""
-    frame, samples = search.frame, search.samples
-    assert samples is not None
-    if search.least_deviations is None:
-        return samples
-    rounded = context.repair(frame.points(samples))[:, frame.columns] / frame.width
-    return np.where(search.least_deviations > 0, rounded, samples)
+    """Return the generation as the objective sees it, in units of the variables' ranges."""
+    return context.repair(search.points)[:, search.frame.columns] / search.frame.width
 
 
 def _may_model(restarts: Regimes, context: Context) -> bool:

@@ -73,6 +73,10 @@ class Covariance:
             if 0 < (length := math.sqrt(z @ z)) < math.inf:
                 self.z[0] = z * min(1, longest / length)
         self.y = self.z @ self.BD.T if self.full else self.z * self.diagD
+        return self.samples
+
+    @property
+    def samples(self) -> Array:
         return self.centroid + self._unit * self.y
 
     @property

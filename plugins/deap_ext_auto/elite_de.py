@@ -6,7 +6,6 @@ from typing import Any
 from deap_ext import Array, Context, Field, Population
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.differential import Differential
-from deap_ext_auto.knobs import K
 from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, random_points
 
 _MOST_DOUBLINGS = 6

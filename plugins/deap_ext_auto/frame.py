@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Indices
+from deap_ext_auto.covariance import Covariance
 
 _MARGIN = 0.05  # of a range: the parabola's share of it
+_INTEGER_STEP, _INTEGER_STEPS = 0.2, 3  # deviations: of one integer, and of all of them together
 
 
 @dataclass(init=False, eq=False)
@@ -44,10 +46,32 @@ class Frame:
         return x
 
     def coordinates(self, x: Array) -> Array:
-        z: Array = x[..., self.columns] / self.width
+        return self.unbent(x[self.columns] / self.width)
+
+    def unbent(self, z: Array) -> Array:
+        """Return the coordinates of a point that is given in units of the ranges."""
         above, below = (z - self.low).clip(0), (self.up - z).clip(0)
         z = np.where(above < _MARGIN, self.low - _MARGIN + np.sqrt(4 * _MARGIN * above), z)
         return np.where(below < _MARGIN, self.up + _MARGIN - np.sqrt(4 * _MARGIN * below), z)
+
+    def drawn_in(self, order: Indices, strategy: Covariance) -> Indices:
+        """Return the order of the last samples, with those far outside the box moved back in it.
+
+        They see the box in a mirror, and a wide search would straddle it and its images.
+        """
+        beyond = np.abs(strategy.samples - self.centre) - (0.5 + 3 * _MARGIN)
+        if beyond.item(beyond.argmax()) <= 0:
+            return order
+        squares = ((beyond.clip(0) / strategy.deviations) ** 2).sum(axis=1)
+        places: Array = order.argsort() / len(order) + squares / 2
+        return places.argsort()
+
+    def least_deviations(self, context: Context) -> Array | None:
+        """Return the deviations at which a neighbouring integer is still tried now and then."""
+        if not (whole := context.integrality[self.columns]).any():
+            return None
+        least: Array = whole * min(_INTEGER_STEP, _INTEGER_STEPS / whole.sum()) / self.width
+        return least
 
     def _bent(self, z: Array, offset: Array, distance: Array) -> Array:
         reach = 0.5 + _MARGIN

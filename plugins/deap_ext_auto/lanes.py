@@ -19,9 +19,10 @@ class Lane:
     name: str  # the option that holds the stage
     key: str  # of its state
     share: float
-    turn: int  # how many points the current turn lasts
+    turn: int  # how many points a turn lasts
     charge: float = 0.0  # the points that it has had, divided by its share and its rewards
     spent: int = 0  # in the current turn
+    spare: int = 0  # points by which the current turn is longer
     improved: bool = False
     unsent: Array | None = None  # None until it is asked again
     answers: list[Population] = field(default_factory=list)
@@ -30,12 +31,16 @@ class Lane:
         """Return at most this many of the points that it wants evaluated."""
         if self.unsent is None:
             is_ours = isinstance(stage, Stage)
-            self.unsent = stage.ask(context.of(stage, self.key)) if is_ours else context.ask(stage, self.key)
+            self.unsent = (
+                stage.ask(context.of(stage, self.key)) if is_ours else context.ask(stage, self.key)
+            )
         sent = self.unsent[:most]
         self.unsent = self.unsent[len(sent) :]
         return sent
 
-    def give(self, answer: Population, stage: Any, records: tuple[Score, Score], context: Context) -> bool:
+    def give(
+        self, answer: Population, stage: Any, records: tuple[Score, Score], context: Context
+    ) -> bool:
         """Hand back evaluated points, with the record before and after. Say if the turn is over."""
         before, after = records
         self.spent += len(answer)
@@ -44,14 +49,16 @@ class Lane:
         if self.unsent is not None and len(self.unsent):
             return False
         batch, self.answers, self.unsent = reduce(add, self.answers), [], None
+        has_settled = False
         if isinstance(stage, Stage):
-            return stage.learn(batch, after, context.of(stage, self.key)) or self.spent >= self.turn
-        context.tell(stage, self.key, batch)
-        return self.spent >= self.turn
+            has_settled = stage.learn(batch, after, context.of(stage, self.key))
+        else:
+            context.tell(stage, self.key, batch)
+        return has_settled or self.spent >= self.turn + self.spare
 
-    def end_turn(self, reward: float, next_turn: int) -> None:
+    def end_turn(self, reward: float) -> None:
         self.charge += self.spent / self.share / (reward if self.improved else 1)
-        self.spent, self.improved, self.turn = 0, False, next_turn
+        self.spent, self.improved, self.spare = 0, False, 0
 
 
 def joined(parts: list[Array]) -> Array:

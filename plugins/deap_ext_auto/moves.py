@@ -9,6 +9,7 @@ import numpy as np
 import deap_ext
 from deap_ext import Array, Context, Field, Indices
 
+_REDRAWN = 0.25  # the share of nudges that put a real variable anywhere in its range
 _ORDERING_MOVES = ("permutation:invert", "permutation:swap", "permutation:insert")
 
 
@@ -21,13 +22,16 @@ class Nudge(deap_ext.Mutation):
 
     def __call__(self, x: Array, context: Context) -> Array:
         n, d = x.shape
-        which, size, side = context.rng.random((3, n))
+        which, size, side, anywhere = context.rng.random((4, n))
         rows, genes = np.arange(n), (which * d).astype(np.intp)
         old, width, whole = x[rows, genes], context.width[genes], context.integrality[genes]
         low, up = context.low[genes], context.up[genes]
-        steps = np.where(whole, np.floor((width / 2 + 1) ** size), width / 2 * 10 ** (-self.decades * size))
+        steps = np.where(
+            whole, np.floor((width / 2 + 1) ** size), width / 2 * 10 ** (-self.decades * size)
+        )
         steps = np.copysign(steps, side - 0.5)
         new = old + np.where((old + steps < low) | (old + steps > up), -steps, steps)
+        new = np.where(~whole & (anywhere < _REDRAWN), low + size * width, new)
         other = (old + 1 + np.floor(size * (width - 1))) % np.maximum(width, 1)
         mutants = x.copy()
         mutants[rows, genes] = np.where(context.sorts[genes] == "choice", other, new)
@@ -57,9 +61,13 @@ def fitting_moves(extra: tuple[str, ...], context: Context) -> list[Move]:
     is_free = can_move & (sorts != "permutation")
     is_bit = is_free & context.integrality & (context.low == -0.5) & (context.up == 1.5)
     groups = {
-        "numbers": [np.flatnonzero(is_free & own) for own in (context.integrality, ~context.integrality)],
+        "numbers": [
+            np.flatnonzero(is_free & own) for own in (context.integrality, ~context.integrality)
+        ],
         "bits": [np.flatnonzero(is_bit)] if is_bit.sum() > 1 else [],
-        "permutation": [np.arange(own.start, own.stop) for own in context.orderings if can_move[own.start]],
+        "permutation": [
+            np.arange(own.start, own.stop) for own in context.orderings if can_move[own.start]
+        ],
     }
     groups["genes"] = groups["numbers"]
     usual = ("auto:nudge", "auto:exchange", *(_ORDERING_MOVES if groups["permutation"] else ()))
@@ -76,8 +84,12 @@ def fitting_moves(extra: tuple[str, ...], context: Context) -> list[Move]:
 
 
 @cache
+def operator(name: str) -> Any:
+    return deap_ext.create(name)
+
+
 def mutation(name: str) -> Any:
-    if (made := deap_ext.create(name)).kind != "mutation":
+    if (made := operator(name)).kind != "mutation":
         raise ValueError(f"moves holds {name!r}, a {made.kind}. It must hold names of mutations.")
     return made
 

@@ -4,43 +4,58 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deap_ext import Array, Context, Population
-from deap_ext_auto.cma_es import SIGMA
+from deap_ext import Array, Context, Field, Population
 from deap_ext_auto.convergence import Score
 from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.frame import Frame
-from deap_ext_auto.knobs import K
 from deap_ext_auto.stage import MOST_GENES, NUMBERS, Restarts, Stage, numeric_genes, usual_size
 
-_SAMPLES_PER_CHECK = 16  # the centre is evaluated once for this many samples
-_MOST_GROWTH = 1000
+_SIGMA, _WIDEST = 0.16, 0.3  # of a range: the first deviation, and the largest
+# The first population, in usual sizes; the factor once noise has stopped it; the factor after that.
+_FIRST_SIZE, _FIRST_GROWTH, _GROWTH, _MOST_GROWTH = 1.5, 6, 2, 1000
+_LATER_STALLS = 10  # a large population that has stalled still gains by averaging
+_SAMPLES_PER_CHECK = 32  # the estimate is evaluated once for this many samples
+_CHECKS_KEPT, _GENERATIONS_KEPT = 8, 200
+_LEAST_SIGNAL = 1.4  # the samples' spread over the noise; below it, the steps widen
+_WIDENING, _WARM_UP = 1.1, 10
+_PROGRESS = 0.7  # the share of newer medians that must beat older ones
+_LEVEL_WITHIN = (
+    3.0  # scatters of the median; generations that near to the present level are averaged
+)
 
 
 @dataclass(eq=False)
 class Search:
     frame: Frame
     strategy: Covariance
-    checks: int = 1  # evaluations of the centre, at the head of each batch
+    checks: int  # evaluations of the estimate, at the head of each batch
+    checked: list[float] = field(default_factory=list)  # the latest of their costs
+    centres: list[Array] = field(default_factory=list)  # of the latest generations
     medians: list[float] = field(default_factory=list)
-    centres: list[float] = field(default_factory=list)  # its latest costs
+    signal: float = 10.0
+    judged: int = 0  # generations since the last stall
     stalls: int = 0
 
 
 @dataclass(eq=False)
 class Estimates(Restarts):
     size: int = 0
-    best: Population | None = None  # the final centre of the best finished search
+    best: Population | None = None  # the best estimate of a finished search
 
 
 class NoisyCma(Stage):
-    """CMA-ES whose population grows whenever noise hides its progress.
+    """CMA-ES for noise. It starts small, and restarts larger once noise hides its progress.
 
-    It recommends the centre of its samples, which averages their luck away.
+    It recommends the mean of its latest centres, which averages their luck away.
     """
 
-    reference = "Hellwig and Beyer, 2016 (population control)"
     sorts = NUMBERS
     fills_batch = True
+
+    average: bool = Field(default=True, description="Recommend a mean, and not the last centre.")
+    widen: bool = Field(
+        default=True, description="Keep the steps wide enough to stand above noise."
+    )
 
     def _new_restarts(self) -> Estimates:
         return Estimates()
@@ -49,58 +64,94 @@ class NoisyCma(Stage):
         frame = Frame(context, best.x[0], numeric_genes(context))
         if not (d := len(frame.columns)):
             return None
-        restarts.size = K("rg", 3) * restarts.size or K("n0", 2) * usual_size(d)
-        centre = frame.coordinates(best.x[0])
-        search = Search(frame, Covariance(centre, K("nsig", SIGMA), usual_size(d)))
-        _resize(search, restarts.size, context)
-        return search
+        growth = _FIRST_GROWTH if restarts.count == 1 else _GROWTH
+        most = min(_MOST_GROWTH * usual_size(d), max(8, MOST_GENES // len(context.low)))
+        restarts.size = min(growth * restarts.size or int(_FIRST_SIZE * usual_size(d)), most)
+        size = restarts.size + -restarts.size % context.batch
+        checks = -(-size // _SAMPLES_PER_CHECK)
+        # The best of a few noisy values says little, unless the user has chosen the points.
+        centre = frame.centre if context.x0 is None else frame.coordinates(best.x[0])
+        return Search(frame, Covariance(centre, _SIGMA, size - checks), checks)
 
     def _ask(self, search: Search, context: Context) -> Array:
-        strategy = search.strategy
-        centres = np.tile(strategy.centroid, (search.checks, 1))
-        return search.frame.points(np.concatenate([centres, strategy.generate(context.rng)]))
+        estimate = _mean_centre(search) if self.average else search.strategy.centroid
+        samples = search.strategy.generate(context.rng)
+        return search.frame.points(np.concatenate([np.tile(estimate, (search.checks, 1)), samples]))
 
-    def _tell(self, restarts: Estimates, batch: Population, record: Score, context: Context) -> bool:
+    def _tell(
+        self, restarts: Estimates, batch: Population, record: Score, context: Context
+    ) -> bool:
         search: Search = restarts.search
-        strategy, samples = search.strategy, batch[search.checks :]
-        order = samples.order
-        strategy.update(order)
-        if (whole := context.integrality[search.frame.columns]).any():
-            strategy.keep_deviations(whole * min(0.2, 3 / whole.sum()) / search.frame.width)
-        middle = samples.standing(order[len(order) // 2])
-        search.medians.append(np.inf if middle[0] else middle[1] * 1e100 or middle[2])
-        estimate = self._estimate(search, batch)
-        is_ahead = restarts.best is None or not restarts.best.beats(estimate)[0]
-        context.recommend(estimate if is_ahead or restarts.best is None else restarts.best)
+        strategy, checks, samples = search.strategy, batch[: search.checks], batch[search.checks :]
+        search.checked += checks.costs[np.isfinite(checks.costs)].tolist()
+        del search.checked[: -max(_CHECKS_KEPT, 4 * search.checks)]
+        before, order = strategy.sigma, samples.order
+        strategy.update(search.frame.drawn_in(order, strategy))
+        if self.widen and _is_drowned(search, samples):
+            strategy.sigma = max(strategy.sigma, before * _WIDENING)
+        strategy.sigma *= min(1, _WIDEST / strategy.deviations.max())
+        if (least := search.frame.least_deviations(context)) is not None:
+            strategy.keep_deviations(least)
+        failed, violation, cost = samples.standing(order[len(order) // 2])
+        search.medians = [
+            *search.medians[-_GENERATIONS_KEPT:],
+            1e100 * (failed + violation) or cost,
+        ]
+        search.centres = [*search.centres[-_GENERATIONS_KEPT:], strategy.centroid]
 
-        span = K("span", 5) + strategy.dim // 2
-        over = strategy.degenerate
-        if len(search.medians) >= 2 * span:
-            older, newer = np.reshape(search.medians[-2 * span :], (2, -1))
-            if np.mean(newer[:, None] < older) < K("prog", 0.7):
-                search.medians, search.stalls = [], search.stalls + 1
-                over |= search.stalls > K("st", 0) + K("st2", 3) * (restarts.count - 1)
-                _resize(search, int(K("gr", 2) * (strategy.lambda_ + search.checks)), context)
-                strategy.sigma *= K("inf", 1.0)
-            search.medians = search.medians[-2 * span :]
-        if over and is_ahead:
+        search.stalls += _has_stalled(search)
+        over = strategy.degenerate or search.stalls >= (_LATER_STALLS if restarts.count > 1 else 1)
+        estimate, best = _estimate(search, checks, batch), restarts.best
+        # If noise cannot tell them apart, the larger population's estimate is the better.
+        doubt = float(np.std(search.checked)) if search.stalls and search.checked else 0.0
+        if best is not None and best.standing(0) < (
+            *estimate.standing(0)[:2],
+            estimate.costs[0] - doubt,
+        ):
+            estimate = best
+        context.recommend(estimate)
+        if over:
             restarts.best = estimate
         return over
 
-    def _estimate(self, search: Search, batch: Population) -> Population:
-        """Return the centre, with the mean of its latest values. Nothing was chosen by those."""
-        centre = batch[: search.checks]
-        fresh = centre.values[np.isfinite(centre.values)].tolist()
-        if not fresh or centre.standing(centre.best)[1] > batch.standing(batch.best)[1]:
-            return batch[[batch.best]]  # the centre has failed, or is outside the constraints
-        search.centres = (search.centres + fresh)[-max(8, 4 * search.checks) :]
-        violations = centre.violations if centre.violations is None else centre.violations[:1]
-        return Population(centre.x[:1], np.array([np.mean(search.centres)]), violations, batch.maximize)
+
+def _is_drowned(search: Search, samples: Population) -> bool:
+    """Say whether the samples' values spread hardly more than one point's do."""
+    costs = samples.costs[np.isfinite(samples.costs)]
+    if len(search.checked) > 3 and len(costs) > 3:
+        noise, spread = (float(np.median(np.abs(np.diff(own)))) for own in (search.checked, costs))
+        search.signal += ((5.0 if spread >= 5 * noise else spread / noise) - search.signal) / 4
+    return search.signal < _LEAST_SIGNAL and search.strategy.update_count > _WARM_UP
 
 
-def _resize(search: Search, size: int, context: Context) -> None:
-    d = search.strategy.dim
-    size = min(size, _MOST_GROWTH * usual_size(d), max(usual_size(d), MOST_GENES // len(context.low)))
-    size += -size % context.batch
-    search.checks = -(-size // _SAMPLES_PER_CHECK)
-    search.strategy.resize(max(4, size - search.checks))
+def _has_stalled(search: Search) -> bool:
+    span = min(5 + search.strategy.dim // 2, _GENERATIONS_KEPT // 2)
+    search.judged += 1
+    if search.judged < 2 * span:
+        return False
+    older, newer = np.reshape(search.medians[-2 * span :], (2, -1))
+    if has_stalled := bool(np.mean(newer[:, None] < older) < _PROGRESS):
+        search.judged = 0
+    return has_stalled
+
+
+def _mean_centre(search: Search) -> Array:
+    """Average the centres since the medians reached their present level, later ones weighing more."""
+    medians = np.nan_to_num(search.medians, posinf=1e100, neginf=-1e100)
+    if len(medians) <= _WARM_UP:
+        return search.strategy.centroid
+    scatter = np.abs(np.diff(medians[-_WARM_UP:])).mean()
+    first = int(np.argmax(medians <= np.median(medians[-5:]) + _LEVEL_WITHIN * scatter))
+    return np.average(search.centres[first:], 0, np.arange(len(medians) - first) + 1)
+
+
+def _estimate(search: Search, checks: Population, batch: Population) -> Population:
+    """Return the checked point, with the mean of the latest checks. Nothing was chosen by those."""
+    if not search.checked or checks.standing(0)[:2] > batch.standing(batch.best)[:2]:
+        return batch[batch.best : batch.best + 1]  # it has failed, or is outside the constraints
+    is_exact = len(set(search.checked)) < len(search.checked)
+    mean = checks.costs[0] if is_exact else np.mean(search.checked)
+    violations = None if checks.violations is None else checks.violations[:1]
+    return Population(
+        checks.x[:1], np.array([-mean if batch.maximize else mean]), violations, batch.maximize
+    )

@@ -29,17 +29,23 @@ class Polytope:
 
         rows, low, up = linear
         reach = np.abs(rows) @ context.width
-        is_equality = up - low <= np.minimum(1e-3 * reach, 2.1e-4 + 1e-10 * np.abs(rows) @ context.width)
+        is_equality = up - low <= np.minimum(
+            1e-3 * reach, 2.1e-4 + 1e-10 * np.abs(rows) @ context.width
+        )
         with np.errstate(invalid="ignore"):
             low, up = (np.where(is_equality, (low + up) / 2, ends) for ends in (low, up))
         # The centre is as deep as can be inside the box and the inequalities, in units of the box.
         d, sizes = len(context.low), np.where(reach > 0, reach, 1.0)
         unit, offset = rows * context.width / sizes[:, None], rows @ context.low
         table = np.concatenate([unit, -unit, np.eye(d), -np.eye(d)])
-        room = np.concatenate([(up - offset) / sizes, (offset - low) / sizes, np.ones(d), np.zeros(d)])
+        room = np.concatenate(
+            [(up - offset) / sizes, (offset - low) / sizes, np.ones(d), np.zeros(d)]
+        )
         depths = np.concatenate([~is_equality, ~is_equality, np.ones(2 * d)])
         bounded = np.isfinite(room)
-        found = linprog(np.append(np.zeros(d), -1), np.column_stack([table, depths])[bounded], room[bounded])
+        found = linprog(
+            np.append(np.zeros(d), -1), np.column_stack([table, depths])[bounded], room[bounded]
+        )
         if not found.success:
             return None
         return cls(rows, low, up, context.low + found.x[:d].clip(0, 1) * context.width)
@@ -63,11 +69,15 @@ class Polytope:
                 return x
         held = np.tile(is_equality, (len(x), 1))
         misses = np.where(held, self.low - x @ self.rows.T, 0)
-        x = self._onto(x, misses, held, np.tile((context.width / context.width.max()) ** 2, (len(x), 1)))
+        x = self._onto(
+            x, misses, held, np.tile((context.width / context.width.max()) ** 2, (len(x), 1))
+        )
         steps, rows = x - self.centre, self.rows[~is_equality]
         shares = np.minimum(
             _share(steps, context.low - self.centre, context.up - self.centre),
-            _share(steps @ rows.T, *(ends[:, ~is_equality] - rows @ self.centre for ends in (low, up))),
+            _share(
+                steps @ rows.T, *(ends[:, ~is_equality] - rows @ self.centre for ends in (low, up))
+            ),
         )
         return np.where(shares < 1, self.centre + shares * steps, x)
 

@@ -136,5 +136,8 @@ class QuasiNewton(Stage):
         if run := older["run"]:
             restarts.search = search = Search()
             if run["descent"] is not None:
-                search.descent, search.feasible = from_fields(Descent, run["descent"]), run["feasible"]
+                search.descent, search.feasible = (
+                    from_fields(Descent, run["descent"]),
+                    run["feasible"],
+                )
                 search.frame = from_fields(Frame, run["frame"])

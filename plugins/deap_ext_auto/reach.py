@@ -27,7 +27,9 @@ class Reach:
             return None
         size = np.abs(context.x0).max(axis=0)
         size = np.where(context.integrality | (size == 0), np.maximum(size, 1), size)
-        is_wide = (context.width > _TOO_WIDE * np.maximum(size, 1)) & (context.sorts != "permutation")
+        is_wide = (context.width > _TOO_WIDE * np.maximum(size, 1)) & (
+            context.sorts != "permutation"
+        )
         is_wide &= context.sorts != "choice"
         if not is_wide.any():
             return None

@@ -7,16 +7,20 @@ import numpy as np
 
 from deap_ext import Array, Context, Indices, Population
 from deap_ext_auto.convergence import Score
-from deap_ext_auto.knobs import K
 from deap_ext_auto.subproblem import constrained_step
 
 MOST_VARIABLES, MOST_ENTRIES = 200, 200_000  # the subproblem's matrices are dense
-_PROBE = K("probe", 1e-8)  # of a variable's size: the root of the rounding error, for one-sided differences
-_FIRST_STEP = K("fs", 0.3)  # of the box
-_INSIDE = K("ins", 1e-11)  # steps aim this far inside each limit, so that rounding leaves them feasible
+_PROBE = 1e-8  # of a variable's size: the root of the rounding error, for one-sided differences
+_FIRST_STEP = 0.3  # of the box
+_INSIDE = 1e-11  # steps aim this far inside each limit, so that rounding leaves them feasible
+_PENALTY = 1.5  # times a multiplier; it must exceed 1 for the step to lower the merit
 _SHORTER = np.array([0.3, 0.07])
 _MOST_TRIES, _MOST_RESETS = 4, 2
-_STEPS_JUDGED = K("sj", 8)
+_SHORT_STEPS, _RESTORING_STEPS = (
+    3,
+    3,
+)  # after so many short steps in a row, so many toward feasibility
+_STEPS_JUDGED = 8
 
 
 @dataclass(init=False, eq=False)
@@ -35,7 +39,9 @@ class Sqp:
 
     def __init__(self, start: Population, columns: Indices, context: Context) -> None:
         self.x, self.columns, self.values = start.x[0], columns, _values(start)[0]
-        self.low, self.up, self.width = (a[columns] for a in (context.low, context.up, context.width))
+        self.low, self.up, self.width = (
+            a[columns] for a in (context.low, context.up, context.width)
+        )
         # On a linear constraint a probe may be pushed back, so one is made to each side.
         self.two_sided = context.linear_constraints is not None
         self.flips = np.ones(len(columns))
@@ -43,14 +49,19 @@ class Sqp:
         self.penalties = self.multipliers = np.zeros(len(self.values) - 1)
         self.moved: Array | None = None
         self.history: list[tuple[float, float]] = []  # the violation and the cost after each step
-        self.resets = 0
+        self.resets = self.short_steps = 0
+        self.restoring = 0  # steps left that only seek feasibility
 
     def generate(self) -> Array:
         own = self.x[self.columns]
         if self.lengths is None:
-            probe = self.flips * _PROBE * (np.abs(own) + self.width * (1 if self.two_sided else 1e-2))
+            probe = (
+                self.flips * _PROBE * (np.abs(own) + self.width * (1 if self.two_sided else 1e-2))
+            )
             probe = probe.clip(-self.width / 4, self.width / 4)
-            steps = np.diag(np.where((own + probe > self.up) | (own + probe < self.low), -probe, probe))
+            steps = np.diag(
+                np.where((own + probe > self.up) | (own + probe < self.low), -probe, probe)
+            )
             steps = 30 * np.concatenate([steps, -steps]) if self.two_sided else steps
         else:
             steps = self.lengths[:, None] * self.step * self.width
@@ -82,8 +93,10 @@ class Sqp:
             self.flips = np.where(blocked, -self.flips, self.flips)
             if self.moved is not None:
                 slopes[:, blocked] = self.slopes[:, blocked]
-        if self.moved is not None and self.hessian is not None:
-            self._learn(self.hessian, self.moved, np.append(1, self.multipliers) @ (slopes - self.slopes))
+        if self.moved is not None and self.hessian is not None and not self.restoring:
+            self._learn(
+                self.hessian, self.moved, np.append(1, self.multipliers) @ (slopes - self.slopes)
+            )
         self.slopes = slopes
         return bool(np.isfinite(slopes).all() and slopes.any())
 
@@ -104,8 +117,10 @@ class Sqp:
             self.hessian = np.eye(len(self.columns)) * steepness / _FIRST_STEP
         if (solved := self._solve(self.values[1:])) is None:
             return self._reset()
-        self.step, self.multipliers = solved
-        self.penalties = np.maximum(K("pen", 1.5) * self.multipliers, (self.penalties + self.multipliers) / 2)
+        self.step, self.multipliers = solved[0], self.multipliers if self.restoring else solved[1]
+        self.penalties = np.maximum(
+            _PENALTY * self.multipliers, (self.penalties + self.multipliers) / 2
+        )
         self.lengths, self.corrected, self.tries = np.ones(1), None, 0
         return bool((np.abs(self.step) * self.width > 1e-14 * np.abs(self.x[self.columns])).any())
 
@@ -114,6 +129,8 @@ class Sqp:
         inside = _INSIDE * np.abs(rows) @ (np.abs(own) / self.width + 1e-3)
         room = (self.low - own) / self.width, (self.up - own) / self.width
         assert self.hessian is not None
+        if self.restoring:
+            return constrained_step(np.eye(len(own)), 0 * own, rows, margins + inside, *room)
         return constrained_step(self.hessian, self.slopes[0], rows, margins + inside, *room)
 
     def _follow_line(self, batch: Population, lengths: Array) -> bool:
@@ -125,7 +142,15 @@ class Sqp:
             if not math.isfinite(self.values[0]):
                 self.moved = self.hessian = None
             self.x, self.values, self.lengths = batch.x[best], values[best], None
-            self.history.append((float(self.values[1:].clip(0).sum()), float(self.values[0])))
+            violation = float(self.values[1:].clip(0).sum())
+            if self.restoring:
+                self.restoring, self.moved = (self.restoring - 1) * (violation > 0), None
+                return False
+            self.history.append((violation, float(self.values[0])))
+            # Only full steps land on the limits, and something such as a jump keeps cutting them.
+            self.short_steps = (self.short_steps + 1) * (lengths[best] < 1)
+            if violation and self.short_steps and not self.short_steps % _SHORT_STEPS:
+                self.restoring = _RESTORING_STEPS
             return False
         self.tries += 1
         self.lengths, self.corrected = lengths.min() * _SHORTER, None
@@ -140,12 +165,12 @@ class Sqp:
     def _merits(self, values: Array) -> Array:
         broken = values[:, 1:].clip(0)
         merits = values[:, 0] + broken @ self.penalties
-        if not math.isfinite(self.values[0]):
+        if self.restoring or not math.isfinite(self.values[0]):
             merits = broken.sum(axis=1)
         return np.where(np.isnan(merits), np.inf, merits)
 
     def _reset(self) -> bool:
-        self.resets += 1
+        self.resets, self.restoring = self.resets + 1, 0
         self.hessian = self.moved = None
         return self.resets <= _MOST_RESETS and self._plan()
 

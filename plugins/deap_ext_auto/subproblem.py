@@ -23,7 +23,9 @@ def constrained_step(
         # One more variable, from 0 to 1, is the share of each violation that is let stand.
         wider = np.pad(hessian, (0, 1))
         wider[d, d] = _RELUCTANCE * (np.abs(slope).sum() + hessian.trace() / d)
-        solved = _solve(wider, np.append(slope, 0), np.column_stack([limits, room.clip(max=0)]), room)
+        solved = _solve(
+            wider, np.append(slope, 0), np.column_stack([limits, room.clip(max=0)]), room
+        )
     if solved is None:
         return None
     multipliers = np.zeros(len(margins))

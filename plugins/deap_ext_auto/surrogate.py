@@ -52,9 +52,11 @@ class Surrogate:
         if (n := len(self.costs)) < 3:
             return
         terms = max(t for t in (0, 2 * d + 1, full_terms(d)) if n >= _POINTS_PER_TERM * t) or d + 1
-        used = self.costs.argsort()[: max(int(_FITTED_SHARE * n + 1), int(_POINTS_PER_TERM * terms))]
+        used = self.costs.argsort()[
+            : max(int(_FITTED_SHARE * n + 1), int(_POINTS_PER_TERM * terms))
+        ]
         # The strategy's own coordinates keep the equations well conditioned.
-        self.origin, self.axes = strategy.centroid, np.diag(1 / strategy.deviations)
+        self.origin, self.axes = self.points[used[0]], np.diag(1 / strategy.deviations)
         if terms == full_terms(d):
             self.axes = strategy.whitening
         weights = np.linspace(_BEST_WEIGHT, 1, len(used))
@@ -84,7 +86,10 @@ class Surrogate:
         return bool(agreement.sum() >= _TRUSTED_TAU * len(true) * (len(true) - 1))
 
     def optimum(self) -> Array | None:
-        """Return where the model is stationary or, if it is linear, a point downhill."""
+        """Return the model's minimum or, if it has none, a point downhill.
+
+        The paper takes any stationary point. A saddle then draws every evaluation to itself.
+        """
         if self.coefficients is None:
             return None
         d, terms = len(self.origin), self.coefficients
@@ -96,7 +101,8 @@ class Surrogate:
                 half = np.diag(terms[d + 1 : 2 * d + 1])
                 if len(terms) > 2 * d + 1:
                     half[_pairs(d)] = terms[2 * d + 1 :]
-                step = -np.linalg.solve(half + half.T, slope)
+                bends, directions = np.linalg.eigh(half + half.T)
+                step = -directions @ (slope @ directions / np.abs(bends))
             optimum: Array = self.origin + np.linalg.solve(self.axes.T, step)
             return optimum if np.isfinite(optimum).all() else None
         return None

@@ -137,7 +137,9 @@ class Search:
         if self._memory is not None and (tally.unlogged or not tally.generations):
             self._memorise(self._memory)
         history.evaluations = tally.nfev
-        population = as_population(self.algorithm.tell(self._batch(), self._context), self.algorithm)
+        population = as_population(
+            self.algorithm.tell(self._batch(), self._context), self.algorithm
+        )
         self.pending = self._keys = None
         history.advance(population)
         if (estimate := history.estimate) is not None and self.run.noisy:
