@@ -18,7 +18,8 @@ class BrokenSort(ValueError):
 
 def acts_on(component: Any) -> str:
     """Return the sort that a component makes. An injector's is its initializer's, if it has one."""
-    return str(getattr(getattr(component, "initializer", component), "acts_on", "numbers"))
+    sort: str | None = getattr(component, "acts_on", None)
+    return sort or getattr(getattr(component, "initializer", None), "acts_on", "numbers")
 
 
 def are_bits(x: Array) -> Mask:

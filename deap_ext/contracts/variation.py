@@ -14,6 +14,7 @@ from deap_ext.mechanics.space import Space
 from deap_ext.mechanics.twins import changed_rows
 
 Parents = tuple[Population, ...]
+_FLOAT = np.dtype(float)
 
 
 def vary_rows(caller: View, operator: Any, inputs: tuple[Array, ...], parents: Parents) -> Any:
@@ -40,13 +41,14 @@ def call(context: View, inputs: tuple[Any, ...], parents: Parents) -> list[Any]:
         )
     given = [x.astype(np.intp, copy=False) for x in inputs] if sort in WHOLE else inputs
     made = operator(*given, context)
-    made = (made,) if len(inputs) == 1 else as_pair(made, operator)
-    if sort == "individuals":
-        return [as_individuals(one, n, operator) for one in made]
-    children = [as_rows(one, n, inputs[0].shape[1], operator) for one in made]
-    if sort != "numbers":
-        for rows_made in children:
-            require_sort(rows_made, inputs, operator)
+    children = [made] if len(inputs) == 1 else list(as_pair(made, operator))
+    for i, one in enumerate(children):
+        if sort == "individuals":
+            children[i] = as_individuals(one, n, operator)
+        elif type(one) is not np.ndarray or one.dtype is not _FLOAT or one.shape != inputs[0].shape:
+            children[i] = as_rows(one, n, inputs[0].shape[1], operator)
+        if sort != "numbers" and sort != "individuals":
+            require_sort(children[i], inputs, operator)
     return children
 
 

@@ -1,6 +1,6 @@
 """Children in the making, as DEAP's individuals. Our operators get them all at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from deap_ext.mechanics.arrays import Array, Indices, Mask, keep_memory_for
 from deap_ext.mechanics.population import without_genes
 from deap_ext.mechanics.twins import changed_rows, same_individual
 from deap_ext.toolbox.bridge import cloner
-from deap_ext.toolbox.cloning import clone, is_plain, overwrite, with_genes
+from deap_ext.toolbox.cloning import blank_copies, clone, is_plain, is_tree, overwrite
 from deap_ext.toolbox.fitness import inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.members import Members
@@ -59,6 +59,8 @@ class IndividualBrood:
     def children(self, rows: Indices | None = None) -> list[Any]:
         self._write_rows()
         parents, last, kept = self.parents.individuals, len(self.parents) - 1, []
+        if rows is None and not self._in_doubt and all(self._is_copy):
+            return self._children
         for i in range(len(parents)) if rows is None else rows.tolist():
             child = self._children[i]
             if not self._is_copy[i]:
@@ -75,6 +77,12 @@ class IndividualBrood:
     def _vary_individuals(self, entry: Any, ours: Any, *groups: Indices) -> None:
         self._write_rows()
         places = [group.tolist() for group in groups]
+        if (
+            not any(self._is_copy)
+            and is_tree(self._children[0])
+            and self._are_plain(self._children)
+        ):
+            self._copy_the_rest()
         given = [list(map(self._own, group)) for group in places]
         if ours:
             context = ours[0].context().of(ours[1])
@@ -140,19 +148,31 @@ class IndividualBrood:
         self._table, children = None, self._children
         changed = changed_rows(self._x, table.x.take(self._sources, axis=0)).nonzero()[0]
         keep_memory_for(self._x)
-        # All the genes were just read, so one look at the kind of individual is enough.
-        direct = self._clone is clone and not table.shares_genes and is_plain(children[0])
-        for i, genes in zip(changed.tolist(), self._genes(table, changed), strict=True):
-            if direct and not self._is_copy[i] and len(vars(children[i])) == 1:
-                child = with_genes(children[i], genes)
-            else:
-                overwrite(child := self._own(i), genes)
-            self._replace(i, child)
-        if direct:
-            for i, child in enumerate(children):
-                if not self._is_copy[i] and len(vars(child)) == 1:
-                    children[i], self._is_copy[i] = with_genes(child, child), True
-                    inherit_fitness(children[i], child)
+        rows, genes = changed.tolist(), self._genes(table, changed)
+        # All the genes were just read, so they need no second look.
+        if table.shares_genes or any(self._is_copy) or not self._are_plain(table.individuals):
+            for i, own in zip(rows, genes, strict=True):
+                overwrite(child := self._own(i), own)
+                self._replace(i, child)
+            return
+        for i, child in zip(rows, blank_copies(children[0], genes), strict=True):
+            children[i], self._is_copy[i] = child, True
+            if self._lineage.is_read:
+                self._replace(i, child)
+        self._copy_the_rest()
+
+    def _are_plain(self, individuals: Sequence[Any]) -> bool:
+        """Say whether all are of one class, and nothing but their genes and a fitness."""
+        first = individuals[0]
+        is_uniform = len(set(map(type, individuals))) == 1 and self._clone is clone
+        return is_uniform and is_plain(first) and set(map(len, map(vars, individuals))) == {1}
+
+    def _copy_the_rest(self) -> None:
+        rows = [i for i, is_copy in enumerate(self._is_copy) if not is_copy]
+        originals = [self._children[i] for i in rows]
+        for i, original, child in zip(rows, originals, blank_copies(self._children[0], originals)):  # noqa: B905
+            inherit_fitness(child, original)
+            self._children[i], self._is_copy[i] = child, True
 
     def _genes(self, table: Table, rows: Indices) -> Iterator[Any]:
         step = _GENES_AT_ONCE // max(1, self._x.shape[1]) + 1

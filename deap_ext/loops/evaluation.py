@@ -19,6 +19,8 @@ from deap_ext.toolbox.coding import Coder
 from deap_ext.toolbox.fitness import Infeasible, is_ruled_out
 from deap_ext.toolbox.scope import scope
 
+_NUMBERS = (float, int)
+
 
 @dataclass
 class Scorer:
@@ -70,6 +72,8 @@ class Evaluation:
         scorer = self.scorer
         if self._dispatcher is not None:
             self._on_workers(individuals, lambda i, *score: self._assign(individuals[i], *score))
+        elif self.is_here and not scorer.constraints:
+            self._one_by_one(individuals)
         elif self.is_here:
             for individual in individuals:
                 self._assign(individual, *scorer.score(individual))
@@ -123,6 +127,23 @@ class Evaluation:
                 entries.update({alias: before[alias]} if alias in before else {})
             self.scorer.evaluate = toolbox.evaluate
 
+    def _one_by_one(self, individuals: list[Any]) -> None:
+        """The usual case, with as little as possible between two evaluations."""
+        evaluate, done = self.scorer.evaluate, self.done.append
+        for individual in individuals:
+            try:
+                returned = evaluate(individual)
+            except Exception as error:
+                _name(error, individual)
+                raise
+            fitness = individual.fitness
+            is_one = type(returned) is tuple and len(returned) == 1 == len(fitness.weights)
+            if is_one and type(returned[0]) in _NUMBERS:
+                fitness.values = returned
+                done(individual)
+            else:
+                self._assign(individual, returned, 0.0)
+
     def _is_own(self, function: Any, counting: Any) -> bool:
         return function is counting or function is self.scorer.evaluate
 
@@ -138,10 +159,7 @@ class Evaluation:
 
     def _assign(self, individual: Any, returned: Any, violation: float) -> None:
         fitness = individual.fitness
-        is_ready = type(returned) is tuple and len(returned) == 1 == len(fitness.weights)
-        if is_ready and type(returned[0]) in (float, int):
-            fitness.values = returned
-        elif (returned is not None and np.size(returned)) or not is_ruled_out(individual):
+        if not is_ruled_out(individual) or (returned is not None and np.size(returned)):
             try:
                 m = len(fitness.weights)
                 values = [read_value(returned)] if m == 1 else read_row(returned, m).tolist()

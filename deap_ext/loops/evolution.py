@@ -210,6 +210,8 @@ class Evolution(ABC):
 
     def _waiting(self) -> list[Any]:
         waiting = {id(one): one for one in self.pending or () if not one.fitness.wvalues}
+        if not any(hasattr(one.fitness, "constraint_violation") for one in waiting.values()):
+            return list(waiting.values())
         return [one for one in waiting.values() if not is_evaluated(one)]
 
     def _close(self, generation: list[Any], newcomers: list[Any]) -> None:

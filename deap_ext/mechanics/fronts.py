@@ -8,14 +8,24 @@ MOST_OBJECTIVES = 255  # moocore's limit
 _LARGEST = 1e300
 
 
+def is_moderate(objectives: Array) -> bool:
+    """Say whether every entry is a number that is far from overflowing."""
+    sizes = np.abs(objectives)
+    return not sizes.size or sizes.item(sizes.argmax()) < _LARGEST  # argmax stops at a NaN
+
+
+def _bounded(objectives: Array) -> Array:
+    # moocore keeps the infinities for its own sentinels.
+    return objectives if is_moderate(objectives) else objectives.clip(-_LARGEST, _LARGEST)
+
+
 def ranks(objectives: Array) -> Indices:
     """Return each row's front, counted from 0. No row may hold NaN."""
     import moocore
 
     if len(objectives) < 2:
         return np.zeros(len(objectives), np.intp)
-    # moocore keeps the infinities for its own sentinels.
-    fronts: Indices = moocore.pareto_rank(objectives.clip(-_LARGEST, _LARGEST)).astype(np.intp)
+    fronts: Indices = moocore.pareto_rank(_bounded(objectives)).astype(np.intp)
     return fronts
 
 
@@ -23,7 +33,7 @@ def nondominated(objectives: Array) -> Mask:
     """Say which rows no other dominates. Of equal rows, one is kept."""
     import moocore
 
-    kept: Mask = moocore.is_nondominated(objectives.clip(-_LARGEST, _LARGEST))
+    kept: Mask = moocore.is_nondominated(_bounded(objectives))
     return kept
 
 
@@ -47,25 +57,25 @@ def crowding(objectives: Array, fronts: Indices) -> Array:
     Gaps are shares of the front's range. An objective that is constant in a front has no ends.
     """
     n, m = objectives.shape
-    total = np.zeros(n)
     if not n:
-        return total
-    if not np.abs(objectives).max() < _LARGEST:
-        objectives = scaled(objectives)
+        return np.zeros(0)
+    columns = (objectives if is_moderate(objectives) else scaled(objectives)).T
     sizes = np.bincount(fronts)
     last = sizes.cumsum() - 1
     first = last - sizes + 1
-    order, gaps = np.arange(n), np.empty(n)
-    for column in objectives.T:
-        order = order[np.lexsort((column[order], fronts[order]))]  # ties fall as they do in DEAP
-        line = column[order]
-        spans = line[last] - line[first]
-        flat = spans == 0
-        np.subtract(line[2:], line[:-2], out=gaps[1:-1])
-        gaps[first] = gaps[last] = 0.0
-        gaps /= np.where(flat, 1.0, spans).repeat(sizes)
-        gaps[first] = gaps[last] = np.where(flat, 0.0, np.inf)
-        total[order] += gaps
-    total[order[first[total[order[first]] == 0]]] = np.inf  # a front of one point is all ends
-    total /= m
-    return total
+    orders, lines = np.empty((m, n), np.intp), np.empty((m, n))
+    order = fronts.argsort(kind="stable")
+    level = fronts[order].astype(np.int16 if len(sizes) < 2**15 else np.intp)  # sorts faster
+    for i, column in enumerate(columns):
+        # Each sort starts from the last, so that ties fall as they do in DEAP.
+        orders[i] = order = order[np.lexsort((column[order], level))]
+        column.take(order, out=lines[i])
+    spans = lines.take(last, 1) - lines.take(first, 1)
+    is_flat, gaps = spans == 0, np.zeros((m, n))
+    np.subtract(lines[:, 2:], lines[:, :-2], out=gaps[:, 1:-1])
+    gaps[:, first] = gaps[:, last] = np.where(is_flat, 0.0, np.inf)
+    gaps /= (m * (spans + is_flat)).repeat(sizes, axis=1)
+    total = np.bincount(orders.ravel(), gaps.ravel(), n)
+    lone = order[first]
+    total[lone[total[lone] == 0]] = np.inf  # a front of one point is all ends
+    return total  # type: ignore[return-value]

@@ -11,6 +11,8 @@ from deap_ext.mechanics import fronts
 from deap_ext.mechanics.arrays import Array, Indices, Mask
 from deap_ext.mechanics.hypervolume import thinned
 
+_FEW_VALUES = 200  # up to here, Python's own arithmetic is faster than NumPy's
+
 
 class Population:
     """Points with their values. Treat it as read-only.
@@ -59,7 +61,8 @@ class Population:
         return len(self.values if self._objectives is None else self._objectives)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Population":
-        return self._taken(self.x[rows], rows)
+        is_listed = type(rows) is np.ndarray and rows.dtype.kind == "i"  # `take` is faster
+        return self._taken(self.x.take(rows, 0) if is_listed else self.x[rows], rows)  # type: ignore[arg-type]
 
     def __add__(self, other: "Population") -> "Population":
         return self._joined(np.concatenate([self.x, other.x]), other)
@@ -121,9 +124,9 @@ class Population:
 
         The infeasible come after the feasible, by their violation, and NaN comes last.
         """
-        failed, violations = self._failed(), self._violations
-        if not (failed.any() or violations.any()):
+        if self.violations is None and fronts.is_moderate(self.objectives):
             return fronts.ranks(self.objectives)
+        failed, violations = self._failed(), self._violations
         sound, ranks = ~failed & (violations == 0), np.zeros(len(self))
         ranks[sound] = fronts.ranks(self.objectives[sound])
         return _places([failed, violations, ranks]).astype(np.intp)
@@ -170,7 +173,11 @@ class Population:
     def mean_and_std(self) -> tuple[float, float]:
         """Return the mean and standard deviation of the finite values; NaN if there are none."""
         values, n = self.values, len(self.values)
-        if n and values.item(values.argmin()) > -1e140 and values.item(values.argmax()) < 1e140:
+        if 0 < n <= _FEW_VALUES:
+            mean = sum(listed := values.tolist()) / n
+            if math.isfinite(std := math.dist(listed, [mean] * n) / math.sqrt(n)):
+                return mean, std
+        elif n and values.item(values.argmin()) > -1e140 and values.item(values.argmax()) < 1e140:
             mean = float(np.add.reduce(values)) / n
             deviations = values - mean
             return mean, math.sqrt(float(np.add.reduce(deviations * deviations)) / n)
@@ -186,7 +193,7 @@ class Population:
 
     @cached_property
     def _front_keys(self) -> Array:
-        return _places([self.fronts, -self.crowding])
+        return self.fronts + 1 / (2 + self.crowding)
 
     def _failed(self) -> Mask:
         return np.asarray(np.isnan(self.objectives).any(axis=1))

@@ -50,6 +50,9 @@ class Space:
         for array in (self.low, self.up, self.outer_low, self.outer_up, self.width, whole):
             array.flags.writeable = False
         self._floor, self._ceiling = float(self.outer_low.max()), float(self.outer_up.min())
+        self.is_plainly_real = (
+            not self.has_integers and max(-low.min(), up.max()) < LARGEST_EXACT_INTEGER
+        )
         self._is_cube = bool(np.ptp(self.outer_low) == 0 and np.ptp(self.outer_up) == 0)
 
     @property

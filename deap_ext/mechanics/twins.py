@@ -97,10 +97,14 @@ class TwinFinder:
         new = self._fingerprints(candidates)
         self._last = candidates, new  # a generational algorithm makes these the next members
         order = known.argsort()
-        nearest = order[known[order[:-1]].searchsorted(new)]
-        rows = (known[nearest] == new).nonzero()[0]
+        ranked = known[order]
+        places = ranked.searchsorted(new)
+        rows = (ranked.take(places, mode="clip") == new).nonzero()[0]
         if not len(rows):
             return rows, rows
-        twins = nearest[rows]
-        same = ~changed_rows(candidates.take(rows, 0), members.take(twins, 0))
+        twins = order[places[rows]]
+        mine, theirs = candidates.take(rows, 0), members.take(twins, 0)
+        if mine.tobytes() == theirs.tobytes():
+            return rows, twins
+        same = ~changed_rows(mine, theirs)
         return rows[same], twins[same]

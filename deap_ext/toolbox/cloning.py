@@ -4,6 +4,7 @@ import array
 import copy
 import sys
 from collections import deque
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,14 +52,34 @@ def with_genes(model: Any, genes: Any) -> Any:
     else:
         twin = array.array.__new__(cls, model.typecode, genes)
     fitness = model.fitness
-    kind = type(fitness)
-    if getattr(kind, "__deepcopy__", None) is Fitness.__deepcopy__ and vars(fitness).keys() <= _OWN:
+    if _is_bare(fitness):
         # What DEAP's own copy does, less the checks of its constructor.
-        twin.fitness = object.__new__(kind)
+        twin.fitness = object.__new__(type(fitness))
         twin.fitness.wvalues = fitness.wvalues
     else:
         twin.fitness = copy.deepcopy(fitness)
     return twin
+
+
+def blank_copies(model: Any, rows: Iterable[Any]) -> list[Any]:
+    """Return copies of a plain individual, each with a row as its genes, and with no fitness."""
+    cls, kind, copies = type(model), type(model.fitness), []
+    if not (_is_bare(model.fitness) and isinstance(model, list)):
+        for genes in rows:
+            copies.append(twin := with_genes(model, genes))
+            del twin.fitness.values
+        return copies
+    new, extend, new_fitness = list.__new__, list.extend, object.__new__
+    for genes in rows:
+        copies.append(twin := new(cls))
+        extend(twin, genes)
+        twin.fitness = new_fitness(kind)
+    return copies
+
+
+def _is_bare(fitness: Any) -> bool:
+    is_deaps = getattr(type(fitness), "__deepcopy__", None) is Fitness.__deepcopy__
+    return is_deaps and _OWN.issuperset(vars(fitness))
 
 
 def overwrite(individual: Any, genes: Any) -> None:

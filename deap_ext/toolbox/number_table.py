@@ -36,6 +36,8 @@ def read_numbers(individuals: Sequence[Any]) -> Array | None:
             return x.astype(float, copy=False) if x.ndim == 2 and x.dtype.kind in "biuf" else None
         if not isinstance(first, (list, Sequence, np.ndarray)):
             return None
+        if len(first) and type(first[0]) is int and (small := _read_bytes(individuals)) is not None:
+            return small
         # Much faster than NumPy's own conversion, which is slow on subclasses of list.
         pack, packed = _packer(d := len(first)), bytearray()
         for individual in individuals:
@@ -44,6 +46,41 @@ def read_numbers(individuals: Sequence[Any]) -> Array | None:
     except (struct.error, TypeError, ValueError, OverflowError):
         return None
     return x
+
+
+def _read_bytes(individuals: Sequence[Any]) -> Array | None:
+    """Read bits and short orderings, which is faster still."""
+    try:
+        rows = [bytearray(one) for one in individuals if isinstance(one, list)]
+    except (TypeError, ValueError):
+        return None
+    if len(rows) < len(individuals) or len(set(map(len, rows))) > 1:
+        return None
+    return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), -1).astype(float)
+
+
+def _are_reals(first: Any, space: Space | None) -> bool:
+    """Say whether the bounds vouch that computed genes are floats, which saves a look at each."""
+    return (
+        space is not None
+        and space.is_plainly_real
+        and isinstance(first, list)
+        and len(first) == space.dim
+        and type(first[0]) is float
+    )
+
+
+def read_reals(individuals: Sequence[Any], space: Space | None) -> Array | None:
+    """Return one or two lists of floats as rows, or None if they are anything else."""
+    if not (_are_reals(first := individuals[0], space) and type(individuals[-1]) is type(first)):
+        return None
+    try:
+        packed = bytearray((pack := _packer(len(first)))(*first))
+        if len(individuals) == 2:
+            packed += pack(*individuals[1])
+    except (struct.error, OverflowError):
+        return None
+    return np.ndarray((len(individuals), len(first)), buffer=packed)
 
 
 def require_length(x: Array, space: Space | None) -> None:
@@ -77,10 +114,15 @@ class NumberTable:
     is_bounded = True  # whether the toolbox's bounds apply to `x`
     shares_genes = False
 
-    def __init__(self, individuals: Sequence[Any], x: Array, space: Space | None) -> None:
+    def __init__(
+        self, individuals: Sequence[Any], x: Array, space: Space | None, sort: str
+    ) -> None:
         self.individuals, self.x, self.space, self.computed = individuals, x, space, False
         self._dtype = _dtype_of(individuals[0])
-        if self._dtype is None:
+        self._is_vouched = sort == "numbers" and _are_reals(individuals[0], space)
+        if self._is_vouched:
+            self._types: frozenset[type] = _FLOATS
+        elif self._dtype is None:
             self._types = frozenset(map(type, chain.from_iterable(individuals)))
         else:
             self._types = frozenset({self._dtype.type})
@@ -88,6 +130,8 @@ class NumberTable:
     def fits(self, sort: str) -> bool:
         if sort == "numbers":
             return self._types == _FLOATS or self._is_exact
+        if self._is_vouched:
+            return False  # an operator that only moves genes must know their types
         if sort == "bits":
             return bool(are_bits(self.x).all())
         if len(self._types) > 1 or not all(issubclass(t, (float, *_WHOLE)) for t in self._types):

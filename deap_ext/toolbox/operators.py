@@ -23,7 +23,7 @@ from deap_ext.toolbox.cloning import overwrite
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.members import Members
-from deap_ext.toolbox.number_table import as_lists, read_point
+from deap_ext.toolbox.number_table import as_lists, read_point, read_reals
 from deap_ext.toolbox.scope import current, scope
 from deap_ext.toolbox.stream import Stream
 from deap_ext.toolbox.tables import BOUNDED, Table, read_table, require_fit
@@ -131,13 +131,20 @@ class Variation(Operator):
         return self.context(table.is_bounded and component.acts_on in BOUNDED)
 
     def _vary(self, individuals: tuple[Any, ...], overrides: dict[str, Any]) -> tuple[Any, ...]:
-        component = self.configured(overrides)
+        component = self.configured(overrides) if overrides else self.component
         parents = self._parents(individuals) if self.needs_history else ()
         if component.acts_on == "individuals":
             require_fit(individuals, component, None)
             made = call(self.context().of(component), tuple([one] for one in individuals), parents)
             return tuple(map(as_child, (one for (one,) in made), individuals))
-        table = read_table(individuals, component, self.run.genes)
+        space = self.run.genes
+        if component.acts_on == "numbers" and (x := read_reals(individuals, space)) is not None:
+            # The usual case in a stock loop, where every call is for one individual or two.
+            inputs = (x[:1], x[1:]) if len(individuals) == 2 else (x,)
+            for i, rows in enumerate(vary_rows(self.context(), component, inputs, parents)):
+                individuals[i][:] = rows[0].tolist()
+            return individuals
+        table = read_table(individuals, component, space)
         inputs = (table.x[:1], table.x[1:]) if len(individuals) == 2 else (table.x,)
         made = vary_rows(self.context_for(table, component), component, inputs, parents)
         for i, rows in enumerate(made):

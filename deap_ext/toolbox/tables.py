@@ -36,7 +36,7 @@ def require_fit(individuals: Sequence[Any], component: Any, space: Space | None)
 
 def _table(individuals: Sequence[Any], sort: str, space: Space | None) -> Table | None:
     x = read_numbers(individuals)
-    if x is not None and (numbers := NumberTable(individuals, x, space)).fits(sort):
+    if x is not None and (numbers := NumberTable(individuals, x, space, sort)).fits(sort):
         return numbers
     if sort not in ("genes", "permutation") or not _are_rows(individuals):
         return None

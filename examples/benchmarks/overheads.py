@@ -4,6 +4,7 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import argparse
 import statistics
 import subprocess
 import sys
@@ -24,17 +25,32 @@ def ratio_of_times(first, second, rounds):
     return *np.median(pairs, axis=0), statistics.median(a / b for a, b in pairs)
 
 
-def per_evaluation(d, budget=20_000):
+def per_evaluation(d, per_variable):
+    budget = d * per_variable
+
     def rastrigin(x):
         return x @ x - 10 * np.cos(2 * np.pi * x).sum()
 
     x = np.ones(d)
-    own = min(timeit.repeat(partial(rastrigin, x), number=budget, repeat=3))
+    own = min(timeit.repeat(partial(rastrigin, x), number=budget, repeat=2))
     runs = [
         partial(play, s, rastrigin, [(-4, 6)] * d, budget, -np.inf, 1) for s in ("auto", "pycma")
     ]
-    ours, theirs = ((time - own) / budget * 1e6 for time in ratio_of_times(*runs, rounds=3)[:2])
+    ours, theirs = ((time - own) / budget * 1e6 for time in ratio_of_times(*runs, rounds=1)[:2])
     return f"{ours:.0f} µs against pycma's {theirs:.0f} µs"
+
+
+def per_ordering(budget):
+    weights = np.random.default_rng(1).random((50, 50))
+
+    def length(order):
+        return weights[order[:-1], order[1:]].sum()
+
+    own = timeit.timeit(partial(length, np.arange(50)), number=budget)
+    run = partial(
+        deap_ext.minimize, length, deap_ext.Permutation(50), max_evals=budget, progress=False
+    )
+    return f"{(timeit.timeit(run, number=1) - own) / budget * 1e6:.0f} µs"
 
 
 def controller(name):
@@ -46,14 +62,14 @@ def controller(name):
     return f"{statistics.median(timeit.repeat(call, number=1000, repeat=9)) * 1e3:.0f} µs"
 
 
-def listing():
+def listing(rounds):
     def python(*arguments):
         return partial(
             subprocess.run, [sys.executable, *arguments], capture_output=True, check=True
         )
 
     calls = python("-m", "deap_ext", "list"), python("-c", "import numpy, deap.tools")
-    ours, _, ratio = ratio_of_times(*calls, rounds=9)
+    ours, _, ratio = ratio_of_times(*calls, rounds)
     return f"{ours:.2f} s, {ratio:.1f} times `import numpy, deap.tools`"
 
 
@@ -69,9 +85,17 @@ def memory(n=10_000, d=1000):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    quick = parser.parse_args().quick
     print("| Cost | Measured |\n|---|---|")
-    for d in (10, 40):
-        print(f"| `auto`, per evaluation in {d}-D | {per_evaluation(d)} |")
+    for d, per_variable in ((10, 10_000), (40, 2000)):
+        print(
+            f"| `auto`, per evaluation in {d}-D | {per_evaluation(d, 10 if quick else per_variable)} |"
+        )
+    print(
+        f"| `auto`, per evaluation of an ordering of 50 | {per_ordering(200 if quick else 100_000)} |"
+    )
     print(f"| `fuzzy`, per generation of 100 | {controller('fuzzy')} |")
-    print(f"| `deap-ext list` | {listing()} |")
-    print(f"| Peak memory of `ga` at 10,000 x 1,000 | {memory()} |")
+    print(f"| `deap-ext list` | {listing(1 if quick else 9)} |")
+    print(f"| Peak memory of `ga` at 10,000 x 1,000 | {memory(100 if quick else 10_000)} |")

@@ -1,7 +1,7 @@
 """One GA in several libraries, side by side on one thread: time per generation.
 
 Tournaments of 3, SBX (eta 15, cxpb 0.9), polynomial mutation (eta 20, every child, one gene in d)
-and the sphere on [-5, 5]. Each figure is the median of several rounds, less the time of a run of
+and the sphere on [-5, 5]. Each time is the median of several rounds, less the time of a run of
 no generations. A peer that is not installed is left out.
 """
 
@@ -172,9 +172,9 @@ def main():
             [seconds(run, n, d, generations) - seconds(run, n, d, 0) for run in chosen.values()]
             for _ in range(1 + given.repeats)
         ]
-        times = np.transpose(rounds[1:]) / generations  # the first round pays for imports
+        times = np.median(rounds[1:], axis=0) / generations  # the first round pays for imports
         for name, own in zip(chosen, times, strict=True):
-            cells[name].append(f"{np.median(times[0] / own):.1f} ({np.median(own) * 1e3:.3g} ms)")
+            cells[name].append(f"{times[0] / own:.1f} ({own * 1e3:.3g} ms)")
     print("| Speed-up (time per generation) | 100 x 30 | 1,000 x 100 |\n|---|---|---|")
     for name, row in cells.items():
         print(f"| {name} |", " | ".join(row), "|")

@@ -10,7 +10,7 @@ from pydantic import model_validator
 import deap_ext
 from deap_ext import Algorithm, Array, Context, Field, Population, part
 from deap_ext_auto import sweep
-from deap_ext_auto.cma_es import width_in_batch
+from deap_ext_auto.cma_es import MOST_MODELLED, width_in_batch
 from deap_ext_auto.convergence import score
 from deap_ext_auto.lanes import Lane, joined
 from deap_ext_auto.polytope import Polytope
@@ -20,6 +20,7 @@ from deap_ext_auto.stage import NUMBERS, best_then, first_points, numeric_genes,
 # Each stage's share of the evaluations, in the order of their first turns.
 _SHARES = {
     "reals": {"cma": 0.56, "local": 0.2, "de": 0.24},
+    "many reals": {"local": 0.2, "cma": 0.56, "de": 0.24},
     "constrained": {"local": 0.5, "de": 0.28, "cma": 0.22},
     "integers": {"cma": 0.5, "annealing": 0.1, "local": 0.05, "de": 0.35},
     "choices": {"annealing": 0.5, "local": 0.15, "de": 0.3, "cma": 0.05},
@@ -27,7 +28,7 @@ _SHARES = {
 }
 _EXTRA_SHARE = 0.3
 _NOISY_GA_SIZE = 50  # on variables that CMA-ES cannot search, a population averages the noise
-# In evaluations per variable. Choices change hands sooner, and CMA-ES opens with a longer turn.
+# In evaluations per variable. Choices change hands sooner, and the first turn is longer.
 _TURN, _SHORT_TURN, _OPENING_TURN = 50, 25, 200
 _LEAST_NEW_SHARE = 0.2  # with fewer new points in a turn, a small space is swept
 
@@ -83,7 +84,9 @@ class Auto(Algorithm):
     def ask(self, context: Context) -> Array:
         schedule = _schedule(context)
         inner = context if schedule.reach is None else schedule.reach.narrowed(context)
-        if (is_first := context.population is None) and context.x0 is not None:
+        if (is_first := context.population is None) and context.objectives == 1:
+            context.log["stage"] = next(iter(self._shares(context, False)))
+        if is_first and context.x0 is not None:
             others = first_points(inner)[: -len(context.x0) % context.batch]
             return np.concatenate([context.x0, _kept_linear(others, schedule, context)])
         if context.objectives > 1:
@@ -136,8 +139,10 @@ class Auto(Algorithm):
             shares = dict(_SHARES["choices"])
         elif context.integrality.any():
             shares = dict(_SHARES["integers"])
+        elif constrained:
+            shares = dict(_SHARES["constrained"])
         else:
-            shares = dict(_SHARES["constrained" if constrained else "reals"])
+            shares = dict(_SHARES["reals" if len(levels) <= MOST_MODELLED else "many reals"])
         if not has_reals and any(self._stage(name) for name in shares if name != "local"):
             shares.pop("local", None)
         if context.orderings:
@@ -152,7 +157,7 @@ class Auto(Algorithm):
         for name, share in self._shares(context, first.violations is not None).items():
             turn = (_TURN if is_numeric else _SHORT_TURN) * len(context.low)
             lane = Lane(name, name, share, turn)
-            if name == "cma" and not schedule.lanes:
+            if is_numeric and not schedule.lanes:
                 lane.spare = (_OPENING_TURN - _TURN) * len(context.low)
             schedule.lanes.append(lane)
 
@@ -218,7 +223,7 @@ def _schedule(context: Context) -> Schedule:
             _upgrade(schedule, state.pop("charges"), state.pop("turn"), context)
         else:
             schedule.reach = Reach.of(context)
-    return schedule  # type: ignore[no-any-return]
+    return schedule
 
 
 def _upgrade(schedule: Schedule, charges: dict[str, float], turn: Any, context: Context) -> None:

@@ -15,8 +15,8 @@ from deap_ext_auto.surrogate import Screening, Surrogate
 _SIGMA = 0.2  # of each variable's range, so that the first samples cover the box
 _GROWTH, _MOST_GROWTH = 3, 1000  # of the population, from one large restart to the next
 _GROWTH_IN_BATCH = 2  # where the first population is large already
-_MOST_MODELLED = 25  # variables; a fit's cost grows with their sixth power
-# A model costs about a millisecond per evaluation, so it gets the first ones and then a small share.
+MOST_MODELLED = 25  # variables; a fit's cost grows with their sixth power
+# A model costs about a millisecond per evaluation, so it gets the first, then a small share.
 _MODELLED_PER_VARIABLE, _MODELLED_SHARE = 300, 0.02
 _SHARE_OF_BATCH = 0.68  # the rest is for the stages that run beside it
 
@@ -87,14 +87,14 @@ class CmaEs(Stage):
         search = Search(frame, Covariance(centroid, sigma, size, self.active), regime)
         search.least_deviations = frame.least_deviations(context)
         is_plain = best.violations is None and not context.noisy
-        if self.surrogate and is_plain and d <= _MOST_MODELLED and _may_model(restarts, context):
+        if self.surrogate and is_plain and d <= MOST_MODELLED and _may_model(restarts, context):
             search.model = Surrogate(np.empty((0, d)))
         return search
 
     def _ask(self, search: Search, context: Context) -> Array:
         if search.screening is None:
             frame, model = search.frame, search.model
-            if (guess := model and model.optimum()) is not None:
+            if (guess := None if model is None else model.optimum()) is not None:
                 guess = frame.unbent(guess)
             search.points = frame.points(search.strategy.generate(context.rng, guess))
             if model is None or context.batch > 1:

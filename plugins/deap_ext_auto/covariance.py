@@ -82,7 +82,7 @@ class Covariance:
     @property
     def whitening(self) -> Array:
         """The matrix that turns offsets from the centroid into standard normal ones."""
-        return self.B / self.diagD / np.reshape(self._unit, (-1, 1))
+        return np.asarray(self.B / self.diagD / np.reshape(self._unit, (-1, 1)))
 
     def keep_deviations(self, least: Array) -> None:
         """Stretch the axes whose deviations have fallen below these."""

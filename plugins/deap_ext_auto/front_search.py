@@ -114,7 +114,8 @@ class FrontSearch(deap_ext.Algorithm):
         if state.bred % period < bred:
             front = _first_front(members)
             state.is_fast = (
-                np.median(_leads(front, state.reviewed, front)) > _FAST or state.bred < 2 * period
+                float(np.median(_leads(front, state.reviewed, front))) > _FAST
+                or state.bred < 2 * period
             )
             state.reviewed = front
         if self.scouts and not state.is_fast:
@@ -133,7 +134,7 @@ def _children(state: Breeding, members: Population, context: Context) -> Array:
     (first, second), ranks = rng.integers(len(members), size=(2, n)), members.fronts
     state.parents = np.where(ranks[first] <= ranks[second], first, second)
     mates, x = _mates(members, state.parents, context), members.x
-    children = x[state.parents]
+    children: Array = x[state.parents]
     for way in np.unique(state.ways).tolist():
         rows = np.flatnonzero(state.ways == way)
         if way < len(WAYS):
@@ -165,11 +166,11 @@ def _learn(state: Breeding, won: Array, leads: Array) -> Array:
     credit.successes += np.bincount(state.ways, won * leads / (leads.max() or 1), minlength=ways)
     factors = np.where(won, _WIDER, _WIDER**-0.25) ** (state.ways == WAYS.index(gaussian))
     state.sigmas[state.parents] = (state.sigmas[state.parents] * factors).clip(1e-12, 0.5)
-    return state.sigmas[state.parents]
+    return np.asarray(state.sigmas[state.parents])
 
 
 def _first_front(members: Population) -> Array:
-    return members.objectives[members.fronts == 0]
+    return members.objectives.compress(members.fronts == 0, axis=0)
 
 
 def _leads(points: Array, front: Array, measure: Array | None = None) -> Array:

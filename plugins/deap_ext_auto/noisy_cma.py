@@ -136,7 +136,7 @@ def _has_stalled(search: Search) -> bool:
 
 
 def _mean_centre(search: Search) -> Array:
-    """Average the centres since the medians reached their present level, later ones weighing more."""
+    """Average the centres since the medians levelled off. Later ones weigh more."""
     medians = np.nan_to_num(search.medians, posinf=1e100, neginf=-1e100)
     if len(medians) <= _WARM_UP:
         return search.strategy.centroid

@@ -113,7 +113,8 @@ class QuasiNewton(Stage):
     def _follows_constraints(self, points: Population) -> bool:
         if not self.sqp or points.margins is None:
             return False
-        return 0 < points.margins.shape[1] * min(points.x.shape[1], MOST_VARIABLES) <= MOST_ENTRIES
+        entries: int = points.margins.shape[1] * min(points.x.shape[1], MOST_VARIABLES)
+        return 0 < entries <= MOST_ENTRIES
 
     def _begin(self, search: Search, start: Population, context: Context, by_sqp: bool) -> None:
         moving = (context.up > context.low) & ~context.integrality

@@ -1,4 +1,4 @@
-"""CMA-ES on one weighting of several objectives. It finds basins that breeding would not leave for."""
+"""CMA-ES on one weighting of several objectives. It finds basins that breeding would miss."""
 
 from dataclasses import dataclass, field
 

@@ -35,6 +35,7 @@ class Sqp:
     slopes: Array
     hessian: Array | None
     penalties: Array
+    corrected: Array | None  # the full step, aimed again
     lengths: Array | None  # of the trials; None while differencing
 
     def __init__(self, start: Population, columns: Indices, context: Context) -> None:
@@ -97,7 +98,7 @@ class Sqp:
             self._learn(
                 self.hessian, self.moved, np.append(1, self.multipliers) @ (slopes - self.slopes)
             )
-        self.slopes = slopes
+        self.slopes = slopes.astype(float)
         return bool(np.isfinite(slopes).all() and slopes.any())
 
     def _learn(self, hessian: Array, s: Array, y: Array) -> None:

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Restarts:
 class Stage(deap_ext.Algorithm):
     """The population that a stage hands on is the best point ever, then its last batch."""
 
-    sorts = (*NUMBERS, "choice")
+    sorts: ClassVar[tuple[str, ...]] = (*NUMBERS, "choice")
     several_objectives = False
 
     give_up: float = Field(

@@ -120,7 +120,7 @@ class Surrogate:
 
 @dataclass(eq=False)
 class Screening:
-    """One generation, evaluated in the model's order until the model can be trusted with the rest."""
+    """One generation, evaluated in the model's order until it can be trusted with the rest."""
 
     samples: Array
     asked: Indices

@@ -29,4 +29,4 @@ def points(start: int, n: int, counts: list[int], context: Context) -> Array:
     for genes in context.orderings:  # from each item's place among those left, to the item
         for i in range(genes.stop - 2, genes.start - 1, -1):
             digits[:, i + 1 : genes.stop] += digits[:, i + 1 : genes.stop] >= digits[:, i, None]
-    return context.low + 0.5 * context.integrality + digits  # type: ignore[no-any-return]
+    return context.low + 0.5 * context.integrality + digits

@@ -35,7 +35,7 @@ def by_difference(parents: Parents, numeric: Array, context: Context) -> Array:
     rng, n = context.rng, len(parents.own)
     rates = np.where(rng.random((n, 1)) < 0.5, _FEW_GENES, 1.0)
     changed = numeric * (rng.random(parents.own.shape) < rates)
-    return parents.own + changed * rng.uniform(0.3, 1, (n, 1)) * (parents.first - parents.second)  # type: ignore[no-any-return]
+    return parents.own + changed * rng.uniform(0.3, 1, (n, 1)) * (parents.first - parents.second)
 
 
 def along_the_front(parents: Parents, numeric: Array, context: Context) -> Array:

@@ -18,25 +18,26 @@ def subtree_at(tree: Any, start: int) -> slice:
     return slice(start, end)
 
 
-def is_within(nodes: list[Any], max_height: int) -> bool:
-    if len(nodes) <= max_height + 1:
-        return True
-    depths = [0]
+def _depths(nodes: list[Any]) -> tuple[int, int]:
+    """Return the height of some leading nodes, and the depth of the node that follows them."""
+    waiting, height = [0], 0
     for node in nodes:
-        depth = depths.pop()
+        depth = waiting.pop()
         if arity := node.arity:
-            if depth == max_height:
-                return False
-            depths += [depth + 1] * arity
-    return True
+            waiting += [depth + 1] * arity
+        elif depth > height:
+            height = depth
+    return height, waiting[-1] if waiting else 0
 
 
 def graft(tree: Any, place: slice, branch: list[Any], max_height: int) -> None:
-    """Replace a subtree, unless the tree would then be too high."""
-    nodes = list(tree)
-    nodes[place] = branch
-    if is_within(nodes, max_height):
-        list.__setitem__(tree, place, branch)
+    """Replace a subtree, unless the new one would reach past the highest level allowed."""
+    height = _depths(branch)[0] if len(branch) > 1 else 0
+    # A node is no deeper than its place, and a leaf can take no tree higher.
+    if height and place.start + height > max_height:  # noqa: SIM102
+        if _depths(tree[: place.start])[1] + height > max_height:
+            return
+    list.__setitem__(tree, place, branch)
 
 
 def grow(pset: Any, kind: Any, height: int, rng: "np.random.Generator") -> list[Any] | None:

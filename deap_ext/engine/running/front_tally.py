@@ -65,7 +65,7 @@ class FrontTally(Tally):
             if not (self.watches_stall and self.archive.dominates(table)):
                 self.improved_in = self.generations
             self.archive.add(x, table)
-            self.ideal = np.fmin(self.ideal, table.min(axis=0))
+            self.ideal = np.fmin(self.ideal, [column.item(column.argmin()) for column in table.T])
 
     def summary(self, population: Population) -> State:
         if self.reference is None and self.violation == 0:

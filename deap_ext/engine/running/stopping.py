@@ -80,7 +80,7 @@ class Limits:
     def _other_reason(self, tally: Tally) -> str | None:
         nit = tally.generations - 1
         if tally.exhausted:
-            return "The space is exhausted: every point has been evaluated."
+            return "The space is exhausted: there is nothing new to evaluate."
         if tally.failures and tally.is_hopeless:
             return f"The run was given up after {tally.failures} failures."
         if self.max_generations is not None and nit >= self.max_generations:

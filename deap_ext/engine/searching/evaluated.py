@@ -117,6 +117,9 @@ class EvaluatedSearch(Search):
             )
 
     def _joined(self, runs: Runs, counted: bool = True) -> Joined | None:
+        match runs:
+            case [(0, [(np.ndarray() as only, [], ())])]:  # the usual case, when vectorized
+                return Joined(only, None, None)
         values, margins, places = [], [], []
         for start, results in sorted(runs, key=lambda run: run[0]) if len(runs) > 1 else runs:
             for scores in results:

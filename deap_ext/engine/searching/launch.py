@@ -1,6 +1,6 @@
 """What `minimize`, `maximize` and `pareto` share: from their arguments to a finished run."""
 
-import warnings
+import sys
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
@@ -62,11 +62,12 @@ def optimize(given: State) -> Any:
     tolerance = Tolerance(skips, timeout, objective.failed) if skips or timeout else None
     with open_workers(given["workers"], objective, tolerance) as search.dispatcher:
         if given["workers"] != 1 and given["batch"] is None and search.algorithm.fills_batch:
-            warnings.warn(
-                f"{search.provenance['algorithm']} asks for few points at a time, so workers will "
-                "be idle. Pass batch= (--batch), the number of evaluations that can run at once. "
-                "batch=1 silences this.",
-                stacklevel=3,
+            # Not a warning, which would stop the programs that treat those as errors.
+            print(
+                f"Note: {search.provenance['algorithm']} asks for few points at a time, so workers "
+                "will be idle. Set batch to the number of evaluations that can run at once, or to "
+                "1 to silence this.",
+                file=sys.stderr,
             )
         if checkpointer.path is not None:
             search.require_same_problem(checkpointer.path)

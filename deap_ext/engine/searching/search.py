@@ -203,7 +203,9 @@ class Search:
             pending.values[known] = members.values[twins]
         else:
             table = members.objectives[twins]
-            pending.values[known] = np.where(self._maximize, -table, table)
+            pending.values[known] = (
+                np.where(self._maximize, -table, table) if self._maximize else table
+            )
         if members.violations is not None:
             margins = members.violations[:, None] if members.margins is None else members.margins
             pending.margins = with_rows(None, len(pending.genes), known, margins[twins])
