@@ -127,8 +127,10 @@ class Population:
         if self.violations is None and fronts.is_moderate(self.objectives):
             return fronts.ranks(self.objectives)
         failed, violations = self._failed(), self._violations
-        sound, ranks = ~failed & (violations == 0), np.zeros(len(self))
-        ranks[sound] = fronts.ranks(self.objectives[sound])
+        ranks, (levels, counts) = np.zeros(len(self)), np.unique(violations, return_counts=True)
+        for level in levels[counts > 1].tolist():
+            equals = ~failed & (violations == level)
+            ranks[equals] = fronts.ranks(self.objectives[equals])
         return _places([failed, violations, ranks]).astype(np.intp)
 
     @cached_property

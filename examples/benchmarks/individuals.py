@@ -18,7 +18,7 @@ import deap_ext
 creator.create("Fitness", base.Fitness, weights=(1.0,))
 creator.create("Individual", list, fitness=creator.Fitness)
 creator.create("Tree", gp.PrimitiveTree, fitness=creator.Fitness)
-creator.create("Errors", base.Fitness, weights=(-1.0,) * 100)
+creator.create("Errors", base.Fitness, weights=(-1.0,))
 creator.create("Program", list, fitness=creator.Errors)
 
 PRIMITIVES = gp.PrimitiveSet("MAIN", 2)
@@ -84,16 +84,17 @@ def outside_the_objective(setup, ours, generations):
     return (time.perf_counter() - start - inside) / generations
 
 
-def lexicase(ours):
+def lexicase(ours, cases):
     toolbox, population = base.Toolbox(), []
-    for errors in np.random.default_rng(1).integers(3, size=(500, 100)).tolist():
+    for errors in np.random.default_rng(1).integers(3, size=(5 * cases, cases)).tolist():
         population.append(creator.Program())
+        population[-1].fitness.weights = (-1.0,) * cases
         population[-1].fitness.values = errors
     toolbox.register("select", tools.selLexicase)
     if ours:
         deap_ext.extend(toolbox, seed=1).register("select", "lexicase")
     start = time.perf_counter()
-    toolbox.select(population, 500)
+    toolbox.select(population, len(population))
     return time.perf_counter() - start
 
 
@@ -101,11 +102,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--generations", type=int, default=40)
+    parser.add_argument("--cases", type=int, default=100)
     given = parser.parse_args()
     timers = {
         name: partial(outside_the_objective, setup, generations=given.generations)
         for name, setup in SETUPS.items()
-    } | {"`lexicase`, 500 individuals x 100 cases": lexicase}
+    }
+    label = f"`lexicase`, {5 * given.cases} individuals x {given.cases} cases"
+    timers[label] = partial(lexicase, cases=given.cases)
     print("| Per generation | DEAP | Ours | Speed-up |\n|---|---|---|---|")
     for name, timer in timers.items():
         deaps, ours = np.median([[timer(False), timer(True)] for _ in range(given.repeats)], axis=0)

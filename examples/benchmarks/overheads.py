@@ -90,12 +90,10 @@ if __name__ == "__main__":
     quick = parser.parse_args().quick
     print("| Cost | Measured |\n|---|---|")
     for d, per_variable in ((10, 10_000), (40, 2000)):
-        print(
-            f"| `auto`, per evaluation in {d}-D | {per_evaluation(d, 10 if quick else per_variable)} |"
-        )
-    print(
-        f"| `auto`, per evaluation of an ordering of 50 | {per_ordering(200 if quick else 100_000)} |"
-    )
+        cost = per_evaluation(d, 10 if quick else per_variable)
+        print(f"| `auto`, per evaluation in {d}-D | {cost} |")
+    cost = per_ordering(200 if quick else 100_000)
+    print(f"| `auto`, per evaluation of an ordering of 50 | {cost} |")
     print(f"| `fuzzy`, per generation of 100 | {controller('fuzzy')} |")
     print(f"| `deap-ext list` | {listing(1 if quick else 9)} |")
     print(f"| Peak memory of `ga` at 10,000 x 1,000 | {memory(100 if quick else 10_000)} |")

@@ -1,7 +1,7 @@
 """Evaluations to a fixed quality, by starting mutation rate, with and without a controller.
 
 Everything runs through `evolve`: 50 individuals, one elite, tournaments of 3, cxpb 0.6, mutpb 1,
-and a controller that steers `indpb`. A cell is the median over the seeds, divided by the median
+and a controller that steers `indpb`. Trees have no rate per gene, so there the rate is `mutpb`. A cell is the median over the seeds, divided by the median
 of the best fixed rate. A run that misses its goal counts as infinite. The whole table takes about
 20 minutes on two cores.
 """
@@ -9,11 +9,12 @@ of the best fixed rate. A run that misses its goal counts as infinite. The whole
 import argparse
 import itertools
 import math
+import operator
 import random
 
 import numpy as np
 from contest import in_parallel
-from deap import base, creator, tools
+from deap import base, creator, gp, tools
 
 import deap_ext
 
@@ -47,10 +48,26 @@ def salesman(toolbox, seed):
     greedy = [0]
     while left := set(range(CITIES)) - set(greedy):
         greedy.append(min(left, key=apart[greedy[-1]].__getitem__))
-    toolbox.register("mate", tools.cxOrdered)
-    toolbox.register("mutate", tools.mutShuffleIndexes)
+    ext = deap_ext.extend(toolbox)
+    ext.register("mate", "order")
+    ext.register("mutate", "swap")
     toolbox.register("evaluate", length)
     return lambda: random.sample(range(CITIES), CITIES), 1.2 * length(greedy)[0]
+
+
+def trees(toolbox, seed):
+    """Symbolic regression of x**4 + x**3 + x**2 + x, to the exact formula."""
+    primitives, x = gp.PrimitiveSet("MAIN", 1), np.linspace(-1, 1, 20)
+    for function in (operator.add, operator.sub, operator.mul):
+        primitives.addPrimitive(function, 2)
+    ext = deap_ext.extend(toolbox)
+    ext.register("mate", "subtree", max_height=8)
+    ext.register("mutate", "regrow", max_height=8, pset=primitives)
+    wanted = x**4 + x**3 + x**2 + x
+    toolbox.register(
+        "evaluate", lambda tree: (np.abs(gp.compile(tree, primitives)(x) - wanted).mean(),)
+    )
+    return lambda: gp.genHalfAndHalf(primitives, 1, 3), 1e-9
 
 
 def real(name, crossover, mutation, goal):
@@ -69,6 +86,7 @@ PROBLEMS = {
     "OneMax": onemax,
     "LeadingOnes": leadingones,
     "salesman": salesman,
+    "trees": trees,
     "sphere, small steps": real("shifted_sphere", "sbx", "polynomial", 1e-3),
     "sphere, resets": real("shifted_sphere", "uniform", "reset", 0.05),
     "Rastrigin, small steps": real("shifted_rastrigin", "sbx", "polynomial", 1),
@@ -80,17 +98,20 @@ def evaluations(problem, controller, rate, seed, budget):
     if not hasattr(creator, "Individual"):
         creator.create("Fitness", base.Fitness, weights=(-1.0,))
         creator.create("Individual", list, fitness=creator.Fitness)
+        creator.create("Tree", gp.PrimitiveTree, fitness=creator.Fitness)
     random.seed(seed)
+    cls, steers = (creator.Tree, "mutpb") if problem == "trees" else (creator.Individual, "indpb")
     toolbox = base.Toolbox()
     genes, goal = PROBLEMS[problem](toolbox, seed)
-    toolbox.register("mutate", toolbox.mutate.func, indpb=rate)
+    if steers == "indpb":
+        toolbox.register("mutate", toolbox.mutate.func, indpb=rate)
     ext = deap_ext.extend(toolbox)
     ext.register("select", "tournament")
     if controller != "fixed":
-        ext.register("adapt", controller, steers="indpb")
-    population = [creator.Individual(genes()) for _ in range(50)]
+        ext.register("adapt", controller, steers=steers)
+    population = [cls(genes()) for _ in range(50)]
     population, log = deap_ext.evolve(
-        population, toolbox, 0.6, 1.0, verbose=False, progress=False,
+        population, toolbox, 0.6, rate if steers == "mutpb" else 1.0, verbose=False, progress=False,
         elite=1, seed=seed, target=goal, max_evals=budget,
     )  # fmt: skip
     reached = min(member.fitness.values[0] for member in population) <= goal
@@ -102,15 +123,20 @@ def main():
     parser.add_argument("--seeds", type=int, default=21)
     parser.add_argument("--budget", type=int, default=15_000)
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
+    parser.add_argument("--rates", type=float, nargs="+", default=RATES)
     given = parser.parse_args()
-    print("| Problem (best fixed) | Control |", " | ".join(map(str, RATES)), "|")
-    print("|---" * (len(RATES) + 2) + "|")
+    print("| Problem (best fixed) | Control |", " | ".join(map(str, given.rates)), "|")
+    print("|---" * (len(given.rates) + 2) + "|")
     controllers = ("fixed", "fuzzy", "fuzzy_balance")
     for problem in given.problems:
-        jobs = itertools.product([problem], controllers, RATES, range(given.seeds), [given.budget])
-        counts = np.reshape(in_parallel(evaluations, jobs), (len(controllers), len(RATES), -1))
+        jobs = itertools.product(
+            [problem], controllers, given.rates, range(given.seeds), [given.budget]
+        )
+        counts = np.reshape(
+            in_parallel(evaluations, jobs), (len(controllers), len(given.rates), -1)
+        )
         medians = np.median(counts, axis=2)
-        label = f"{problem} ({(best := medians[0].min()):,.0f})"
+        label = f"{problem} ({(best := min(medians[0].min(), given.budget)):,.0f})"
         for controller, row in zip(controllers, medians, strict=True):
             cells = [f"{median / best:.2f}" if median < math.inf else "miss" for median in row]
             print(f"| {label} | {controller} |", " | ".join(cells), "|", flush=True)

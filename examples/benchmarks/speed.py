@@ -159,6 +159,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--only", nargs="+", help="the names of some of this file's functions")
+    parser.add_argument("--quick", action="store_true", help="few generations, to see that it runs")
     given = parser.parse_args()
     chosen = {
         name: run
@@ -167,6 +168,7 @@ def main():
     }
     cells = {name: [] for name in chosen}
     for n, d, generations in ((100, 30, 100), (1000, 100, 6)):
+        n, generations = (20, 5) if given.quick else (n, generations)
         # Taking turns spreads any slow spell of the machine over all of them.
         rounds = [
             [seconds(run, n, d, generations) - seconds(run, n, d, 0) for run in chosen.values()]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import deap_ext
-from kit import ALGORITHMS, BOX, bowl
+from kit import ALGORITHMS, BOX, Counted, bowl
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -52,7 +52,8 @@ def test_each_form_of_constraint(constraint, vectorized):
 
 
 def test_an_equality_holds_within_its_tolerance():
-    result = deap_ext.minimize(bowl, BOX, constraints=LinearConstraint([1, 1, 1], 0, 0), seed=1)
+    plane = NonlinearConstraint(np.sum, 0, 0)
+    result = deap_ext.minimize(bowl, BOX, constraints=plane, seed=1, max_evals=1000)
     assert result.feasible
     assert result.x.sum() == approx(1e-4, abs=1e-7)
 
@@ -84,3 +85,62 @@ def test_the_default_reaches_the_best_known_designs(name):
     )  # fmt: skip
     assert result.feasible
     assert result.fun == approx(problem.optimum, rel=1e-5)
+
+
+def test_a_small_equality_is_held_to_its_own_scale():
+    forms = LinearConstraint([[1, 1]], 6e-7, 6e-7), {"type": "eq", "fun": lambda x: x.sum() - 6e-7}
+    for constraint in forms:
+        result = deap_ext.minimize(
+            lambda x: ((x * 1e7 - 1) ** 2).sum(), [(0, 1e-6)] * 2,
+            constraints=constraint, seed=1, max_evals=600,
+        )  # fmt: skip
+        assert result.x == pytest.approx([3e-7, 3e-7], rel=1e-3)
+
+
+def test_the_tolerance_of_an_equality_can_be_set():
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    settings = {"constraints": circle, "seed": 1, "max_evals": 600, "equality_tolerance": 0.21}
+    assert deap_ext.minimize(lambda x: x[0], BOX, **settings).fun == pytest.approx(-1.1, abs=1e-6)
+
+
+def test_auto_follows_a_curved_equality_in_few_evaluations():
+    sphere = {"type": "eq", "fun": lambda x, r: x @ x - r * r, "args": (2,)}
+    result = deap_ext.minimize(np.sum, [(-5, 5)] * 9, constraints=sphere, seed=1, max_evals=800)
+    assert result.feasible
+    assert result.fun == pytest.approx(-6, abs=1e-3)
+
+
+def test_every_point_is_on_the_linear_constraints():
+    limits = LinearConstraint([[1, 1, 1, 1], [1, -1, 0, 0]], [1, 0.2], [1, np.inf])
+    counted = Counted(lambda x: x @ x)
+    result = deap_ext.minimize(counted, [(0, 1)] * 4, constraints=limits, seed=1, max_evals=1500)
+    points = np.array(counted.points)
+    assert points.sum(axis=1) == pytest.approx(1, abs=1e-9)
+    assert (points[:, 0] - points[:, 1] >= 0.2).all()
+    assert result.x == pytest.approx([0.35, 0.15, 0.25, 0.25], abs=1e-5)
+
+
+def test_an_objective_that_is_nan_where_it_is_infeasible():
+    def outside(x):
+        return ((x - 2) ** 2).sum() - 1
+
+    result = deap_ext.minimize(
+        lambda x: np.nan if outside(x) > 0 else x.sum(), [(-10, 10)] * 4,
+        constraints=outside, seed=1, max_evals=2500,
+    )  # fmt: skip
+    assert result.fun == pytest.approx(6, abs=0.01)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "ga"])
+def test_keep_feasible_guards_the_objective(algorithm):
+    counted, guard = Counted(), NonlinearConstraint(lambda x: x[0], 2, 9, keep_feasible=True)
+    settings = {"algorithm": algorithm, "seed": 1, "max_evals": 1500}
+    result = deap_ext.minimize(counted, BOX, constraints=guard, **settings)
+    assert min(point[0] for point in counted.points) >= 2
+    assert result.fun == pytest.approx(0.64, abs=0.1)
+
+
+def test_scipys_ineq_means_at_least_zero_and_bounds_limit_the_point():
+    for constraint in ({"type": "ineq", "fun": lambda x: x - 2}, Bounds(2, 4)):
+        result = deap_ext.minimize(bowl, BOX, constraints=constraint, seed=1, max_evals=400)
+        assert result.x == pytest.approx([2, 2, 2], abs=1e-6)

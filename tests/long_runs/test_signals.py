@@ -110,6 +110,7 @@ def test_ctrl_c_saves_and_reports_the_best(cli, tmp_path, workers):
         "--seed=1",
         "--max-evals=2000",
         "--json",
+        "--batch=4",
     ]
     whole = cli(*command).stdout
     (tmp_path / "calls").write_text("")
@@ -126,5 +127,5 @@ def test_ctrl_c_saves_and_reports_the_best(cli, tmp_path, workers):
 
 def test_ctrl_c_is_quiet_while_the_workers_start(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(STALLED_START)
-    command, starting = ["run", "sphere", "--workers", "2"], tmp_path / "starting"
+    command, starting = ["run", "sphere", "--workers", "2", "--batch=2"], tmp_path / "starting"
     assert interrupt(command, tmp_path, starting.exists, PYTHONPATH=str(tmp_path)) == (130, "", "")

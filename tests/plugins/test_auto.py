@@ -8,7 +8,9 @@ from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.descent import Descent
 from deap_ext_auto.differential import Differential
 from deap_ext_auto.frame import Frame
-from kit import BOX, Scripted, members, rugged
+from deap_ext_auto.subproblem import constrained_step
+from deap_ext_auto.surrogate import Surrogate
+from kit import BOX, Scripted, members, outcome, rugged
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 SCALES = np.array([3e-9, 2e-3, 5.0, 7e4, 4e11])
@@ -68,6 +70,39 @@ def test_a_stage_can_be_left_out():
     assert set(result.logbook.select("stage")) == {"local", "de"}
     with pytest.raises(ValueError, match="must not all be none"):
         deap_ext.create("auto", local=None, cma=None, de=None)
+
+
+def test_any_algorithm_joins_as_a_stage_with_a_history_of_its_own(tmp_path):
+    def run(budget, **keywords):
+        options = {"extra": "idco_ga", "extra.size": 7, "cma": None}
+        return deap_ext.minimize(rugged, BOX, options=options, seed=1, max_evals=budget, **keywords)
+
+    run(900, checkpoint=tmp_path / "run")
+    result = run(2000, checkpoint=tmp_path / "run", resume=True)
+    assert outcome(result) == outcome(run(2000))
+    assert {row["nevals"] for row in result.logbook if row["stage"] == "extra"} <= {*range(9)}
+    assert "extra" in result.logbook.select("stage")
+
+
+def test_the_model_finds_a_quadratics_minimum_and_saves_evaluations():
+    points, model = np.random.default_rng(1).normal(size=(60, 6)), Surrogate(np.empty((0, 6)))
+    model.add(points, ellipsoid(points), Covariance(np.zeros(6), 1.0, 8))
+    assert model.optimum() == pytest.approx([1.2] * 6, abs=1e-3)
+    assert model.is_trusted(1, 8)
+    settings = {"algorithm": "cma_es", "target": 1e-8, "max_evals": 400, "seed": 1}
+    assert deap_ext.minimize(ellipsoid, [(-5, 5)] * 6, **settings).success
+    assert not deap_ext.minimize(
+        ellipsoid, [(-5, 5)] * 6, options={"surrogate": False}, **settings
+    ).success
+
+
+def test_the_constrained_step_worked_by_hand():
+    # The least of |p|^2 / 2 - 2 p0 - 2 p1, with p0 + p1 <= 1 and p1 <= 0.25.
+    box = np.full(2, -9.0), np.array([9, 0.25])
+    step, multipliers = constrained_step(
+        np.eye(2), np.full(2, -2.0), np.ones((1, 2)), -np.ones(1), *box
+    )
+    assert (*step, *multipliers) == pytest.approx([0.75, 0.25, 1.25])
 
 
 def test_the_mean_and_paths_follow_deaps_own_update():

@@ -11,6 +11,15 @@ EXAMPLES = ROOT / "examples"
 GOALS = {
     "complex_encoding": 0.05,
     "elite_breeding": -1.031627,
+    "dask_cluster": 1e-3,
+    "feature_mask": 0.5,
+    "job_schedule": 0.02,
+    "knapsack_of_sets": 0.03,
+    "named_cities": 0.001,
+    "own_loop": 1e-3,
+    "symbolic_regression": 0.5,
+    "trade_off": 0.02,
+    "tune_a_model": 0.06,
     "fit_a_model": 1,
     "fuzzy_control": 1,
     "grid_start": 0.05,
@@ -57,8 +66,13 @@ Data: y x
     [
         ("bbob.py auto,de=none --dim 2 --instances 1 --marks 50", "| auto,de=none | 0."),
         ("nist.py . auto --seeds 1", "| auto | 1 of 1 |"),
-        ("rates.py --seeds 1 --budget 3000 --problems OneMax", "| fuzzy_balance |"),
-        ("speed.py --repeats 1 --only evolve minimize", "| `minimize`, vectorized |"),
+        ("rates.py --seeds 1 --budget 300 --problems trees --rates 0.1", "| fuzzy_balance |"),
+        ("individuals.py --repeats 1 --generations 1 --cases 5", "| `lexicase`"),
+        ("nsga2.py --repeats 1 --sizes 8", "| pareto |"),
+        ("fronts.py --seeds 1 --budget 300", "| `idco` |"),
+        ("overheads.py --quick", "| `deap-ext list` |"),
+        ("workers.py --quick", "100 workers beat one process"),
+        ("speed.py --repeats 1 --quick --only evolve minimize", "| `minimize`, vectorized |"),
     ],
 )
 def test_the_benchmarks_run(command, expected, tmp_path):
