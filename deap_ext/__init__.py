@@ -37,7 +37,7 @@ from deap_ext.registry.hook import Registry, hookimpl
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.extension import Extension, extend
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Algorithm",

@@ -35,7 +35,6 @@ if __name__ == "__main__":
             callback=lambda so_far: ends.append((time.perf_counter(), so_far.nfev)),
         )  # fmt: skip
     (start, before), (end, after) = ends[0], ends[-1]  # the first round also pays for imports
-    print(
-        f"The workers were busy {(after - before) * SECONDS / THREADS / (end - start):.0%} of the time."
-    )
+    busy = (after - before) * SECONDS / THREADS / (end - start)
+    print(f"The workers were busy {busy:.0%} of the time.")
     print(f"best: {result.fun:.3g}")

@@ -121,7 +121,10 @@ class Context(View):
         return self.repair(as_rows(candidates, None, d, injector))
 
     def admit(self, injector: Any, population: Population, candidates: Population) -> Indices:
-        """Return the next population, as indices into `population + candidates`."""
+        """Take the evaluated points of `offer`, and return who is in the next population.
+
+        The result holds indices into `population + candidates`.
+        """
         n = len(population)
         k = min(n, len(candidates))
         rivals = as_indices(injector.rivals(population, k, self.of(injector)), k, injector)

@@ -22,6 +22,8 @@ class Population:
     in it. DEAP's individuals rank as DEAP ranks them, by one objective after the other, unless the
     toolbox has a survival for several objectives.
 
+    `population[rows]` is some of the members, and `a + b` is both together.
+
     Args:
         x: The points, one per row.
         values: A value for each point, or a row of values for several objectives.

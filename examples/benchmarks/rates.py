@@ -1,9 +1,9 @@
 """Evaluations to a fixed quality, by starting mutation rate, with and without a controller.
 
 Everything runs through `evolve`: 50 individuals, one elite, tournaments of 3, cxpb 0.6, mutpb 1,
-and a controller that steers `indpb`. Trees have no rate per gene, so there the rate is `mutpb`. A cell is the median over the seeds, divided by the median
-of the best fixed rate. A run that misses its goal counts as infinite. The whole table takes about
-20 minutes on two cores.
+and a controller that steers `indpb`. Trees have no rate per gene, so there the rate is `mutpb`.
+A cell is the median over the seeds, divided by the median of the best fixed rate. A run that
+misses its goal counts as infinite. The whole table takes about five minutes on two cores.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from deap import base, creator, gp, tools
 
 import deap_ext
 
-RATES = (0.0005, 0.0015, 0.005, 0.015, 0.05, 0.15, 0.5)
+RATES = (0.0015, 0.015, 0.05, 0.5)
 CITIES = 30
 
 
@@ -120,7 +120,7 @@ def evaluations(problem, controller, rate, seed, budget):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=21)
+    parser.add_argument("--seeds", type=int, default=9)
     parser.add_argument("--budget", type=int, default=15_000)
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
     parser.add_argument("--rates", type=float, nargs="+", default=RATES)

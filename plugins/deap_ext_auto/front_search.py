@@ -13,7 +13,7 @@ from deap_ext_auto.variation import WAYS, Parents, gaussian
 
 _FIRST_PER_OBJECTIVE, _CHILDREN_PER_MEMBER = 6, 150  # few members approach the front soonest
 _GROWTH_WHILE_FAST = 0.3
-_FOUND = 0.01  # of the front's range: the lead by which a scout has found something
+_FOUND = 0.002  # of the front's range: the lead by which a scout has found something
 # SBX and the first move change genes one by one. That pays seldom, but then it leaves a basin.
 _MORE_FOR_CROSSING, _MORE_FOR_FIRST_MOVE = 0.15, 0.25
 _MEMBERS_PER_CHILD = 4  # in one generation
@@ -93,7 +93,7 @@ class FrontSearch(deap_ext.Algorithm):
                 (stays * _leads(batch.objectives, _first_front(members))).max() > _FOUND
             )
             if scout.tell(batch, members):
-                share = _SCOUTING if scout.has_found else max(state.scouts_share / 2, _SCOUTING / 8)
+                share = _SCOUTING if scout.has_found else max(state.scouts_share / 2, _SCOUTING / 2)
                 state.scout, state.scouts_share = None, share
         else:
             is_new = (batch.objectives != members.objectives[state.parents]).any(axis=1)

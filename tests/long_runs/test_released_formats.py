@@ -17,9 +17,10 @@ import pytest
 from deap import base, gp, tools
 
 import deap_ext
+from deap_ext.engine.saving.archive import VERSION
 from kit import BOX, Counted, individual_class, rugged, toolbox_with
 
-FOLDER = Path(__file__).parent / "format_1"
+HERE = Path(__file__).parent
 SAVED_AT = 950
 ALGORITHMS = [
     *("auto", "cma_es", "elite_de", "quasi_newton"),
@@ -126,6 +127,9 @@ WRITERS = {name: partial(minimize, name) for name in ALGORITHMS} | {
     "evolve_trees": partial(evolve, trees, allow_pickle=True),
     "evolve_sets": partial(evolve, sets, allow_pickle=True),
 }
+FORMAT_1 = list(WRITERS)
+WRITERS |= {"auto_batch": partial(minimize, "auto", batch=10)}
+FORMAT_2 = [name for name in WRITERS if name.startswith(("auto", "evolve", "opt")) or name == "ga"]
 POINTS = {"evolve_trees": outputs, "evolve_sets": sorted}
 
 
@@ -133,17 +137,17 @@ def plain(value):
     return value["value"][1] if isinstance(value, dict) else value
 
 
-@pytest.fixture(params=WRITERS)
+@pytest.fixture(params=[*(f"1/{name}" for name in FORMAT_1), *(f"2/{name}" for name in FORMAT_2)])
 def pinned(request, tmp_path):
     """A pinned file's name, a copy of it, and its accounts as they stand in its JSON."""
-    path = Path(shutil.copy(FOLDER / f"{request.param}.ckpt", tmp_path))
+    path = Path(shutil.copy(HERE / f"format_{request.param}.ckpt", tmp_path))
     with zipfile.ZipFile(path) as archive:
         document = json.loads(archive.read("checkpoint.json"))
-    assert document["version"] == 1
-    return request.param, path, document["content"]["tally"]
+    assert document["version"] == int(request.param[0])
+    return request.param[2:], path, document["content"]["tally"]
 
 
-def test_format_1_opens_with_its_log_best_point_and_budget(pinned):
+def test_a_released_file_opens_with_its_log_best_point_and_budget(pinned):
     name, path, tally = pinned
     for _ in range(2):  # the second time, from the file that the first one wrote
         logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, SAVED_AT)
@@ -154,7 +158,7 @@ def test_format_1_opens_with_its_log_best_point_and_budget(pinned):
         assert name.startswith("evolve") or np.array_equal(x, plain(tally["x"]))
 
 
-def test_format_1_goes_on(pinned):
+def test_a_released_file_goes_on(pinned):
     name, path, tally = pinned
     logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, 2 * SAVED_AT)
     assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
@@ -162,6 +166,28 @@ def test_format_1_goes_on(pinned):
     assert name.endswith("noisy") or rugged(POINTS.get(name, list)(x)) == fun <= tally["fun"]
 
 
+def front(path, budget):
+    space = {"order": deap_ext.Permutation(["a", "b", "c"]), "x": deap_ext.Real(0.1, 5, log=True)}
+    return deap_ext.pareto(
+        lambda p: (p["x"] + p["order"].index("a"), 1 / p["x"]), space, 2,
+        seed=1, max_evals=budget, checkpoint=path, resume=True,
+    )  # fmt: skip
+
+
+def ordering(path, budget):
+    saving = {"seed": 1, "max_evals": budget, "checkpoint": path, "resume": True}
+    return deap_ext.minimize(lambda x: x @ np.cos(np.arange(20)), deap_ext.Permutation(20), **saving)
+
+
+def test_a_released_front_and_ordering_open_and_go_on(tmp_path):
+    for run, score in ((front, lambda r: -r.hypervolume([9, 11])), (ordering, lambda r: r.fun)):
+        path = shutil.copy(HERE / f"format_2/{run.__name__}.ckpt", tmp_path)
+        saved, longer = run(path, 1), run(path, 2 * SAVED_AT)
+        assert (saved.nfev, longer.nfev) == (SAVED_AT, 2 * SAVED_AT)
+        assert score(longer) <= score(saved) < -50
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        WRITERS[name](rugged, FOLDER / f"{name}.ckpt", SAVED_AT)
+        writer = partial(WRITERS[name], rugged) if name in WRITERS else globals()[name]
+        writer(HERE / f"format_{VERSION}/{name}.ckpt", SAVED_AT)

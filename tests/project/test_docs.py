@@ -1,5 +1,6 @@
 """The code of the README and the docs runs, page by page, in a real environment."""
 
+import inspect
 import re
 import shutil
 
@@ -19,7 +20,7 @@ def name(page):
 
 
 def blocks(page):
-    return [block for block in BLOCK.findall(page.read_text()) if block[0] != "mermaid"]
+    return [block for block in BLOCK.findall(page.read_text()) if block[0] != "text"]
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
@@ -28,7 +29,7 @@ def test_the_code_runs(page, tmp_path):
     if page.parent.name == "plugin":
         shutil.copytree(page.parent, tmp_path, dirs_exist_ok=True)
     for language, title, code in blocks(page):
-        assert language in ("python", "sh")
+        assert title or language in ("python", "sh")
         if title:
             (tmp_path / title).write_text(code)
         elif language == "python":
@@ -59,7 +60,15 @@ def test_the_catalogue_is_current(cli):
     assert (ROOT / "docs/components.md").read_text() == cli("list", "--markdown").stdout
 
 
-def test_every_public_name_is_in_the_docs():
-    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
-    members = dir(deap_ext.Context) + dir(deap_ext.Population) + dir(deap_ext.Extension)
-    assert {name for name in deap_ext.__all__ + members if name[0] != "_"} - words == set()
+def test_the_reference_describes_every_public_name_and_each_argument():
+    text = (ROOT / "docs/reference.md").read_text()
+    sections = dict(re.findall(r"^###? `([\w.]+)`\n((?s:.*?))(?=^##|\Z)", text, re.MULTILINE))
+    for name in set(deap_ext.__all__) - {"Array", "Indices", "Repair", "Field", "hookimpl"}:
+        value = getattr(deap_ext, name)
+        assert " ".join(value.__doc__.split("\n")[0].split()) in " ".join(sections[name].split())
+        for argument in inspect.signature(value).parameters if inspect.isfunction(value) else ():
+            assert f"{argument}: " in sections[name]
+    for cls in (deap_ext.Context, deap_ext.Population, deap_ext.Extension, deap_ext.Optimizer):
+        for member, value in inspect.getmembers(cls, inspect.isroutine):
+            if member[0] != "_":
+                assert inspect.getdoc(value).split("\n")[0] in sections[f"{cls.__name__}.{member}"]

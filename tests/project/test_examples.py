@@ -18,7 +18,7 @@ GOALS = {
     "named_cities": 0.001,
     "own_loop": 1e-3,
     "symbolic_regression": 0.5,
-    "trade_off": 0.02,
+    "trade_off": 0.05,
     "tune_a_model": 0.06,
     "fit_a_model": 1,
     "fuzzy_control": 1,

@@ -1,17 +1,14 @@
-"""The two operators of Deep and Thakur, and the GA that joins them."""
+"""A Laplace crossover, a power mutation, and the GA that joins them."""
 
 import numpy as np
 
 import deap_ext
 from deap_ext import Array, Context, Field
 
-PAPERS = "Deep and Thakur, 2007"
-
 
 class Laplace(deap_ext.Crossover):
     """Laplace crossover: each parent moves by beta * |a - b|, with beta Laplace-distributed."""
 
-    reference = PAPERS
 
     location: float = Field(default=0.0, description="The centre of beta's distribution.")
     scale: float = Field(default=0.35, gt=0, description="Spread of children around their parents.")
@@ -27,7 +24,6 @@ class Power(deap_ext.Mutation):
     It moves down if its place in the range, t, is below a uniform r, and otherwise up.
     """
 
-    reference = PAPERS
     needs_bounds = True
 
     p: float = Field(default=0.25, gt=0, description="Smaller gives shorter steps.")
@@ -49,6 +45,5 @@ class Power(deap_ext.Mutation):
 class LxpmGA(deap_ext.Preset):
     """A GA with Laplace crossover and power mutation."""
 
-    reference = PAPERS
     base = "ga"
     options = {"crossover": "lxpm:laplace", "mutation": "lxpm:power", "repair": "midpoint"}
