@@ -9,7 +9,7 @@ import numpy as np
 from deap_ext import Array, Context, Field, Population
 from deap_ext_auto.convergence import Score
 from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
-from deap_ext_auto.stage import NUMBERS, Restarts, Stage
+from deap_ext_auto.stage import NUMBERS, Restarts, Stage, random_points
 
 # A batch holds about one move that passes. More would be wasted, and fewer cost more overhead.
 _SMALLEST_BATCH, _LARGEST_BATCH = 6, 24
@@ -18,6 +18,8 @@ _FIRST_SWEEPS, _LENGTHENING, _MOST_SWEEPS = 2, 1.5, 200
 # Worse moves accepted per variable and sweep, at first: in turn, to refine and to leave the basin.
 _HEATS = (0.4, 1.2)
 _HOTTER = 0.35  # the power of its length by which a cooling may start hotter
+# No heat leaves the deepest basins, so hot coolings start anywhere once they are long enough.
+_FIRST_FROM_ANYWHERE = 3
 _RISES_KEPT, _TRIES_KEPT = 1000, 3000
 _EVEN_SHARE, _PREFERENCE = 0.15, 1.5  # of the moves' chances; the power of their success rates
 _PENALTY_STEP = 0.01  # up while the walk is infeasible and down while it is not
@@ -30,6 +32,7 @@ class Cooling:
     current: Population
     length: int
     first_share: float
+    needs_start: bool = False  # a random point is to take the place of `current`
     spent: int = 0
     move: int = 0
     merged: Array | None = None  # the moves that passed, all at once; evaluated with the next batch
@@ -49,7 +52,7 @@ class Annealing(Stage):
     """Simulated annealing, for orderings, bits, choices and any mix of them with numbers.
 
     It picks among its moves by their recent success, and tries several at a time. Each cooling
-    starts from the best point and lasts longer than the one before.
+    lasts longer than the one before. They start from the best point and from random ones in turn.
     """
 
     reference = "Kirkpatrick, Gelatt and Vecchi, 1983"
@@ -77,10 +80,14 @@ class Annealing(Stage):
         neighbours = _neighbours(context)
         sweeps = min(_FIRST_SWEEPS * _LENGTHENING ** min(restarts.count, 50), _MOST_SWEEPS)
         size = min(len(context.low), math.sqrt(2 * neighbours))
-        accepted = _HEATS[restarts.count % 2] * size * (sweeps / 10) ** _HOTTER
-        return Cooling(best, int(sweeps * neighbours), min(0.3, accepted / neighbours))
+        is_hot = restarts.count % 2 == 1
+        share = min(0.3, _HEATS[is_hot] * size * (sweeps / 10) ** _HOTTER / neighbours)
+        from_anywhere = is_hot and restarts.count >= _FIRST_FROM_ANYWHERE
+        return Cooling(best, int(sweeps * neighbours), share, from_anywhere)
 
     def _ask(self, search: Cooling, context: Context) -> Array:
+        if search.needs_start:
+            return random_points(context.batch, context)
         known: Experience = self.restarts(context)
         chances = known.credit.chances(_EVEN_SHARE, _PREFERENCE)
         search.move = min(
@@ -96,6 +103,9 @@ class Annealing(Stage):
         self, restarts: Experience, batch: Population, record: Score, context: Context
     ) -> bool:
         search: Cooling = restarts.search
+        if search.needs_start:
+            search.current, search.needs_start = batch[batch.best : batch.best + 1], False
+            return False
         costs, here = self._costs(restarts, batch), self._costs(restarts, search.current).item()
         base, base_cost, first = search.current.x[0], here, 0
         if search.merged is not None:

@@ -20,7 +20,7 @@ _MEMBERS_PER_CHILD = 4  # in one generation
 _NEIGHBOURS, _FROM_NEIGHBOURS = 0.1, 0.8  # the share of members that are, and of mates drawn there
 _EVEN_SHARE, _CREDIT_KEPT = 0.15, 0.97  # so that no way is forgotten, and old successes are
 _FIRST_SIGMA, _WIDER = 0.15, 1.5  # a step size holds where one step in five succeeds
-_SCOUTING = 0.4  # the scouts' share; it halves after each one that finds nothing
+_SCOUTING = 0.4  # the scouts' share; half of it while the latest one has found nothing
 _REVIEW = 100  # evaluations per variable between looks at the front's speed
 _FAST = 0.01  # of its range; a front that advances more than this in a review needs no scout
 
@@ -93,7 +93,7 @@ class FrontSearch(deap_ext.Algorithm):
                 (stays * _leads(batch.objectives, _first_front(members))).max() > _FOUND
             )
             if scout.tell(batch, members):
-                share = _SCOUTING if scout.has_found else max(state.scouts_share / 2, _SCOUTING / 2)
+                share = _SCOUTING if scout.has_found else _SCOUTING / 2
                 state.scout, state.scouts_share = None, share
         else:
             is_new = (batch.objectives != members.objectives[state.parents]).any(axis=1)
