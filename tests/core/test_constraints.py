@@ -81,7 +81,7 @@ def test_the_default_reaches_the_best_known_designs(name):
     problem = deap_ext.create(name)
     result = deap_ext.minimize(
         problem, problem.bounds, constraints=problem.constraints, integrality=problem.integrality,
-        vectorized=True, seed=1,
+        vectorized=True, seed=1, target=problem.optimum * (1 + 5e-6),
     )  # fmt: skip
     assert result.feasible
     assert result.fun == approx(problem.optimum, rel=1e-5)

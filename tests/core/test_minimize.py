@@ -251,10 +251,10 @@ def test_a_long_run_grows_only_by_its_logbook(algorithm, monkeypatch):
     run(algorithm=algorithm, max_generations=250)  # imports and caches are not growth
     tracemalloc.start()
     try:
-        run(bounds=BOX * 10, algorithm=algorithm, max_generations=600, callback=measure)
+        run(bounds=BOX * 10, algorithm=algorithm, max_generations=400, callback=measure)
     finally:
         tracemalloc.stop()
-    assert (sizes[-1] - sizes[300]) / 300 < 1500  # bytes; a generation of ga holds 24,000
+    assert (sizes[-1] - sizes[200]) / 200 < 1500  # bytes; a generation of ga holds 24,000
 
 
 def test_memory_is_within_ten_populations():

@@ -27,7 +27,7 @@ def members(name, cls):
     if cls in (deap_ext.Optimizer, deap_ext.Population):
         yield from arguments(name, cls)
     if dataclasses.is_dataclass(cls):
-        yield from (f"{name}.{field.name}" for field in dataclasses.fields(cls))
+        yield from (f"{name}.{one.name}" for one in dataclasses.fields(cls) if one.name[0] != "_")
     for base in own:
         for key in {*vars(base), *getattr(base, "__class_vars__", ())}:
             if key == "__call__" or not key.startswith(("_", "model_")):
