@@ -41,7 +41,9 @@ def signature(name, function):
     if starred := [i for i, p in enumerate(parameters) if p.kind == p.KEYWORD_ONLY]:
         parts.insert(starred[0], "*")
     returns = found.return_annotation
-    arrow = "" if returns in (None, found.empty) else f" -> {short(inspect.formatannotation(returns))}"
+    arrow = (
+        "" if returns in (None, found.empty) else f" -> {short(inspect.formatannotation(returns))}"
+    )
     line = f"{name}({', '.join(parts)}){arrow}"
     if len(line) > 90:
         line = "\n    ".join([f"{name}(", *(f"{part}," for part in parts)]) + f"\n){arrow}"

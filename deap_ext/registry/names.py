@@ -85,7 +85,12 @@ def _core_versions() -> dict[str, str]:
 
 
 def _entry_of(component: Component) -> Entry | None:
-    return next((entry for entry in entries() if entry.cls is type(component)), None)
+    wanted = type(component)
+    for plugin in plugins():
+        for name, cls in plugin.components.items():
+            if cls is wanted and plugin.status == "loaded":
+                return Entry(name, plugin, cls)
+    return None
 
 
 def _offers(name: str) -> list[Entry]:

@@ -176,7 +176,9 @@ def front(path, budget):
 
 def ordering(path, budget):
     saving = {"seed": 1, "max_evals": budget, "checkpoint": path, "resume": True}
-    return deap_ext.minimize(lambda x: x @ np.cos(np.arange(20)), deap_ext.Permutation(20), **saving)
+    return deap_ext.minimize(
+        lambda x: x @ np.cos(np.arange(20)), deap_ext.Permutation(20), **saving
+    )
 
 
 def test_a_released_front_and_ordering_open_and_go_on(tmp_path):

@@ -9,7 +9,6 @@ from deap_ext import Array, Context, Field
 class Laplace(deap_ext.Crossover):
     """Laplace crossover: each parent moves by beta * |a - b|, with beta Laplace-distributed."""
 
-
     location: float = Field(default=0.0, description="The centre of beta's distribution.")
     scale: float = Field(default=0.35, gt=0, description="Spread of children around their parents.")
 
