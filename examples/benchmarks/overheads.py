@@ -5,6 +5,7 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
+import importlib.util
 import statistics
 import subprocess
 import sys
@@ -33,11 +34,13 @@ def per_evaluation(d, per_variable):
 
     x = np.ones(d)
     own = min(timeit.repeat(partial(rastrigin, x), number=budget, repeat=2))
-    runs = [
-        partial(play, s, rastrigin, [(-4, 6)] * d, budget, -np.inf, 1) for s in ("auto", "pycma")
-    ]
-    ours, theirs = ((time - own) / budget * 1e6 for time in ratio_of_times(*runs, rounds=1)[:2])
-    return f"{ours:.0f} µs against pycma's {theirs:.0f} µs"
+
+    def cost(solver):
+        run = partial(play, solver, rastrigin, [(-4, 6)] * d, budget, -np.inf, 1)
+        return f"{(timeit.timeit(run, number=1) - own) / budget * 1e6:.0f} µs"
+
+    has_peer = importlib.util.find_spec("cma")
+    return cost("auto") + (f" against pycma's {cost('pycma')}" if has_peer else "")
 
 
 def per_ordering(budget):

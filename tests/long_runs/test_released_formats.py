@@ -21,7 +21,7 @@ from deap_ext.engine.saving.archive import VERSION
 from kit import BOX, Counted, individual_class, rugged, toolbox_with
 
 HERE = Path(__file__).parent
-SAVED_AT = 950
+SAVED_AT, WRITTEN_BY = 950, (3, 11)
 ALGORITHMS = [
     *("auto", "cma_es", "elite_de", "quasi_newton"),
     *("ga", "grid_ga", "elite_ga", "idco_ga", "complex_ga", "fuzzy_ga"),
@@ -147,11 +147,16 @@ def pinned(request, tmp_path):
     return request.param[2:], path, document["content"]["tally"]
 
 
+def rechecks(tally):
+    """Under another Python the objective's code looks new, so the best point is tried again."""
+    return [[], [tally["fun"]]] if sys.version_info[:2] != WRITTEN_BY else [[]]
+
+
 def test_a_released_file_opens_with_its_log_best_point_and_budget(pinned):
     name, path, tally = pinned
     for _ in range(2):  # the second time, from the file that the first one wrote
         logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, SAVED_AT)
-        assert counted.values == []
+        assert counted.values in rechecks(tally)
         assert sum(logbook.select("nevals")) == tally["nfev"] >= SAVED_AT
         assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
         assert fun == tally["fun"] == rugged(POINTS.get(name, list)(x))
@@ -162,7 +167,8 @@ def test_a_released_file_goes_on(pinned):
     name, path, tally = pinned
     logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, 2 * SAVED_AT)
     assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
-    assert len(counted.values) == sum(logbook.select("nevals")) - tally["nfev"] > 0
+    assert 0 < (spent := sum(logbook.select("nevals")) - tally["nfev"]) <= len(counted.values)
+    assert counted.values[:-spent] in rechecks(tally)
     assert name.endswith("noisy") or rugged(POINTS.get(name, list)(x)) == fun <= tally["fun"]
 
 
