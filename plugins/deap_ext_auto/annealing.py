@@ -87,7 +87,7 @@ class Annealing(Stage):
 
     def _ask(self, search: Cooling, context: Context) -> Array:
         if search.needs_start:
-            return random_points(context.batch, context)
+            return random_points(_LARGEST_BATCH if context.batch == 1 else context.batch, context)
         known: Experience = self.restarts(context)
         chances = known.credit.chances(_EVEN_SHARE, _PREFERENCE)
         search.move = min(
@@ -105,6 +105,9 @@ class Annealing(Stage):
         search: Cooling = restarts.search
         if search.needs_start:
             search.current, search.needs_start = batch[batch.best : batch.best + 1], False
+            # As hot as the landscape is rough, so that its largest features settle first.
+            if len(costs := batch.costs[np.abs(batch.costs) < 1e100]) > 1:
+                restarts.temperature = max(restarts.temperature, float(costs.std()))
             return False
         costs, here = self._costs(restarts, batch), self._costs(restarts, search.current).item()
         base, base_cost, first = search.current.x[0], here, 0
