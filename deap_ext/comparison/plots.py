@@ -1,6 +1,7 @@
 """Pictures of one run and of a comparison. They use no pyplot, so they open no window."""
 
 from collections.abc import Mapping, Sequence
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from deap_ext.mechanics.arrays import Array, State
 _RATES = {"cxpb": "crossover (cxpb)", "mutpb": "mutation (mutpb)", "indpb": "per gene (indpb)"}
 _MARKERS = "osD^vP*X"
 _SMALLEST_ERROR = 1e-16
+_ALIKE = 1.5  # the factor within which two generations count as of one size
 
 Groups = Mapping[int, Sequence[Trial]]  # by the number of their algorithm
 
@@ -102,7 +104,7 @@ def comparison_figure(
         measured = [row for row in rows if row["problem"] == problem and row["T"] is not None]
         if measured:
             _draw_runtimes(line[1], own)
-            _draw_plane(line[2], dict(zip(own, measured, strict=True)))
+            _draw_plane(line[2], dict(zip(own, measured, strict=True)), own)
         for panel in () if measured else line[1:]:
             panel.set_axis_off()
     from matplotlib.lines import Line2D
@@ -124,20 +126,21 @@ def _span(groups: Groups) -> tuple[float, float]:
 
 
 def _draw_bands(panel: Any, groups: Groups, case: Case) -> None:
-    """Each curve ends with its last run, on the table's figures, and is marked there."""
+    """A curve ends on the table's figures once half its runs are over, lest it look stuck."""
     first, last = _span(groups)
     worst = -np.inf if case.seeks_largest else np.inf
     evals, bands = [], []
     for trials in groups.values():
-        evals.append(own := np.geomspace(first, max(first, *(t.nfev for t in trials)), 300))
+        evals.append(own := np.geomspace(first, max(first, median(t.nfev for t in trials)), 300))
+        read_at = np.append(own[:-1], np.inf)
         runs = [
-            np.append(worst, t.trace[:, 1])[t.trace[:, 0].searchsorted(own, "right")]
+            np.append(worst, t.trace[:, 1])[t.trace[:, 0].searchsorted(read_at, "right")]
             for t in trials
         ]
         bands.append([quantile(np.array(runs), q) for q in (0.25, 0.5, 0.75)])
     scaled = _on_scale(panel, np.array(bands), case)
-    for i, own, (low, median, high) in zip(groups, evals, scaled, strict=True):
-        panel.plot(own, median, markevery=[-1], **_style(i))
+    for i, own, (low, middle, high) in zip(groups, evals, scaled, strict=True):
+        panel.plot(own, middle, markevery=[-1], **_style(i))
         panel.fill_between(own, low, high, color=f"C{i}", alpha=0.2, linewidth=0)
     panel.set(xlim=(first, 1.2 * last), xscale="log", xlabel="evaluations")
 
@@ -159,13 +162,20 @@ def _draw_runtimes(panel: Any, groups: Groups) -> None:
     panel.set_title("runs on target")
 
 
-def _draw_plane(panel: Any, rows: Mapping[int, State]) -> None:
+def _draw_plane(panel: Any, rows: Mapping[int, State], groups: Groups) -> None:
     """An algorithm that solves nothing ends every run alike, so its H of 0 would flatter it."""
     shown = {i: row for i, row in rows.items() if row["success_rate"] >= 0.5}
+    costs = {i: median(t.nfev / (t.nit + 1) for t in groups[i]) for i in shown}
+    is_fair = not costs or max(costs.values()) <= _ALIKE * min(costs.values())
     for i, row in shown.items():
-        panel.plot(row["T"], row["H"], markersize=9, markeredgewidth=2, **_style(i))
+        panel.plot(*(at := (row["T"], row["H"])), markersize=9, markeredgewidth=2, **_style(i))
+        if not is_fair:
+            label, side = f"{costs[i]:,.0f} evaluations each", -1 if row["H"] > 0.5 else 1
+            where = {"textcoords": "offset points", "va": "top" if side < 0 else "bottom"}
+            panel.annotate(label, at, (-3, 9 * side), rotation=90, size=7, color=f"C{i}", **where)
+    title = "nearer the origin is better" if is_fair else "no ranking: generations differ in size"
     right = 1.08 * max((row["T"] for row in shown.values()), default=0) or 1
-    panel.set(xlim=(-0.03 * right, right), ylim=(-0.05, 1.05), title="nearer the origin is better")
+    panel.set(xlim=(-0.03 * right, right), ylim=(-0.05, 1.05), title=title)
     panel.set(xlabel="T, mean cut-off generation", ylabel="H, its entropy")
     if hidden := len(rows) - len(shown):
         note = f"not shown: {hidden} that solved under half the runs"

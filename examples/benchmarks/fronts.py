@@ -25,7 +25,7 @@ VARIANTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=11)
-    parser.add_argument("--budget", type=int, default=10_000)
+    parser.add_argument("--budget", type=int, default=3000)
     given = parser.parse_args()
     algorithms = {label: ("nsga2_ga", options) for label, options in VARIANTS.items()}
     rows = deap_ext.compare(algorithms, PROBLEMS, seeds=given.seeds, max_evals=given.budget).rows

@@ -19,9 +19,7 @@ _CHECKS_KEPT, _GENERATIONS_KEPT = 8, 200
 _LEAST_SIGNAL = 1.4  # the samples' spread over the noise; below it, the steps widen
 _WIDENING, _WARM_UP = 1.1, 10
 _PROGRESS = 0.7  # the share of newer medians that must beat older ones
-_LEVEL_WITHIN = (
-    3.0  # scatters of the median; generations that near to the present level are averaged
-)
+_LEVEL_WITHIN = 3.0  # scatters of the median; generations that near the present are averaged
 
 
 @dataclass(eq=False)

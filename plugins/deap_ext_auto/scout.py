@@ -10,14 +10,8 @@ from deap_ext_auto.frame import Frame
 from deap_ext_auto.stage import numeric_genes, usual_size
 
 _SIGMA = 0.15  # of a range
-_SIZES = (
-    3,
-    1,
-    1,
-    5,
-    1,
-    1,
-)  # usual sizes, in turn: large for rugged functions, small to try many basins
+# In usual sizes, taken in turn: large for rugged functions, small to try many basins.
+_SIZES = (3, 1, 1, 5, 1, 1)
 _PATIENCE = 12  # generations
 _HOPELESS = 0.3  # a run that gains less than this share of its lag behind the front is given up
 _SETTLED = 0.003  # of the front's range; breeding takes it from there

@@ -16,10 +16,8 @@ _INSIDE = 1e-11  # steps aim this far inside each limit, so that rounding leaves
 _PENALTY = 1.5  # times a multiplier; it must exceed 1 for the step to lower the merit
 _SHORTER = np.array([0.3, 0.07])
 _MOST_TRIES, _MOST_RESETS = 4, 2
-_SHORT_STEPS, _RESTORING_STEPS = (
-    3,
-    3,
-)  # after so many short steps in a row, so many toward feasibility
+# After so many short steps in a row, so many go toward feasibility alone.
+_SHORT_STEPS, _RESTORING_STEPS = 3, 3
 _STEPS_JUDGED = 8
 
 
