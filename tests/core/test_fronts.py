@@ -13,6 +13,7 @@ from pytest import approx
 
 import deap_ext
 from deap_ext.mechanics.hypervolume import hypervolume, thinned
+from deap_ext.testing import make_context
 from kit import Counted, call, individual_class, members, toolbox_with
 
 pareto = partial(deap_ext.pareto, seed=1)
@@ -75,6 +76,15 @@ def test_nsga3_keeps_one_member_for_each_direction():
     shares = np.array([0, 0.02, 0.05, 0.24, 0.3, 0.5, 0.55, 0.76, 0.97, 1])
     stay = call("nsga3", of(np.column_stack([shares, 1e6 * (1 - shares)])), 5)
     assert sorted(shares[stay]) == [0, 0.24, 0.5, 0.76, 1]
+
+
+def test_nsga3_fills_the_direction_that_the_better_fronts_left_empty():
+    nsga3 = deap_ext.create("nsga3", divisions=2)
+    population, context = (
+        of([[0, 1], [1, 0], [0.01, 1.1], [1.1, 0.01], [1, 1]]),
+        make_context(nsga3),
+    )
+    assert {tuple(sorted(nsga3(population, 3, context))) for _ in range(20)} == {(0, 1, 4)}
 
 
 def test_thinning_drops_the_least_contributor():

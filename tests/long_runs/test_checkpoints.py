@@ -1,4 +1,5 @@
 import json
+import os
 import zipfile
 
 import numpy as np
@@ -173,3 +174,12 @@ def test_an_optimizer_replaces_no_other_file(path):
     with pytest.raises(CheckpointError):
         Optimizer(BOX).save(path)
     assert path.read_text() == "precious"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="links need privileges on Windows")
+def test_a_save_goes_through_a_link_and_leaves_it_a_link(path):
+    run(checkpoint=path)
+    (link := path.with_name("latest")).symlink_to(path)
+    run(checkpoint=link, resume=True, max_evals=500)
+    assert link.is_symlink()
+    assert run(checkpoint=path, resume=True).nfev == 500

@@ -198,3 +198,12 @@ def test_immigrants_from_toolbox_population_keep_the_history():
     toolbox.population(n=2)
     child, _ = toolbox.mate(*map(toolbox.clone, new[:2]))
     assert child == pytest.approx([2.2] * 3)
+
+
+def test_hoist_keeps_a_typed_tree_sound():
+    is_sound, toolbox = trees()[2], extended(mutate="hoist")
+    random.seed(1)
+    originals = [gp.PrimitiveTree(gp.genFull(TYPED, 3, 3)) for _ in range(100)]
+    mutants = [toolbox.mutate(gp.PrimitiveTree(tree))[0] for tree in originals]
+    assert all(map(is_sound, mutants))
+    assert sum(map(len, mutants)) < 0.9 * sum(map(len, originals))

@@ -37,6 +37,14 @@ def test_comma_keeps_only_children():
     assert costs(population) == sorted(counted.values[-12:])[:5]
 
 
+def test_a_child_of_plus_is_crossed_or_mutated_or_copied_at_the_given_rates():
+    (toolbox, _), calls = toolbox_with(select="best"), []
+    toolbox.register("mate", lambda a, b: calls.append("mate") or (a, b))
+    toolbox.register("mutate", lambda one: calls.append("mutate") or (one,))
+    evolve(toolbox.population(n=5), toolbox, 0.5, 0.3, 1, scheme="plus", lambda_=2000)
+    assert [calls.count("mate"), calls.count("mutate")] == pytest.approx([1000, 600], abs=80)
+
+
 @pytest.mark.parametrize("select", [tools.selNSGA2, tools.selBest])
 def test_a_selection_without_pressure_is_named(select):
     toolbox, _ = toolbox_with()
