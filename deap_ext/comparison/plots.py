@@ -170,7 +170,7 @@ def _draw_plane(panel: Any, rows: Mapping[int, State], groups: Groups) -> None:
     for i, row in shown.items():
         panel.plot(*(at := (row["T"], row["H"])), markersize=9, markeredgewidth=2, **_style(i))
         if not is_fair:
-            label, side = f"{costs[i]:,.0f} evaluations each", -1 if row["H"] > 0.5 else 1
+            label, side = f"size {costs[i]:,.0f}", -1 if row["H"] > 0.5 else 1
             where = {"textcoords": "offset points", "va": "top" if side < 0 else "bottom"}
             panel.annotate(label, at, (-3, 9 * side), rotation=90, size=7, color=f"C{i}", **where)
     title = "nearer the origin is better" if is_fair else "no ranking: generations differ in size"
