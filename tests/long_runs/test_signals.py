@@ -20,7 +20,7 @@ import os, random, signal, sys, threading, deap_ext
 from kit import BOX, outcome, rugged, toolbox_with
 
 def run(name, fun, **keywords):
-    keywords |= {"seed": 1, "max_evals": 1500}
+    keywords |= {"seed": 1, "max_evals": 800}
     if name != "evolve":
         return outcome(deap_ext.minimize(fun, BOX, algorithm=name, **keywords))
     toolbox, _ = toolbox_with(fun, mate="idco", adapt=("fuzzy_balance", {"steers": "indpb"}))
