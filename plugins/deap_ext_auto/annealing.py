@@ -19,7 +19,7 @@ _FIRST_SWEEPS, _LENGTHENING, _MOST_SWEEPS = 2, 1.5, 200
 _HEATS = (0.4, 1.2)
 _HOTTER = 0.35  # the power of its length by which a cooling may start hotter
 # No heat leaves the deepest basins, so hot coolings start anywhere once they are long enough.
-_FIRST_FROM_ANYWHERE = 3
+_SWEEPS_FROM_ANYWHERE, _EVALUATIONS_FROM_ANYWHERE = 6, 1000
 _RISES_KEPT, _TRIES_KEPT = 1000, 3000
 _EVEN_SHARE, _PREFERENCE = 0.15, 1.5  # of the moves' chances; the power of their success rates
 _PENALTY_STEP = 0.01  # up while the walk is infeasible and down while it is not
@@ -82,8 +82,9 @@ class Annealing(Stage):
         size = min(len(context.low), math.sqrt(2 * neighbours))
         is_hot = restarts.count % 2 == 1
         share = min(0.3, _HEATS[is_hot] * size * (sweeps / 10) ** _HOTTER / neighbours)
-        from_anywhere = is_hot and restarts.count >= _FIRST_FROM_ANYWHERE
-        return Cooling(best, int(sweeps * neighbours), share, from_anywhere)
+        length = int(sweeps * neighbours)
+        is_long = sweeps >= _SWEEPS_FROM_ANYWHERE and length >= _EVALUATIONS_FROM_ANYWHERE
+        return Cooling(best, length, share, needs_start=is_hot and is_long)
 
     def _ask(self, search: Cooling, context: Context) -> Array:
         if search.needs_start:
