@@ -2,12 +2,15 @@
 
 from pydantic import Field
 
+from deap_ext.api.evolve import evolve, evolve_islands, iterate
+from deap_ext.api.minimize import maximize, minimize, pareto
+from deap_ext.api.optimizer import Optimizer
 from deap_ext.comparison.compare import compare
 from deap_ext.comparison.report import Comparison
-from deap_ext.contracts.component import Component
-from deap_ext.contracts.context import Context
-from deap_ext.contracts.from_deap import from_deap
-from deap_ext.contracts.kinds import (
+from deap_ext.components.component import Component
+from deap_ext.components.context import Context
+from deap_ext.components.from_deap import from_deap
+from deap_ext.components.kinds import (
     Algorithm,
     Controller,
     Crossover,
@@ -20,20 +23,15 @@ from deap_ext.contracts.kinds import (
     Selection,
     Survival,
 )
-from deap_ext.engine.running.front import Front
-from deap_ext.engine.running.result import Result
-from deap_ext.engine.searching.minimize import maximize, minimize
-from deap_ext.engine.searching.optimizer import Optimizer
-from deap_ext.engine.searching.pareto import pareto
+from deap_ext.components.tags import saved_as
 from deap_ext.errors import CheckpointError, PluginError, PluginWarning
-from deap_ext.loops.evolve import evolve
-from deap_ext.loops.iterate import iterate
-from deap_ext.mechanics.arrays import Array, Indices
-from deap_ext.mechanics.population import Population
-from deap_ext.mechanics.repair import Repair
-from deap_ext.mechanics.variables import Bits, Choice, Integer, Permutation, Real
-from deap_ext.registry.building import create, part
+from deap_ext.ranking.population import Population
+from deap_ext.registry.building import create, part, parts
 from deap_ext.registry.hook import Registry, hookimpl
+from deap_ext.run.results import Front, Result
+from deap_ext.space.arrays import Array, Indices
+from deap_ext.space.repair import Repair
+from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.extension import Extension, extend
 
@@ -76,6 +74,7 @@ __all__ = [
     "compare",
     "create",
     "evolve",
+    "evolve_islands",
     "extend",
     "from_deap",
     "hookimpl",
@@ -84,4 +83,6 @@ __all__ = [
     "minimize",
     "pareto",
     "part",
+    "parts",
+    "saved_as",
 ]

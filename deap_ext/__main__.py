@@ -1,6 +1,6 @@
 """`python -m deap_ext`."""
 
-from deap_ext.cli import main
+from deap_ext.cli.app import main
 
 if __name__ == "__main__":
     main()

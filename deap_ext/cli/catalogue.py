@@ -10,15 +10,15 @@ import typer
 
 from deap_ext.cli.parsing import Json
 from deap_ext.comparison.tables import aligned
-from deap_ext.contracts.component import documentation, summary
-from deap_ext.contracts.kinds import KINDS, Preset
-from deap_ext.contracts.sorts import ACTS_ON
-from deap_ext.engine.saving.text import as_json
+from deap_ext.components.component import documentation, summary
+from deap_ext.components.kinds import KINDS, Preset
+from deap_ext.components.returns import ACTS_ON
 from deap_ext.errors import one_of
-from deap_ext.mechanics.arrays import State
 from deap_ext.registry.building import build
 from deap_ext.registry.names import Entry, entries, find
 from deap_ext.registry.parameters import allowed_values, options_of, plain
+from deap_ext.run.outputs import as_json
+from deap_ext.space.arrays import State
 
 _LONGEST_DEFAULT = 32
 _WIDTH = 80

@@ -33,6 +33,7 @@ class _LoadedAgain:
 
     def __init__(self, function: Any, reference: str, folder: Path) -> None:
         self.func, self._source = function, (reference, folder)
+        self.__wrapped__ = function
 
     def __call__(self, *arguments: Any) -> Any:
         return self.func(*arguments)
@@ -42,7 +43,7 @@ class _LoadedAgain:
 
 
 def _travels(function: Any) -> bool:
-    from deap_ext.engine.evaluating.pickling import dumps
+    from deap_ext.workers.pickling import dumps
 
     try:
         pickle.loads(dumps(function))

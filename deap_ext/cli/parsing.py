@@ -12,7 +12,7 @@ import typer
 
 from deap_ext.cli.numbers import option, plain_signs, real, whole
 from deap_ext.errors import not_allowed, require_extra
-from deap_ext.mechanics.arrays import State
+from deap_ext.space.arrays import State
 
 _CONNECT_SECONDS = 10
 _MOST_VARIABLES = 1_000_000
@@ -64,9 +64,13 @@ def read_settings(settings: Iterable[str] | None) -> State:
 
 
 def _read_value(text: str) -> Any:
+    # A pasted minus sign is mended, but a dash in a quoted label is part of the label.
+    signed = re.sub(
+        r"""("(?:\\.|[^"\\])*"|'[^']*')|[^"']+""", lambda m: m[1] or plain_signs(m[0]), text
+    )
     for read in (json.loads, ast.literal_eval):
         with contextlib.suppress(ValueError, SyntaxError):
-            return read(plain_signs(text))
+            return read(signed)
     if re.fullmatch(r"[\d.]+[kKMG]", text):
         return real(text)
     return text

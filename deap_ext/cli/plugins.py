@@ -10,10 +10,10 @@ import typer
 
 from deap_ext.cli.parsing import Json, read_settings
 from deap_ext.cli.scaffold import KINDS_OFFERED, write_plugin
-from deap_ext.contracts.sorts import ACTS_ON
-from deap_ext.engine.saving.text import as_json
+from deap_ext.components.returns import ACTS_ON
 from deap_ext.errors import PluginWarning
 from deap_ext.registry.discovery import plugins
+from deap_ext.run.outputs import as_json
 from deap_ext.testing.checks import examine
 
 

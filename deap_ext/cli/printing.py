@@ -5,16 +5,12 @@ from typing import Any
 import numpy as np
 
 from deap_ext.comparison.tables import aligned, one_line
-from deap_ext.engine.running.front import Front
-from deap_ext.engine.running.front_files import front_data
-from deap_ext.engine.saving.text import as_json
+from deap_ext.run.outputs import as_json
+from deap_ext.run.results import Front
 
 
 def result_as_json(problem: str, result: Any) -> str:
-    if isinstance(result, Front):
-        return as_json({"problem": problem} | front_data(result))
-    fields = {key: value for key, value in vars(result).items() if key != "logbook"}
-    return as_json({"problem": problem, "x": result.x, "fun": result.fun} | fields)
+    return as_json({"problem": problem} | result._summary())
 
 
 def result_as_text(result: Any) -> str:

@@ -8,12 +8,12 @@ from deap_ext.cli.loading import Loader
 from deap_ext.cli.parsing import read_bounds, read_objectives, split_settings
 from deap_ext.cli.space_file import read_space
 from deap_ext.comparison.trial import Case
-from deap_ext.contracts.kinds import Problem
+from deap_ext.components.kinds import Problem
 from deap_ext.errors import not_allowed
-from deap_ext.mechanics.layout import has_variables
 from deap_ext.registry.building import build
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import find
+from deap_ext.space.layout import has_variables
 
 
 class Flags(NamedTuple):

@@ -7,23 +7,23 @@ from typing import Annotated, Any
 
 import typer
 
+from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL
+from deap_ext.checkpoint.file import read_path
 from deap_ext.cli import parsing
 from deap_ext.cli.files import protecting_inputs, require_distinct
 from deap_ext.cli.loading import Loader
 from deap_ext.cli.numbers import option, real, seconds, whole
 from deap_ext.cli.printing import result_as_json, result_as_text
 from deap_ext.cli.problems import Flags, read_problem
-from deap_ext.comparison import plots
+from deap_ext.comparison.plots import literal
 from deap_ext.comparison.trial import Case
-from deap_ext.engine.running.front_files import FORMATS
-from deap_ext.engine.running.interrupts import INTERRUPTIONS
-from deap_ext.engine.running.tally import gist
-from deap_ext.engine.saving.checkpointer import DEFAULT_INTERVAL
-from deap_ext.engine.saving.file import read_path
-from deap_ext.engine.saving.outputs import PICTURES, read_output
-from deap_ext.engine.saving.text import as_csv
 from deap_ext.errors import not_allowed
-from deap_ext.mechanics.layout import has_variables
+from deap_ext.run.interrupts import INTERRUPTIONS
+from deap_ext.run.outputs import PICTURES, as_csv, read_output
+from deap_ext.run.plots import run_figure
+from deap_ext.run.results import FORMATS
+from deap_ext.run.tally import gist
+from deap_ext.space.layout import has_variables
 
 
 def run(
@@ -59,6 +59,7 @@ def run(
     maximize: parsing.Maximize = False,
     vectorized: parsing.Vectorized = False,
     noisy: Annotated[bool, typer.Option("--noisy", help="Values have random error.")] = False,
+    cache: Annotated[bool, typer.Option("--cache", help="Evaluate no point twice.")] = False,
     on_error: Annotated[str, typer.Option(help="raise, or skip the point.")] = "raise",
     timeout: Annotated[float | None, option(seconds, "End an evaluation after this.")] = None,
     batch: Annotated[int | None, option(whole, "Evaluations that can run at once.")] = None,
@@ -77,12 +78,18 @@ def run(
         float, option(seconds, "The time between saves.")
     ] = DEFAULT_INTERVAL,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the checkpoint.")] = False,
+    resume_anyway: Annotated[
+        bool, typer.Option("--resume-anyway", help="Continue it, though the function has changed.")
+    ] = False,
+    allow_pickle: Annotated[
+        bool, typer.Option("--allow-pickle", help="Let the checkpoint hold any object.")
+    ] = False,
     as_json: parsing.Json = False,
     log: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the logbook.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot the run.")] = None,
     save: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Write a front as .csv, .json or .png; repeatable."),
+        typer.Option(metavar="FILE", help="Write the result as .csv, .json or .png; repeatable."),
     ] = None,
     progress: parsing.Progress = None,
 ) -> None:
@@ -103,8 +110,8 @@ def run(
         case = read_problem(
             load, problem, Flags(bounds, dim, space, objectives, maximize, vectorized)
         )
-        if (saves or keep is not None) and not case.has_front:
-            raise ValueError("--save and --keep are for a front. They need --objectives.")
+        if keep is not None and not case.has_front:
+            raise ValueError("--keep is for a front. It needs --objectives.")
         extras: dict[str, Any] = {
             "constraints": [*case.keywords.get("constraints", ()), *map(load, constraint or ())],
             "x0": _starts(parsing.read_start(x0, "--x0"), case),
@@ -122,8 +129,9 @@ def run(
                     algorithm=algorithm, options=options, seed=seed,
                     max_evals=max_evals, max_generations=max_generations, max_time=max_time,
                     target=target, stall=stall, noisy=noisy, workers=pool, progress=progress,
-                    checkpoint=saved_in, checkpoint_every=checkpoint_every, resume=resume,
-                    on_error=on_error, timeout=timeout, batch=batch,
+                    checkpoint=saved_in, checkpoint_every=checkpoint_every,
+                    resume="anyway" if resume_anyway else resume, allow_pickle=allow_pickle,
+                    on_error=on_error, timeout=timeout, batch=batch, cache=cache,
                     equality_tolerance=equality_tolerance, **extras,
                 )  # fmt: skip
         except INTERRUPTIONS as error:
@@ -135,11 +143,11 @@ def run(
         print(f"The first failure: {gist(result.first_failure)}", file=sys.stderr)
     if log is not None:
         log.write_text(as_csv(result.logbook), encoding="utf-8")
-    if case.has_front:
-        for path in filter(None, [plot, *saves]):
-            result.save(path)
-    elif plot is not None and result.logbook:
-        plots.run_figure(result, case, f"{result.algorithm} on {problem}").savefig(plot)
+    for path in filter(None, [plot if case.has_front else None, *saves]):
+        result.save(path)
+    if not case.has_front and plot is not None and result.logbook:
+        title = literal(f"{result.algorithm} on {problem}")
+        run_figure(result, title, case.optimum, case.maximize).savefig(plot)
     if interruption is not None:
         if checkpoint is not None and vars(interruption)["saved"]:
             print(f"Saved in {checkpoint}. Add --resume to continue.", file=sys.stderr)

@@ -5,8 +5,8 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from deap_ext.contracts.kinds import KINDS
-from deap_ext.contracts.sorts import ACTS_ON
+from deap_ext.components.kinds import KINDS
+from deap_ext.components.returns import ACTS_ON
 from deap_ext.errors import not_allowed, one_of
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries

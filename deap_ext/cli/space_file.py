@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from deap_ext.errors import did_you_mean, not_allowed, one_of
-from deap_ext.mechanics.variables import Bits, Choice, Integer, Permutation, Real, Variable
+from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real, Variable
 
 _MOST_BYTES = 10_000_000
 # For each type: its class, the keys that it needs, and those that it may have.

@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
+from deap_ext.api.optimizer import Optimizer
 from deap_ext.comparison.report import Comparison
 from deap_ext.comparison.trial import Case, Job, Trial, Trials
-from deap_ext.contracts.component import Component
-from deap_ext.engine.evaluating.constraints import read_constraints
-from deap_ext.engine.evaluating.dispatch import open_workers
-from deap_ext.engine.running.interrupts import INTERRUPTIONS, Interrupts
-from deap_ext.engine.running.progress import progress_bar, wants_progress
-from deap_ext.engine.running.stopping import Limits
-from deap_ext.engine.searching.optimizer import Optimizer
+from deap_ext.components.component import Component
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
-from deap_ext.mechanics.arrays import State
-from deap_ext.mechanics.space import Space, around_start
 from deap_ext.registry.building import build, label
+from deap_ext.run.constraints import read_constraints
+from deap_ext.run.interrupts import INTERRUPTIONS, Interrupts
+from deap_ext.run.progress import progress_bar, wants_progress
+from deap_ext.run.stopping import Limits
+from deap_ext.space.arrays import State
+from deap_ext.space.space import Space, around_start
+from deap_ext.workers.dispatch import open_workers
 
 _MOST_RUNS = 1_000_000
 _SEARCH_KEYS = ("integrality", "x0", "f0", "objectives", "batch")

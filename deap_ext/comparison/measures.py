@@ -3,12 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from deap_ext.comparison.trial import Trial
-from deap_ext.mechanics.arrays import Array, State
-from deap_ext.mechanics.population import Population
+from deap_ext.ranking.fronts import nondominated
+from deap_ext.ranking.hypervolume import hypervolume
+from deap_ext.ranking.population import Population
+from deap_ext.space.arrays import Array, State
 
 SIGNIFICANCE = 0.05
 
@@ -79,3 +82,25 @@ def holm(p_values: Sequence[float]) -> list[float]:
     scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
     corrected[order] = np.maximum.accumulate(scaled).clip(max=1)
     return [float(p) for p in corrected]
+
+
+_MARGIN = 1.1
+
+
+def scored(trials: list[Trial]) -> list[Trial]:
+    """Give one problem's trials their hypervolume, as a share of a box that all of them share.
+
+    The box runs from the best values found to a tenth past the typical front's worst.
+    """
+    finals = [t.fronts[-1][1] for t in trials if len(t.fronts[-1][1])]
+    if not finals:
+        return [replace(trial, fun=0.0) for trial in trials]
+    pooled = np.concatenate(finals)
+    ideal, typical = pooled.min(axis=0), np.median([front.max(axis=0) for front in finals], axis=0)
+    spans = np.maximum(pooled[nondominated(pooled)].max(axis=0), typical) - ideal
+    spans = _MARGIN * np.where(spans > 0, spans, 1.0)
+    reference, done = np.ones(len(ideal)), []
+    for trial in trials:
+        trace = [(n, hypervolume((front - ideal) / spans, reference)) for n, front in trial.fronts]
+        done.append(replace(trial, fun=trace[-1][1], trace=np.array(trace)))
+    return done

@@ -1,7 +1,6 @@
-"""Pictures of one run and of a comparison. They use no pyplot, so they open no window."""
+"""The picture of a comparison."""
 
 from collections.abc import Mapping, Sequence
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -9,78 +8,25 @@ import numpy as np
 from deap_ext.comparison.measures import quantile
 from deap_ext.comparison.tables import one_line
 from deap_ext.comparison.trial import Case, Trial
-from deap_ext.engine.running.result import Result
-from deap_ext.errors import require_extra
-from deap_ext.mechanics.arrays import Array, State
+from deap_ext.run.plots import panels_of, value_scale
+from deap_ext.space.arrays import Array, State
 
-_RATES = {"cxpb": "crossover (cxpb)", "mutpb": "mutation (mutpb)", "indpb": "per gene (indpb)"}
 _MARKERS = "osD^vP*X"
-_SMALLEST_ERROR = 1e-16
 _ALIKE = 1.5  # the factor within which two generations count as of one size
 
 Groups = Mapping[int, Sequence[Trial]]  # by the number of their algorithm
 
 
-def _figure(rows: int, columns: int, width: float, height: float) -> tuple[Any, Any]:
-    require_extra("matplotlib", "plot", "Plotting")
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(width * columns, height * rows + 0.4), dpi=110, layout="constrained")
-    panels = figure.subplots(rows, columns, squeeze=False)
-    for panel in panels.flat:
-        panel.grid(alpha=0.25)
-    return figure, panels
-
-
-def _literal(label: str) -> str:
+def literal(label: str) -> str:
     """Matplotlib reads dollars as mathematics, and hides a label that begins with an underscore."""
     return (" " + one_line(label) if label.startswith("_") else one_line(label)).replace("$", r"\$")
 
 
 def _on_scale(panel: Any, values: Array, case: Case) -> Array:
-    """Label the value axis, and return what to draw on it: the error, where it is known."""
-    finite = values[np.isfinite(values)]
-    if case.optimum is not None and len(finite):
-        panel.set(yscale="log", ylabel="distance from the optimum")
-        errors = case.optimum - values if case.maximize else values - case.optimum
-        return np.maximum(errors, _SMALLEST_ERROR * max(1.0, abs(case.optimum)))
     if case.has_front:
         panel.set(ylabel="hypervolume")
         return values
-    spans_decades = len(finite) and finite.min() > 0 and finite.max() > 100 * finite.min()
-    panel.set(yscale="log" if spans_decades else "linear", ylabel="value")
-    return values
-
-
-def run_figure(result: Result, case: Case, title: str) -> Any:
-    """Draw a run's convergence and, where they adapt, its rates."""
-    rates = [name for name in _RATES if name in result.logbook[-1]]
-    figure, panels = _figure(1 + bool(rates), 1, 7.0, 3.0 if rates else 4.0)
-    top, bottom = panels[0, 0], panels[-1, 0]
-    nfev, *series = np.array(result.logbook.select("nfev", "best", "avg"), dtype=float)
-    best, mean = _on_scale(top, np.array(series), case)
-    top.plot(nfev, best, drawstyle="steps-post", label="best so far", zorder=3)
-    # The best values set the scale. An algorithm that restarts has no population worth a mean.
-    if "stage" not in result.logbook[-1]:
-        top.set_ylim(_with_room(top, mean))
-        top.plot(nfev, mean, color="0.7", linewidth=0.8, label="population mean")
-    top.set_title(_literal(title))
-    top.legend()
-    for name in rates:
-        bottom.plot(nfev, result.logbook.select(name), label=_RATES[name])
-    if rates:
-        bottom.set(ylabel="rate", ylim=(-0.03, 1.03))
-        bottom.legend()
-    bottom.set_xlabel("evaluations")
-    return figure
-
-
-def _with_room(panel: Any, mean: Array) -> tuple[float, float]:
-    """Return the panel's limits, widened for the usual means but not for their spikes."""
-    low, up = panel.get_ylim()
-    if len(finite := mean[np.isfinite(mean)]):
-        low, up = min(low, np.quantile(finite, 0.25)), max(up, np.quantile(finite, 0.75))
-    return low, up
+    return value_scale(panel, values, case.optimum, case.maximize)
 
 
 def comparison_figure(
@@ -92,7 +38,7 @@ def comparison_figure(
     """Draw a row per problem: convergence bands, runtime distributions and the (T, H) plane."""
     with_targets = any(row["T"] is not None for row in rows)
     cases = {name: case for name, case in cases.items() if any(r["problem"] == name for r in rows)}
-    figure, panels = _figure(
+    figure, panels = panels_of(
         len(cases), 3 if with_targets else 1, 4.0 if with_targets else 7.0, 3.0
     )
     algorithms = list(dict.fromkeys(algorithm for _, algorithm in groups))
@@ -100,7 +46,7 @@ def comparison_figure(
         own = {i: groups[key] for i, a in enumerate(algorithms) if (key := (problem, a)) in groups}
         _draw_bands(line[0], own, case)
         _draw_target(line[0], case, targets[problem])
-        line[0].set_title(f"{_literal(problem)}: median and quartiles")
+        line[0].set_title(f"{literal(problem)}: median and quartiles")
         measured = [row for row in rows if row["problem"] == problem and row["T"] is not None]
         if measured:
             _draw_runtimes(line[1], own)
@@ -110,7 +56,7 @@ def comparison_figure(
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], **_style(i)) for i in range(len(algorithms))]
-    labels = list(map(_literal, algorithms))
+    labels = list(map(literal, algorithms))
     figure.legend(handles, labels, loc="outside upper center", ncols=min(len(algorithms), 4))
     return figure
 
@@ -131,7 +77,9 @@ def _draw_bands(panel: Any, groups: Groups, case: Case) -> None:
     worst = -np.inf if case.seeks_largest else np.inf
     evals, bands = [], []
     for trials in groups.values():
-        evals.append(own := np.geomspace(first, max(first, median(t.nfev for t in trials)), 300))
+        evals.append(
+            own := np.geomspace(first, max(first, np.median([t.nfev for t in trials])), 300)
+        )
         read_at = np.append(own[:-1], np.inf)
         runs = [
             np.append(worst, t.trace[:, 1])[t.trace[:, 0].searchsorted(read_at, "right")]
@@ -165,7 +113,7 @@ def _draw_runtimes(panel: Any, groups: Groups) -> None:
 def _draw_plane(panel: Any, rows: Mapping[int, State], groups: Groups) -> None:
     """An algorithm that solves nothing ends every run alike, so its H of 0 would flatter it."""
     shown = {i: row for i, row in rows.items() if row["success_rate"] >= 0.5}
-    costs = {i: median(t.nfev / (t.nit + 1) for t in groups[i]) for i in shown}
+    costs = {i: np.median([t.nfev / (t.nit + 1) for t in groups[i]]) for i in shown}
     is_fair = not costs or max(costs.values()) <= _ALIKE * min(costs.values())
     for i, row in shown.items():
         panel.plot(*(at := (row["T"], row["H"])), markersize=9, markeredgewidth=2, **_style(i))

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from itertools import combinations
 
+from deap_ext.checkpoint.file import FilePath
 from deap_ext.comparison import measures, plots, tables
-from deap_ext.comparison.fronts import scored
+from deap_ext.comparison.measures import scored
 from deap_ext.comparison.trial import Trial, Trials
-from deap_ext.engine.saving.file import FilePath
-from deap_ext.engine.saving.outputs import PICTURES, read_output
-from deap_ext.engine.saving.text import as_csv, as_json
-from deap_ext.mechanics.arrays import State
+from deap_ext.run.outputs import PICTURES, as_csv, as_json, read_output
+from deap_ext.space.arrays import State
 
 FORMATS = (".md", ".csv", ".json", ".txt", *PICTURES)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from deap_ext.mechanics.arrays import State
+from deap_ext.space.arrays import State
 
 _COLUMNS = {
     "problem": ("Problem", "{}"),

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.contracts.kinds import Algorithm, Problem
-from deap_ext.engine.searching.minimize import maximize, minimize
-from deap_ext.engine.searching.pareto import pareto
+from deap_ext.api.minimize import maximize, minimize, pareto
+from deap_ext.components.kinds import Algorithm, Problem
 from deap_ext.errors import not_allowed
-from deap_ext.mechanics.arrays import Array, State
+from deap_ext.space.arrays import Array, State
 
 Job = tuple[str, str, int]  # a problem, an algorithm and a seed
 

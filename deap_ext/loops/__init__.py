@@ -1,1 +1,1 @@
-"""`evolve` and `iterate`: the driver's loop over any toolbox."""
+"""Runs over a DEAP toolbox: `evolve`'s loop, a loop of the user's own, and islands."""

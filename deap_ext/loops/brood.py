@@ -1,181 +1,193 @@
 """Children in the making, as DEAP's individuals. Our operators get them all at once."""
 
-from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from deap_ext.contracts.variation import RowBrood, call
-from deap_ext.mechanics.arrays import Array, Indices, Mask, keep_memory_for
-from deap_ext.mechanics.population import without_genes
-from deap_ext.mechanics.twins import changed_rows, same_individual
-from deap_ext.toolbox.bridge import cloner
-from deap_ext.toolbox.cloning import blank_copies, clone, is_plain, is_tree, overwrite
-from deap_ext.toolbox.fitness import inherit_fitness
+from deap_ext.components.context import Context
+from deap_ext.components.returns import WHOLE, are_bits
+from deap_ext.components.run import MUTANTS, Attempt
+from deap_ext.components.variation import RowBrood, note_attempts
+from deap_ext.errors import show
+from deap_ext.inspection.content import same_individual
+from deap_ext.ranking.population import Population, without_genes
+from deap_ext.space.arrays import Indices, changed_rows, taken
+from deap_ext.space.space import Space
+from deap_ext.toolbox.cloning import are_plain, as_child, blank_copies, clone, cloner, overwrite
+from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
-from deap_ext.toolbox.members import Members
-from deap_ext.toolbox.operators import Mate, Mutate, Variation, as_child, undecorated
-from deap_ext.toolbox.tables import BOUNDED, Table, read_table
+from deap_ext.toolbox.operators import Variation, undecorated
+from deap_ext.toolbox.rows import Table, table_of
 
-_GENES_AT_ONCE = 2000  # so that rows are still in the cache when they are copied into children
+# After an operator of the first sort, one of the second can go on with the same rows.
+_FOLLOWS = {("genes", "bits"), ("genes", "numbers"), ("bits", "genes"), ("numbers", "genes")}
 
 
 class IndividualBrood:
-    """A child is its parent itself until something must change it. Then it is a copy."""
+    """The parents are read into rows once, if our operators need rows, and written back once."""
 
-    def __init__(self, toolbox: Any, lineage: Lineage, parents: Members) -> None:
-        self.parents, self._toolbox, self._lineage = parents, toolbox, lineage
-        self._clone = cloner(toolbox)
-        self._children = list(parents.individuals)
-        self._is_copy = [False] * len(parents)
-        self._in_doubt: set[int] = set()  # an operator had them, and may have left them the same
+    def __init__(self, lineage: Lineage, parents: Population) -> None:
+        self.parents, self._lineage, self._toolbox = parents, lineage, lineage.toolbox
+        self._originals, self._clone = individuals_of(parents), cloner(lineage.toolbox)
+        self._children: list[Any] = []  # none until they are needed as individuals
+        self._are_plain = False
+        self._touched: set[int] = set()  # an operator had them, and may have left them the same
         # While our operators work on rows: the table, each child's row in it, and the rows now.
         self._table: Table | None = None
-        self._sources: Indices = np.empty(0, np.intp)
-        self._x: Array = np.empty(0)
-        self._space: Any = None
-        self._keeps_sort = True  # whether rows that were bits or orderings still are
+        self._sort, self._sources, self._x = "", np.empty(0, np.intp), np.empty(0)
 
     def cross(self, pairs: Indices) -> None:
-        ours = undecorated(self._toolbox, "mate", Mate)
-        if ours and ours[1].acts_on != "individuals":
-            self._rows_for(*ours).cross(pairs)
+        if context := self._as_rows("mate"):
+            RowBrood(self.parents, self._x, context, None).cross(pairs)
         else:
-            self._vary_individuals(self._toolbox.mate, ours, 2 * pairs, 2 * pairs + 1)
+            self._vary_individuals("mate", 2 * pairs, 2 * pairs + 1)
 
-    def mutate(self, rows: Indices, watched: bool) -> Mask | None:
-        ours = undecorated(self._toolbox, "mutate", Mutate)
-        if ours and ours[1].acts_on != "individuals":
-            changed = (brood := self._rows_for(*ours)).mutate(rows, watched)
+    def mutate(self, rows: Indices) -> None:
+        if context := self._as_rows("mutate"):
+            (brood := RowBrood(self.parents, self._x, None, context)).mutate(rows)
             self._x = brood.x
-            return changed
-        self._write_rows()
-        before = [clone(self._children[i]) for i in rows.tolist()] if watched else ()
-        self._vary_individuals(self._toolbox.mutate, ours, rows)
-        self._lineage.mutants.clear()  # the recipe reports them
-        after = (self._children[i] for i in rows.tolist())
-        return ~np.array(list(map(same_individual, after, before)), bool) if watched else None
+            return
+        history, children = self._lineage.history, self._as_individuals()
+        before = [] if history.outcomes is None else [clone(children[i]) for i in rows.tolist()]
+        self._vary_individuals("mutate", rows)
+        if before:
+            changed = ~np.array(list(map(same_individual, taken(children, rows), before)))
+            history.attempts.append(
+                Attempt(MUTANTS, rows, changed, without_genes(self.parents, rows))
+            )
 
     def children(self, rows: Indices | None = None) -> list[Any]:
-        self._write_rows()
-        parents, last, kept = self.parents.individuals, len(self.parents) - 1, []
-        if rows is None and not self._in_doubt and all(self._is_copy):
-            return self._children
-        for i in range(len(parents)) if rows is None else rows.tolist():
-            child = self._children[i]
-            if not self._is_copy[i]:
-                inherit_fitness(child := self._clone(child), parents[i])
-            elif i in self._in_doubt:
-                # Crossing may also have turned a child into its other parent.
-                for parent in (parents[i], parents[min(i ^ 1, last)]):
-                    if same_individual(child, parent):
-                        inherit_fitness(child, parent)
-                        break
-            kept.append(child)
-        return kept
+        children, parents, last = self._as_individuals(), self._originals, len(self._originals) - 1
+        are_lists = self._are_plain and isinstance(parents[0], list)
+        for i in self._touched if rows is None else self._touched.intersection(rows.tolist()):
+            # Crossing may also have turned a child into its other parent.
+            for parent in (parents[i], parents[min(i ^ 1, last)]):
+                if (not are_lists or _may_equal(children[i], parent)) and same_individual(
+                    children[i], parent
+                ):
+                    inherit_fitness(children[i], parent)
+                    break
+        self._lineage.place_attempts(children)
+        if rows is None:
+            return children
+        self._lineage.history.keep_attempts(rows, len(children))
+        return [children[i] for i in rows.tolist()]
 
-    def _vary_individuals(self, entry: Any, ours: Any, *groups: Indices) -> None:
-        self._write_rows()
+    def _as_rows(self, alias: str) -> Context | None:
+        """Have the children as rows, and return the operator's context, if it works on rows."""
+        if (ours := undecorated(self._toolbox, alias, Variation)) is None:
+            return None
+        operator, context = ours[0], ours[0].context(ours[1])
+        if (sort := context._sort) == "individuals":
+            return None
+        table, space = self._table, None if sort in WHOLE else operator.run.genes
+        follows = sort == self._sort or (
+            (self._sort, sort) in _FOLLOWS and type(table) is Table and self._fits(sort)
+        )
+        if table is None or not follows or (table.space is not space and type(table) is Table):
+            if (table := self._read(sort, space)) is None:
+                return None
+        operator.table, operator.models, context._space = table, self._originals, table.space
+        return context
+
+    def _fits(self, sort: str) -> bool:
+        assert self._table is not None
+        are_floats = type(self._table.individuals[0][0]) is float
+        if sort == "genes":
+            self._x = self._x.astype(float, copy=False)
+            return self._sort == "bits"  # computing may have made an integer among them a float
+        return are_floats if sort == "numbers" else not are_floats and are_bits(self._x)
+
+    def _read(self, sort: str, space: Space | None) -> Table | None:
+        if self._table is not None:
+            self._as_individuals()
+        current = self._children or self._originals
+        distinct = dict(zip(map(id, current), current, strict=True))  # selection repeats them
+        table = table_of(list(distinct.values()), sort, space, self._lineage.items)
+        if table is not None and table.shares_genes and not self._children:
+            self._as_individuals()  # each child needs genes of its own
+            return self._read(sort, space)
+        if table is not None:
+            places = dict(zip(distinct, range(len(distinct)), strict=True))
+            self._sources = np.array([places[id(one)] for one in current])
+            self._table, self._sort, self._x = table, sort, table.x.take(self._sources, axis=0)
+        return table
+
+    def _as_individuals(self) -> list[Any]:
+        """Return the children as individuals of their own, with any rows written into them."""
+        table, self._table = self._table, None
+        rows, genes = [], []
+        if table is not None:
+            changed = changed_rows(self._x, table.x.take(self._sources, axis=0)).nonzero()[0]
+            rows = changed.tolist()
+            genes = table.genes(self._x.take(changed, axis=0), self._sources[changed].tolist())
+        if not self._children:
+            parents = self._originals
+            distinct = (
+                table.individuals if table else list({id(one): one for one in parents}.values())
+            )
+            self._are_plain = self._clone is clone and are_plain(distinct, type(table) is Table)
+            if self._are_plain:
+                self._children = self._plain_copies(rows, genes)
+                return self._children
+            self._children = list(map(self._clone, parents))
+            for child, parent in zip(self._children, parents, strict=True):
+                inherit_fitness(child, parent)
+        for i, own in zip(rows, genes, strict=True):
+            overwrite(self._children[i], own)
+            del self._children[i].fitness.values
+        return self._children
+
+    def _plain_copies(self, rows: list[int], genes: Any) -> list[Any]:
+        parents, contents = self._originals, list(self._originals)
+        for i, own in zip(rows, genes, strict=True):
+            contents[i] = own
+        children = blank_copies(parents[0], contents)
+        for child, content, parent in zip(children, contents, parents, strict=True):
+            if content is parent:
+                child.fitness.wvalues = parent.fitness.wvalues
+        return children
+
+    def _vary_individuals(self, alias: str, *groups: Indices) -> None:
+        children, lineage = self._as_individuals(), self._lineage
         places = [group.tolist() for group in groups]
-        if (
-            not any(self._is_copy)
-            and is_tree(self._children[0])
-            and self._are_plain(self._children)
-        ):
-            self._copy_the_rest()
-        given = [list(map(self._own, group)) for group in places]
-        if ours:
-            context = ours[0].context().of(ours[1])
-            parents = tuple(without_genes(self.parents, group) for group in groups)
-            made: Any = zip(*call(context, tuple(map(list, given)), parents), strict=True)
+        given = [[children[i] for i in group] for group in places]
+        if ours := undecorated(self._toolbox, alias, Variation):
+            context, ours[0].models, parents = ours[0].context(ours[1]), given[0], self.parents
+            inputs = tuple(map(list, given))
+            varied = ours[0].vary(context, inputs, lambda: tuple(parents[rows] for rows in groups))
+            note_attempts(context, groups, parents)
+            made: Any = zip(*varied, strict=True)
         else:
-            made = map(entry, *given)
+            if lineage.is_read:  # one of ours behind a decorator may ask for the parents' values
+                lineage.after_variation(children, [one.fitness.wvalues for one in self._originals])
+            made = map(getattr(self._toolbox, alias), *given)
         for family, inputs, outputs in zip(zip(*places), zip(*given), made):  # noqa: B905
-            children = list(map(as_child, inputs if outputs is None else outputs, inputs))
-            if len(children) != len(inputs) or (not ours and outputs is inputs[0]):
-                raise TypeError(
-                    "toolbox.mate must return two individuals, and toolbox.mutate a tuple of one."
-                )
-            if (
-                len(children) == 2 and children[0] is children[1]
-            ):  # as gp.staticLimit may leave them
-                children[0] = self._clone(children[0])
-            for i, child in zip(family, children, strict=True):
-                self._replace(i, child)
-            self._in_doubt.update(family)
+            is_usual = type(outputs) is tuple and len(outputs) == len(inputs)
+            if not (is_usual and outputs[0] is inputs[0] and outputs[-1] is inputs[-1]):
+                for i, child in zip(family, self._returned(alias, outputs, inputs), strict=True):
+                    children[i] = child
+        for i in chain(*places):
+            del children[i].fitness.values
+            self._touched.add(i)
 
-    def _own(self, i: int) -> Any:
-        if not self._is_copy[i]:
-            self._children[i], self._is_copy[i] = self._clone(self._children[i]), True
-            self._in_doubt.add(i)
-        return self._children[i]
+    def _returned(self, alias: str, outputs: Any, inputs: tuple[Any, ...]) -> list[Any]:
+        """Return the children of an operator that did not simply hand back what it was given."""
+        if outputs is None:
+            return list(inputs)
+        if outputs is inputs[0] or len(outputs := list(outputs)) < len(inputs):
+            wanted = "two individuals" if alias == "mate" else "a tuple of one individual"
+            raise TypeError(f"toolbox.{alias} must return {wanted}, not {show(outputs)}.")
+        children = list(map(as_child, outputs, inputs))
+        if len(children) == 2 and children[0] is children[1]:  # as gp.staticLimit may leave them
+            children[0] = self._clone(children[0])
+        return children
 
-    def _replace(self, i: int, child: Any) -> None:
-        del child.fitness.values
-        self._children[i], self._is_copy[i] = child, True
-        if self._lineage.is_read:
-            self._lineage.after_variation([child], [self.parents.individuals[i].fitness.wvalues])
 
-    def _rows_for(self, operator: Variation, component: Any) -> RowBrood:
-        table, space = self._table, operator.run.genes
-        is_kept = component.acts_on in BOUNDED or self._keeps_sort
-        if table is None or not (
-            is_kept and space is self._space and table.fits(component.acts_on)
-        ):
-            self._write_rows()
-            if (table := self._read(component, space)).shares_genes:
-                for i in range(len(self._children)):
-                    self._own(i)
-                table = self._read(component, space)
-            self._table, self._space, self._x = table, space, table.x.take(self._sources, axis=0)
-        self._keeps_sort = component.acts_on in ("bits", "permutation") or (
-            component.acts_on == "genes" and not table.fits("permutation")
-        )
-        context = operator.context_for(table, component)
-        return RowBrood(context, self.parents, self._x, component, component)
-
-    def _read(self, component: Any, space: Any) -> Table:
-        places: dict[int, int] = {}  # selection repeats individuals; read each once
-        self._sources = np.array(
-            [places.setdefault(id(one), len(places)) for one in self._children]
-        )
-        distinct = list({id(one): one for one in self._children}.values())
-        return read_table(distinct, component, space)
-
-    def _write_rows(self) -> None:
-        if (table := self._table) is None:
-            return
-        self._table, children = None, self._children
-        changed = changed_rows(self._x, table.x.take(self._sources, axis=0)).nonzero()[0]
-        keep_memory_for(self._x)
-        rows, genes = changed.tolist(), self._genes(table, changed)
-        # All the genes were just read, so they need no second look.
-        if table.shares_genes or any(self._is_copy) or not self._are_plain(table.individuals):
-            for i, own in zip(rows, genes, strict=True):
-                overwrite(child := self._own(i), own)
-                self._replace(i, child)
-            return
-        for i, child in zip(rows, blank_copies(children[0], genes), strict=True):
-            children[i], self._is_copy[i] = child, True
-            if self._lineage.is_read:
-                self._replace(i, child)
-        self._copy_the_rest()
-
-    def _are_plain(self, individuals: Sequence[Any]) -> bool:
-        """Say whether all are of one class, and nothing but their genes and a fitness."""
-        first = individuals[0]
-        is_uniform = len(set(map(type, individuals))) == 1 and self._clone is clone
-        return is_uniform and is_plain(first) and set(map(len, map(vars, individuals))) == {1}
-
-    def _copy_the_rest(self) -> None:
-        rows = [i for i, is_copy in enumerate(self._is_copy) if not is_copy]
-        originals = [self._children[i] for i in rows]
-        for i, original, child in zip(rows, originals, blank_copies(self._children[0], originals)):  # noqa: B905
-            inherit_fitness(child, original)
-            self._children[i], self._is_copy[i] = child, True
-
-    def _genes(self, table: Table, rows: Indices) -> Iterator[Any]:
-        step = _GENES_AT_ONCE // max(1, self._x.shape[1]) + 1
-        for start in range(0, len(rows), step):
-            some = rows[start : start + step]
-            yield from table.genes(self._x.take(some, axis=0), self._sources[some].tolist())
+def _may_equal(child: Any, parent: list[Any]) -> bool:
+    """Rule out most children at the speed of C. An operator may have put anything in them."""
+    try:
+        return list.__eq__(child, parent)
+    except (TypeError, ValueError):
+        return False

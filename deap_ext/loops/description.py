@@ -5,27 +5,28 @@ from functools import partial
 from types import FunctionType
 from typing import Any
 
-from deap_ext.engine.saving.fingerprints import closed_over
-from deap_ext.mechanics.arrays import State
+from deap_ext.inspection.functions import closed_over
 from deap_ext.registry.names import name_of
 from deap_ext.registry.parameters import options_of, plain
+from deap_ext.space.arrays import State
 from deap_ext.toolbox.operators import Operator
 
 DECORATED = " inside its decorators"
-
 _DEEPEST = 6
 
 
 def describe_toolbox(toolbox: Any) -> State:
     settings: State = {}
     for alias in ("select", "survive", "mate", "mutate", "adapt", "inject"):
-        own = _describe(alias, entry := getattr(toolbox, alias, None))
-        inner = [_describe(alias, one) for one in _inside(getattr(entry, "func", entry), _DEEPEST)]
+        own = describe_entry(alias, entry := getattr(toolbox, alias, None))
+        inner = [
+            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), _DEEPEST)
+        ]
         settings |= own | ({alias + DECORATED: inner} if inner else {})
     return settings
 
 
-def _describe(alias: str, function: Any) -> State:
+def describe_entry(alias: str, function: Any) -> State:
     keywords: dict[Any, Any] = {}
     if isinstance(function, partial):
         function, keywords = function.func, dict(enumerate(function.args)) | function.keywords

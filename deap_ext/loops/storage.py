@@ -1,21 +1,16 @@
 """How a checkpoint holds individuals: as plain data where it can, and by pickle if allowed."""
 
-import io
-import pickle
-import random
-import sys
+import array
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from deap_ext.engine.saving.classes import Classes, Unsupported
-from deap_ext.engine.saving.fingerprints import digest, fingerprint
+from deap_ext.checkpoint.classes import Classes
 from deap_ext.errors import CheckpointError
-from deap_ext.toolbox.cloning import is_tree
-from deap_ext.toolbox.fitness import Infeasible
-
-_GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
+from deap_ext.run.description import outline, short_digest
+from deap_ext.space.arrays import State
+from deap_ext.toolbox.cloning import clone, is_tree, overwrite
 
 
 class Storage(Classes):
@@ -27,55 +22,19 @@ class Storage(Classes):
         kinds = {type(one) for one in population} | {type(one.fitness) for one in population}
         # What `state` begins with, such as a strategy, is refilled in place and so needs its class.
         kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
-        super().__init__([*kinds, Infeasible])
-        self._allow_pickle = allow_pickle
+        super().__init__(kinds, allow_pickle)
         self._nodes = {type(node) for tree in _trees(population) for node in tree}
 
-    def pickled(self, value: Any, fault: Unsupported) -> bytes:
-        from deap_ext.engine.evaluating.pickling import Pickler
-
-        self._require_permission(f"{fault} Anything else needs")
-
-        class ByName(Pickler):
-            persistent_id = staticmethod(self._name)
-
-        try:
-            ByName(buffer := io.BytesIO()).dump(value)
-        except Exception as error:
-            raise CheckpointError(f"The checkpoint cannot hold this run: {error}.") from error
-        return buffer.getvalue()
-
-    def unpickled(self, content: bytes) -> Any:
-        self._require_permission("This checkpoint needs")
-
-        class ByName(pickle.Unpickler):
-            persistent_load = staticmethod(self._named)
-
-            def find_class(_, module: str, name: str) -> Any:
-                if (module, name) == ("deap.creator", "meta_create"):  # which would replace it
-                    return lambda class_name, *_: self.named(class_name)
-                return super().find_class(module, name)
-
-        return ByName(io.BytesIO(content)).load()
-
-    def _name(self, value: Any) -> tuple[str, ...] | None:
-        if not isinstance(value, type):
-            names = (name for name, source in _GLOBAL_GENERATORS.items() if source is value)
-            return next((("generator", name) for name in names), None)
+    def _reference(self, value: Any) -> tuple[str, ...] | None:
         if type(value).__name__ == "MetaEphemeral":
             return "constant", value.__name__, _range_of(value)
-        if id(vars(sys.modules["__main__"]).get(value.__name__)) == id(value):
-            return "script", value.__name__  # cloudpickle would make a second class of that name
-        is_ours = type(value).__name__ == "MetaCreator" or value.__module__ == "__main__"
-        is_ours |= "<locals>" in value.__qualname__
-        return ("class", value.__name__) if is_ours and self.name_of(value) else None
+        return super()._reference(value)
 
-    def _named(self, name: Any) -> Any:
-        kind, key, *rest = ("constant", name) if isinstance(name, str) else name  # as in format 1
-        if kind == "script":
-            return getattr(sys.modules["__main__"], key, None) or self.named(key)
+    def _referent(self, reference: Any) -> Any:
+        is_format_1 = isinstance(reference, str)
+        kind, key, *rest = ("constant", reference) if is_format_1 else reference
         if kind != "constant":
-            return self.named(key) if kind == "class" else _GLOBAL_GENERATORS[key]
+            return super()._referent(reference)
         from deap.gp import MetaEphemeral
 
         # Each primitive set has its own class of that name.
@@ -83,13 +42,6 @@ class Storage(Classes):
         if not rivals:
             raise CheckpointError(f"The checkpoint's trees have a constant {key!r}; yours do not.")
         return max(rivals, key=lambda cls: (rest == [_range_of(cls)], cls in self._nodes))
-
-    def _require_permission(self, what: str) -> None:
-        if not self._allow_pickle:
-            raise CheckpointError(
-                f"{what} pickle, which can run code when the file is opened. If you trust the "
-                "file, pass allow_pickle=True."
-            )
 
 
 def _is_plain_object(value: Any) -> bool:
@@ -99,9 +51,52 @@ def _is_plain_object(value: Any) -> bool:
 
 
 def _range_of(constant: Any) -> str:
-    return digest([fingerprint(constant.func), getattr(constant.ret, "__name__", "")])
+    return short_digest([outline(constant.func), getattr(constant.ret, "__name__", "")])
 
 
 def _trees(individuals: Sequence[Any]) -> list[Any]:
     parts = [part for one in individuals if isinstance(one, list) for part in (one, *one)]
     return list(filter(is_tree, parts))
+
+
+def load_format_1(groups: State, model: Any, storage: Storage) -> State:
+    """Rebuild the individuals that 1.0.0 saved without their class, which `model` supplies."""
+    loaded = {name: saved and _load(saved, model, storage) for name, saved in groups.items()}
+    return loaded | {"best": next(iter(loaded["best"]), None), "state": {}, "originals": []}
+
+
+def _load(saved: State, model: Any, storage: Storage) -> list[Any]:
+    if "pickle" in saved:
+        individuals = [
+            content if attributes is None else _rebuilt(model, content, attributes)
+            for content, attributes in storage.unpickled(saved["pickle"].tobytes())
+        ]
+    else:
+        genes = saved["genes"]
+        individuals = [
+            _refilled(model, row) for row in (genes if isinstance(genes, list) else genes.tolist())
+        ]
+        for individual, extras in zip(individuals, saved["attributes"], strict=True):
+            for name, value in extras.items():
+                setattr(individual, name, _refilled(getattr(model, name, None), value))
+    for individual, weighted in zip(individuals, saved["fitness"], strict=True):
+        individual.fitness.wvalues = weighted
+    return individuals
+
+
+def _rebuilt(model: Any, content: list[Any], attributes: State) -> Any:
+    overwrite(individual := clone(model), content)
+    vars(individual).update(attributes)
+    return individual
+
+
+def _refilled(model: Any, content: Any) -> Any:
+    if not isinstance(content, list) or not isinstance(model, (list, array.array, np.ndarray)):
+        return content
+    copy = clone(model)
+    if isinstance(copy, np.ndarray):
+        resized = np.array(content, dtype=copy.dtype).view(type(copy))
+        getattr(resized, "__dict__", {}).update(getattr(copy, "__dict__", {}))
+        return resized
+    overwrite(copy, content)
+    return copy

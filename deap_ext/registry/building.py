@@ -1,13 +1,15 @@
 """From a name and options to a validated component."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_origin
 
 from pydantic import Field, ValidationError
 
-from deap_ext.contracts.component import Component
-from deap_ext.contracts.kinds import Preset
+from deap_ext.components.component import Component
+from deap_ext.components.from_deap import from_function
+from deap_ext.components.kinds import Preset
 from deap_ext.errors import did_you_mean, not_allowed, show
 from deap_ext.registry.hook import is_component_class
 from deap_ext.registry.names import find, name_of
@@ -33,6 +35,22 @@ class _DefaultPart:
 def part(name: str, /, description: str | None = None, **parameters: Any) -> Any:
     """Declare a field that holds another component, by default the one of this name."""
     return Field(default_factory=_DefaultPart(name, parameters), description=description)
+
+
+@dataclass(frozen=True)
+class _DefaultParts:
+    specs: tuple[Any, ...]
+
+    def __call__(self) -> Any:
+        return [_build_part(spec, {}, None, f"parts.{i}") for i, spec in enumerate(self.specs)]
+
+
+def parts(*defaults: Any, description: str | None = None) -> Any:
+    """Declare a field that holds a list of components, each with its own state, log and outcomes.
+
+    A part is a name, `(name, parameters)`, a component, or a plain DEAP-style function.
+    """
+    return Field(default_factory=_DefaultParts(defaults), description=description)
 
 
 def label(spec: Spec, lasting: bool = False) -> str:
@@ -61,16 +79,18 @@ def build(
     nested: dict[str, dict[str, Any]] = {}
     for key, value in options.items():
         head, dot, rest = key.partition(".")
-        if head not in cls.model_fields or (dot and not part_kind(cls.model_fields[head])):
+        if head not in cls.model_fields or (dot and not _holds_parts(cls.model_fields[head])):
             raise _unknown_parameter(name, cls, path, key, value)
         if dot:
             nested.setdefault(head, {})[rest] = value
         else:
             values[head] = value
     for key, field in cls.model_fields.items():
-        if (kind := part_kind(field)) and (key in values or key in nested):
+        if _holds_parts(field) and (key in values or key in nested):
             given = values[key] if key in values else field.get_default(call_default_factory=True)
-            values[key] = _build_part(given, nested.get(key, {}), kind, path + key)
+            own_kind = cls.kind if cls.kind in ("crossover", "mutation") else None
+            fill = _build_parts if isinstance(field.default_factory, _DefaultParts) else _build_part
+            values[key] = fill(given, nested.get(key, {}), part_kind(field) or own_kind, path + key)
     try:
         return cls(**values)
     except ValidationError as error:
@@ -97,7 +117,47 @@ def _class_of(spec: Any, kind: str | None, path: str) -> type[Component]:
     return cls
 
 
-def _build_part(spec: Any, options: Mapping[str, Any], kind: str, path: str) -> Any:
+def _holds_parts(field: Any) -> bool:
+    return isinstance(field.default_factory, _DefaultParts) or bool(_single_kind(field))
+
+
+def _single_kind(field: Any) -> str | None:
+    return None if get_origin(field.annotation) in (list, tuple, Sequence) else part_kind(field)
+
+
+def _is_with_parameters(spec: Any) -> bool:
+    return isinstance(spec, (tuple, list)) and len(spec) == 2 and isinstance(spec[1], Mapping)
+
+
+def _build_parts(specs: Any, options: Mapping[str, Any], kind: str | None, path: str) -> list[Any]:
+    """Build a list of parts. The keys of `options` begin with a part's place: `0.sigma`."""
+    if isinstance(specs, str):  # as it is typed on the command line
+        specs = re.findall(r"[^\s,+\[\]]+", specs)
+    if not isinstance(specs, (list, tuple)) or not specs or _is_with_parameters(specs):
+        raise not_allowed(
+            path, specs, "a list of at least one name, (name, parameters), component or function"
+        )
+    own: list[dict[str, Any]] = [{} for _ in specs]
+    for key, value in options.items():
+        place, _, rest = key.partition(".")
+        if not place.isdecimal() or int(place) >= len(specs):
+            raise not_allowed(f"{path}.{key}", value, f"set by a part's place, below {len(specs)}")
+        specs = [value if i == int(place) and not rest else one for i, one in enumerate(specs)]
+        own[int(place)] |= {rest: value} if rest else {}
+    built = [_build_part(spec, own[i], kind, f"{path}.{i}") for i, spec in enumerate(specs)]
+    # One instance in two places would have one state.
+    return [
+        one.model_copy() if any(one is other for other in built[:i]) else one
+        for i, one in enumerate(built)
+    ]
+
+
+def _build_part(spec: Any, options: Mapping[str, Any], kind: str | None, path: str) -> Any:
+    if _is_with_parameters(spec):
+        spec, options = spec[0], _overlay(spec[1], options)
+    is_function = callable(spec) and not isinstance(spec, (type, Component))
+    if is_function and kind in ("crossover", "mutation"):
+        spec = from_function(spec, kind)
     if spec is not None and not (isinstance(spec, str) and spec == "none"):
         return build(spec, options, kind, f"{path}.")
     for key, value in options.items():
@@ -120,7 +180,7 @@ def _unknown_parameter(
 ) -> ValueError:
     known = list(cls.model_fields)
     hint = did_you_mean(key.partition(".")[0], known)
-    if not hint and any(map(part_kind, cls.model_fields.values())):
+    if not hint and any(map(_holds_parts, cls.model_fields.values())):
         hint = " A part's parameter takes a dotted key, such as crossover.eta."
     return ValueError(
         f"{path}{key}={show(value)} is not a parameter of {name}.{hint} "

@@ -12,9 +12,9 @@ from typing import Literal
 
 import pluggy
 
-from deap_ext.contracts.component import Component
+from deap_ext.components.component import Component
 from deap_ext.errors import PluginError, PluginWarning
-from deap_ext.mechanics.global_random import borrowed_globals
+from deap_ext.randomness.global_random import borrowed_globals
 from deap_ext.registry.hook import GROUP, Hooks, Registry
 
 DISTRIBUTION = "deap-ext"

@@ -1,30 +1,85 @@
-"""Refusing a component that does not fit, with the names of those that would."""
+"""Setting up a run, and refusing a component that does not fit it."""
 
 from collections.abc import Collection
 from typing import Any
 
-from deap_ext.contracts.kinds import Crossover
-from deap_ext.contracts.sorts import acts_on
-from deap_ext.errors import Mismatch
+import numpy as np
+
+from deap_ext.components.component import Component, walk
+from deap_ext.components.context import Context, root_context
+from deap_ext.components.kinds import Crossover, Encoding
+from deap_ext.components.returns import acts_on
+from deap_ext.components.run import Run
+from deap_ext.errors import Mismatch, one_of, whole_number
 from deap_ext.registry.building import class_of
 from deap_ext.registry.names import entries, name_of
+from deap_ext.space.arrays import check_size
+from deap_ext.space.repair import REPAIRS
+from deap_ext.space.space import Space
+
+
+def make_run(
+    space: Space | None, repair: str, encoding: Encoding | None, seed: "int | np.random.Generator"
+) -> Run:
+    run = Run(np.random.default_rng(seed), space, space, one_of("repair", repair, REPAIRS))
+    if encoding is not None:
+        check_fit(run, encoding)
+        low, up = encoding.gene_bounds(root_context(run, encoding))
+        check_size(2, len(low))
+        run.genes = Space(np.column_stack([low, up]).astype(float), encoding.integer_genes)
+        run.encoding = encoding
+    return run
+
+
+def read_batch(batch: int | None, genes: int) -> int:
+    check_size(size := 1 if batch is None else whole_number("batch", batch, 1), genes)
+    return size
+
+
+def check_fit(run: Run, component: Component) -> None:
+    if component.kind == "algorithm" and run.variables is not None:
+        require_searchable(component, set(run.variables.sorts.tolist()), run.objectives)
+    for part in walk(component):
+        context = Context(run, part, {})
+        if part.needs_bounds:
+            context._bounded()
+        if component.kind == "algorithm" and hasattr(part, "acts_on"):
+            sorts = _operator_sorts(context._bounded(), every=part.kind == "initializer")
+            if acts_on(part) not in sorts:
+                raise mismatch(part, sorts, "these variables")
+        part.check(context)
+
+
+def _operator_sorts(space: Space, every: bool) -> set[str]:
+    """Return each `acts_on` that fits some of the variables, or `every` one."""
+    sorts = {"numbers", "genes"}
+    are_bits = space.integrality.all() and (space.low == 0).all() and (space.up == 1).all()
+    if are_bits or (not every and "bit" in space.sorts):
+        sorts.add("bits")
+    if space.orderings and (not every or space.orderings[0] == slice(0, space.dim)):
+        sorts.add("permutation")
+    return sorts
+
 
 _NEEDS = {
     "numbers": "flat sequences of numbers, all of one length",
     "bits": "sequences of 0 and 1, or of booleans, all of one length",
     "genes": "sequences of one length",
-    "permutation": "orderings of the same distinct items",
+    "permutation": "orderings of the same items",
     "individuals": "whole individuals of its own sort, in a DEAP toolbox",
 }
 
 
-def mismatch(component: Any, sorts: Collection[str], what: str, model: Any = None) -> Mismatch:
+def mismatch(
+    component: Any, sorts: Collection[str], what: str, model: Any = None, has_bounds: bool = True
+) -> Mismatch:
     """Return the error for a component that does not fit `what`, which is of these `sorts`."""
     kind, sort = getattr(component, "initializer", component).kind, acts_on(component)
     names = [
         entry.name
         for entry in entries()
-        if entry.cls.kind == kind and (acts_on(entry.cls) in sorts or _takes(entry.cls, model))
+        if entry.cls.kind == kind and (has_bounds or not entry.cls.needs_bounds)
+        if acts_on(entry.cls) in sorts or _takes(entry.cls, model)
     ]
     offer = (
         f"These {kind}s would fit: {', '.join(names)}."

@@ -5,8 +5,8 @@ import re
 
 import pluggy
 
-from deap_ext.contracts.component import Component
-from deap_ext.contracts.kinds import KINDS, Preset
+from deap_ext.components.component import Component
+from deap_ext.components.kinds import KINDS, Preset
 from deap_ext.errors import not_allowed
 
 PLUGIN_API = 1

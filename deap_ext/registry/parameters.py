@@ -7,9 +7,9 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from deap_ext.contracts.component import Component
-from deap_ext.mechanics.arrays import State
+from deap_ext.components.component import Component, parts_of
 from deap_ext.registry.names import name_of
+from deap_ext.space.arrays import State
 
 _LIMITS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
 
@@ -47,15 +47,18 @@ def _type_name(annotation: Any) -> str:
 
 def options_of(component: Component, prefix: str = "", lasting: bool = False) -> State:
     """Return every parameter as plain data, with dotted keys for those of the parts."""
-    parts = {key for key, value in component if isinstance(value, Component)}
+    parts = {name.partition(".")[0] for name, _ in parts_of(component)}
     dumped = component.model_dump(exclude=parts, warnings=False)
     options: State = {}
     for key, value in component:
-        if key in parts:
-            options[prefix + key] = name_of(value, lasting)
-            options |= options_of(value, f"{prefix}{key}.", lasting)
-        else:
+        if key not in parts:
             options[prefix + key] = plain(dumped.get(key))
+            continue
+        own = [(name, part) for name, part in parts_of(component) if name.split(".")[0] == key]
+        names = [name_of(part, lasting) for _, part in own]
+        options[prefix + key] = names[0] if isinstance(value, Component) else names
+        for name, part in own:
+            options |= options_of(part, f"{prefix}{name}.", lasting)
     return options
 
 
@@ -65,7 +68,7 @@ def is_default(component: Component, key: str) -> bool:
     field, value = type(component).model_fields[head], getattr(component, head)
     if not field.is_required() and value == field.get_default(call_default_factory=True):
         return True
-    return bool(rest) and is_default(value, rest)
+    return bool(rest) and isinstance(value, Component) and is_default(value, rest)
 
 
 def plain(value: Any) -> Any:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.contracts.component import Component
-from deap_ext.contracts.sorts import BrokenSort
-from deap_ext.mechanics.global_random import borrowed_globals, global_state
+from deap_ext.components.component import Component
+from deap_ext.components.returns import BrokenSort
+from deap_ext.randomness.global_random import borrowed_globals, global_state
 from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries
@@ -206,7 +206,7 @@ def _globals(component: Component, scenario: Scenario) -> str:
 
 
 def _pickles(component: Component, scenario: Scenario) -> str:
-    from deap_ext.engine.evaluating.pickling import dumps
+    from deap_ext.workers.pickling import dumps
 
     cls, one = type(component), _new(component)
     importable = getattr(sys.modules.get(cls.__module__), cls.__qualname__, None) is cls

@@ -8,29 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.contracts import context as calls
-from deap_ext.contracts.component import Component
-from deap_ext.contracts.context import Context
-from deap_ext.contracts.returns import (
+from deap_ext.checkpoint.classes import Classes
+from deap_ext.checkpoint.decoding import Decoder
+from deap_ext.checkpoint.encoding import Encoder
+from deap_ext.components.component import Component
+from deap_ext.components.context import Context, encode, root_context
+from deap_ext.components.returns import (
+    WHOLE,
+    acts_on,
     as_distinct_indices,
     as_indices,
     as_individuals,
     as_population,
     as_rows,
+    require_sort,
 )
-from deap_ext.contracts.run import Run
-from deap_ext.contracts.sorts import WHOLE, acts_on, require_sort
-from deap_ext.contracts.variation import call
-from deap_ext.engine.saving.classes import Classes
-from deap_ext.engine.saving.decoding import Decoder
-from deap_ext.engine.saving.encoding import Encoder
-from deap_ext.engine.searching.setup import check_fit, make_run
+from deap_ext.components.run import Run
+from deap_ext.components.variation import call
 from deap_ext.errors import number
-from deap_ext.mechanics.arrays import Array
-from deap_ext.mechanics.population import Population
-from deap_ext.mechanics.space import Space
+from deap_ext.ranking.population import Population
 from deap_ext.registry.building import Spec, build
-from deap_ext.testing.samples import content, sample_rows
+from deap_ext.registry.fitting import check_fit, make_run
+from deap_ext.space.arrays import Array
+from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone
 
 
@@ -49,8 +49,9 @@ def make_context(
     run = _run_for(component, space, encoding, seed)
     for population in generations:
         run.history.advance(population)
-    context = calls.root_context(run, component)
+    context = root_context(run, component)
     context._parents = tuple(parents)
+    context._inputs = tuple(members.x for members in parents)
     return context
 
 
@@ -113,8 +114,8 @@ class Rig:
             history = self.run.history
             for population in filter(None, (history.population, history.previous)):
                 self._watch(population.x, population.values)
-            members = self._evaluated(calls.encode(self.run, self._points()))
-            context = calls.root_context(self.run, self.component)
+            members = self._evaluated(encode(self.run, self._points()))
+            context = root_context(self.run, self.component)
             survivors = getattr(self, f"_{self.component.kind}")(members, context)
             for given, before in self._watched:
                 self.changed_input |= not np.array_equal(given, before, equal_nan=True)
@@ -128,7 +129,7 @@ class Rig:
         text = json.dumps(encoder.encode([vars(self.run.history), self.run.rng]))
         arrays = [array.copy() for array in encoder.arrays]
         history, self.run.rng = Decoder(arrays, Classes()).decode(json.loads(text))
-        self.run.history.load(history)
+        vars(self.run.history).update(history)
         self.component = component
         return self
 
@@ -164,7 +165,7 @@ class Rig:
         if self.sort == "individuals":
             self.outputs.append(content(as_individuals(made, n, self.component)))
         else:
-            require_sort(self._keep(made, n, context.dim), (), self.component)
+            require_sort(self._keep(made, n, context.dim), (), self.sort, self.component)
 
     def _survival(self, members: Population, context: Context) -> None:
         for k in sorted({1, ((n := len(members)) + 1) // 2, n}):
@@ -234,3 +235,32 @@ class Rig:
         for constraint in self.component.constraints:
             table = np.column_stack([constraint(given)])
             self._keep(table, len(members), table.shape[1])
+
+
+_DEEPEST = 12
+
+
+def sample_rows(sort: str, low: Any, up: Any, n: int, rng: "np.random.Generator") -> Any:
+    if sort == "bits":
+        return rng.integers(2, size=(n, len(low)), dtype=np.intp)
+    if sort == "permutation":
+        return rng.permuted(np.tile(np.arange(len(low)), (n, 1)), axis=1)
+    return rng.uniform(low, up, (n, len(low)))
+
+
+def content(value: Any, depth: int = _DEEPEST) -> str:
+    """Return text that is the same for equal individuals, wherever they are in memory."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not depth or isinstance(value, type) or callable(value):
+        return str(getattr(value, "__name__", "..."))
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, (list, tuple, set, frozenset)):
+        parts = [content(item, depth - 1) for item in value]
+        return f"[{', '.join(sorted(parts) if isinstance(value, (set, frozenset)) else parts)}]"
+    if any("__repr__" in vars(cls) for cls in type(value).__mro__[:-1]):
+        return repr(value)
+    slots = [name for cls in type(value).__mro__ for name in vars(cls).get("__slots__", ())]
+    attributes = {name: getattr(value, name, None) for name in slots}
+    return content(attributes | getattr(value, "__dict__", {}), depth - 1)

@@ -4,14 +4,17 @@ import copy
 from functools import cache, partial
 from typing import Any
 
+from deap_ext.components.component import walk
+from deap_ext.components.returns import acts_on
+from deap_ext.space.arrays import State
 from deap_ext.toolbox import wrappers
-from deap_ext.toolbox.cloning import clone
+from deap_ext.toolbox.cloning import clone, cloner
 from deap_ext.toolbox.coding import Coder, DecodedEvaluation
+from deap_ext.toolbox.fitness import ranking_of
 from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import Lineage
-from deap_ext.toolbox.members import ranks_by_fronts
 from deap_ext.toolbox.operators import Operator
-from deap_ext.toolbox.steering import Adapt, Inject
+from deap_ext.toolbox.steering import Adapt
 
 
 class Bridge:
@@ -19,10 +22,14 @@ class Bridge:
 
     def __init__(self, toolbox: Any, family: object = None) -> None:
         self.toolbox = toolbox
-        self.lineage = Lineage(family)
+        self.lineage = Lineage(toolbox, family)
         self.operators: dict[str, Operator] = {}
         self.coder: Coder | None = None
         self.installed: Installed | None = None
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(state)
+        self.lineage.toolbox = self.toolbox
 
     @classmethod
     def of(cls, toolbox: Any) -> "Bridge":
@@ -36,20 +43,25 @@ class Bridge:
         if cloner(self.toolbox) is clone:
             self.toolbox.register("clone", clone)
 
-    @property
-    def needs_history(self) -> bool:
-        return any(operator.needs_history for operator in self.operators.values())
+    def brief(self, lineage: Lineage) -> None:
+        """Tell a lineage what the toolbox's operators are, and need."""
+        operators = self.operators.values()
+        lineage.ranking = ranking_of(self.toolbox)
+        lineage.is_read = any(operator.needs_history for operator in operators)
+        lineage.is_followed = lineage.is_read or any(isinstance(one, Adapt) for one in operators)
+        parts = [part for operator in operators for part in walk(operator.component)]
+        lineage.has_orderings = any(acts_on(part) == "permutation" for part in parts)
+        lineage.items = self.lineage.items
 
     def wrap(self) -> None:
-        lineage = self.lineage
-        lineage.by_fronts, lineage.is_read = ranks_by_fronts(self.toolbox), self.needs_history
+        self.brief(lineage := self.lineage)
         wanted: dict[str, tuple[type[wrappers.Wrapper], Any]] = {
             "population": (wrappers.WatchedPopulation, lineage)
         }
-        if self.needs_history or any(isinstance(one, Adapt) for one in self.operators.values()):
+        if lineage.is_followed:
             wanted["select"] = wrappers.WatchedSelection, lineage
             wanted["mate"] = wrappers.WatchedVariation, lineage
-            wanted["mutate"] = wrappers.WatchedMutation, lineage
+            wanted["mutate"] = wrappers.WatchedVariation, lineage
         if self.coder is not None:
             wanted["evaluate"] = DecodedEvaluation, self.coder
         for alias, (wrapper, helper) in wanted.items():
@@ -74,11 +86,10 @@ class Bridge:
         """Give a shallow copy of the toolbox its own history, operators and keywords."""
         twin = Bridge(toolbox, self.lineage.family)
         twin.coder, twin.installed = self.coder, self.installed
+        twin.lineage.items = self.lineage.items
         for alias, operator in self.operators.items():
             own = twin.operators[alias] = copy.copy(operator)
             own.lineage = twin.lineage
-            if isinstance(own, (Adapt, Inject)):
-                own.toolbox = toolbox
         for alias, entry in list(vars(toolbox).items()):
             if isinstance(entry, partial):
                 function: Any = entry.func
@@ -96,6 +107,9 @@ class _Extended:
 
     def register(self, alias: str, function: Any, *args: Any, **keywords: Any) -> None:
         super().register(alias, function, *args, **keywords)  # type: ignore[misc]
+        steered = self._deap_ext.lineage.history.steered
+        for name in [name for name in steered if name.startswith(f"{alias}.")]:
+            del steered[name]  # the steering goes on from the new entry's own values
         self._deap_ext.wrap()
 
     def unregister(self, alias: str) -> None:
@@ -121,9 +135,3 @@ def _extended(cls: type) -> type:
 
 def _blank(cls: type) -> Any:
     return object.__new__(_extended(cls))
-
-
-def cloner(toolbox: Any) -> Any:
-    """Return the toolbox's `clone` or, in place of the default, our faster one."""
-    own = getattr(toolbox, "clone", None)
-    return clone if own is None or getattr(own, "func", None) in (copy.deepcopy, clone) else own

@@ -4,7 +4,8 @@ import array
 import copy
 import sys
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +21,7 @@ def clone(individual: T) -> T:
     """Return what `copy.deepcopy` returns, much faster for a flat sequence or a GP tree."""
     if not is_plain(individual):
         return copy.deepcopy(individual)
-    return with_genes(individual, individual)  # type: ignore[no-any-return]
+    return _with_genes(individual, individual)  # type: ignore[no-any-return]
 
 
 def is_tree(individual: Any) -> bool:
@@ -41,7 +42,7 @@ def is_plain(individual: Any) -> bool:
     return isinstance(individual, array.array)
 
 
-def with_genes(model: Any, genes: Any) -> Any:
+def _with_genes(model: Any, genes: Any) -> Any:
     """Return a copy of a plain individual with other genes."""
     cls: Any = type(model)
     if isinstance(model, list):
@@ -61,12 +62,28 @@ def with_genes(model: Any, genes: Any) -> Any:
     return twin
 
 
+def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool:
+    """Say whether all are plain and of one class. The caller may have seen their genes already."""
+    first = individuals[0]
+    if len(set(map(type, individuals))) > 1 or not is_plain(first):
+        return False
+    if set(map(len, map(vars, individuals))) != {1}:
+        return False
+    if not all(_OWN.issuperset(vars(one.fitness)) for one in individuals):
+        return False
+    if genes_are_plain or is_tree(first):
+        return True
+    if isinstance(first, list):
+        return IMMUTABLE.issuperset(map(type, chain.from_iterable(individuals)))
+    return all(map(is_plain, individuals))
+
+
 def blank_copies(model: Any, rows: Iterable[Any]) -> list[Any]:
     """Return copies of a plain individual, each with a row as its genes, and with no fitness."""
     cls, kind, copies = type(model), type(model.fitness), []
     if not (_is_bare(model.fitness) and isinstance(model, list)):
         for genes in rows:
-            copies.append(twin := with_genes(model, genes))
+            copies.append(twin := _with_genes(model, genes))
             del twin.fitness.values
         return copies
     new, extend, new_fitness = list.__new__, list.extend, object.__new__
@@ -111,3 +128,17 @@ def become(target: Any, source: Any) -> bool:
             vars(target).clear()
             vars(target).update(vars(source))
     return is_container or hasattr(target, "__dict__")
+
+
+def as_child(made: Any, given: Any) -> Any:
+    """An operator may return bare content, such as a set. It then goes into the clone it got."""
+    if made is given or hasattr(made, "fitness") or not hasattr(given, "fitness"):
+        return made
+    overwrite(given, made)
+    return given
+
+
+def cloner(toolbox: Any) -> Any:
+    """Return the toolbox's `clone` or, in place of the default, our faster one."""
+    own = getattr(toolbox, "clone", None)
+    return clone if own is None or getattr(own, "func", None) in (copy.deepcopy, clone) else own

@@ -1,21 +1,29 @@
 """An encoding in a toolbox: `decode`, `encode`, and an `evaluate` that gets decoded variables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from deap_ext.contracts.context import decode, encode
-from deap_ext.contracts.run import Run
-from deap_ext.mechanics.repair import repair
-from deap_ext.toolbox.number_table import as_lists, read_point
-from deap_ext.toolbox.scope import scope
+from deap_ext.components.context import decode, encode
+from deap_ext.components.run import Run
+from deap_ext.registry.parameters import options_of
+from deap_ext.space.arrays import State
+from deap_ext.space.repair import repair
+from deap_ext.space.variables import Choice
+from deap_ext.toolbox.lineage import scope
+from deap_ext.toolbox.rows import as_lists, read_point
 from deap_ext.toolbox.stream import Stream
 from deap_ext.toolbox.wrappers import Wrapper
 
 
 class _DecodedList(list[Any]):
     """Has the individual's attributes, since DEAP's penalty decorators read its fitness."""
+
+
+class _DecodedDict(dict[Any, Any]):
+    """The same, for named variables."""
 
 
 class _DecodedArray(np.ndarray[Any, Any]):
@@ -46,14 +54,53 @@ class Coder:
 
     def decoded(self, individual: Any) -> Any:
         x = self.decode(individual)
-        if hasattr(individual, "__dict__") and isinstance(x, (list, np.ndarray)):
-            x = x.view(_DecodedArray) if isinstance(x, np.ndarray) else _DecodedList(x)
+        layout = self._run.variables and self._run.variables.layout
+        is_option = layout and layout.form == "one" and isinstance(layout.blocks[0][1], Choice)
+        if (
+            hasattr(individual, "__dict__")
+            and isinstance(x, (list, dict, np.ndarray))
+            and not is_option
+        ):
+            carrier: Any = _DecodedDict if isinstance(x, dict) else _DecodedList
+            x = x.view(_DecodedArray) if isinstance(x, np.ndarray) else carrier(x)
             x.__dict__ = individual.__dict__
         return x
+
+    def record(self) -> State:
+        """Describe what genes stand for, which a resume must match."""
+        space, encoding = self._run.variables, self._run.encoding
+        assert space is not None
+        return space.record() | {
+            "encoding": encoding and [type(encoding).__name__, options_of(encoding)]
+        }
+
+    @property
+    def objects(self) -> Sequence[Any]:
+        return self._run.variables.objects if self._run.variables else ()
 
 
 class DecodedEvaluation(Wrapper):
     helper: Coder
 
     def __call__(self, individual: Any, /, *args: Any, **keywords: Any) -> Any:
-        return super().__call__(self.helper.decoded(individual), *args, **keywords)
+        if getattr(self.func, "intercepts", False) and not args and not keywords:
+            return self.func.values_of([individual])[0]  # type: ignore[attr-defined]
+        x = self.helper.decoded(individual)
+        try:
+            return super().__call__(x, *args, **keywords)
+        except AttributeError as error:
+            if error.name != "fitness" or error.obj is not x:
+                raise
+        # A penalty wants the fitness of a lone number or option, which has no room for one.
+        return super().__call__(_with_fitness(x, individual.fitness), *args, **keywords)
+
+
+def _with_fitness(value: Any, fitness: Any) -> Any:
+    if type(value) in (int, float, str, tuple, list, dict):
+        return type("Decoded", (type(value),), {"fitness": fitness})(value)
+    methods = {"__eq__": lambda _, other: value == other, "__hash__": lambda _: hash(value)}
+    methods |= {
+        "__getattr__": lambda _, name: getattr(value, name),
+        "__bool__": lambda _: bool(value),
+    }
+    return type("Decoded", (), methods | {"fitness": fitness})()

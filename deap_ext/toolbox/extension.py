@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.engine.searching.optimizer import Optimizer
-from deap_ext.engine.searching.setup import make_run
 from deap_ext.errors import not_allowed, whole_number
-from deap_ext.mechanics.repair import Repair
-from deap_ext.mechanics.seeding import Seed, read_seed
-from deap_ext.mechanics.space import Space
+from deap_ext.randomness.draws import Seed, read_seed
 from deap_ext.registry.building import Spec, build, class_of
+from deap_ext.registry.fitting import make_run
+from deap_ext.run.array_search import ArraySearch
+from deap_ext.space.repair import Repair
+from deap_ext.space.space import Space
 from deap_ext.toolbox import operators, steering
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.coding import Coder
 from deap_ext.toolbox.installed import Installed
-from deap_ext.toolbox.scope import current
+from deap_ext.toolbox.lineage import current
 from deap_ext.toolbox.stream import Stream
 
 _OPERATORS: dict[str, type[operators.Operator]] = {
@@ -109,15 +109,16 @@ class Extension:
         built = build(component, parameters, kind)
         if built.kind in _ELSEWHERE:
             raise ValueError(f"{component!r} is an {built.kind}. Use {_ELSEWHERE[built.kind]}.")
-        operator: Any = _OPERATORS[built.kind](built, self._run, self._bridge.lineage, self._stream)
+        lineage = self._bridge.lineage
+        operator = _OPERATORS[built.kind](alias, built, self._run, lineage, self._stream)
         if isinstance(operator, operators.MakePopulation):
             if not callable(container):
                 raise not_allowed("container", container, _CONTAINER)
             operator.container = container
         elif container is not None:
             raise not_allowed("container", container, "left out, except for an initializer")
-        if isinstance(operator, (steering.Adapt, steering.Inject)):
-            operator.toolbox = self._bridge.toolbox
+        if built.kind == "initializer" or operators.listed_items(built) is not None:
+            lineage.items = operators.listed_items(built)
         self._bridge.operators[alias] = operator
         self._bridge.toolbox.register(alias, operator, **defaults)
 
@@ -145,18 +146,17 @@ class Extension:
         if not hasattr(model, "fitness"):
             raise not_allowed("container", container, _CONTAINER)
         weights = model.fitness.weights  # type: ignore[union-attr]
-        directions: dict[str, Any] = {"maximize": weights[0] > 0}
-        if len(weights) > 1:
-            directions = {"objectives": ["max" if weight > 0 else "min" for weight in weights]}
+        directions = ["max" if weight > 0 else "min" for weight in weights]
         start = partial(
-            Optimizer,
+            ArraySearch,
             space.given,
             algorithm=algorithm,
             options={**(options or {}), **parameters},
             x0=x0,
             seed=read_seed(self._stream.seed),
             integrality=None if space.layout else space.integrality,
-            **directions,
+            maximize=directions == ["max"],
+            objectives=directions if len(weights) > 1 else None,
         )
         self._installed = self._bridge.installed = Installed(start, container, space, self._stream)
         self._bridge.toolbox.register("generate", self._installed.generate)
@@ -169,7 +169,7 @@ class Extension:
         current(self._bridge.lineage).observe(population)
 
     def reset(self) -> None:
-        """Forget the history, undo any steering of `indpb`, and restart an installed algorithm."""
+        """Forget the history, undo any steering, and restart an installed algorithm."""
         self._bridge.reset()
         if self._installed is not None:
             self._installed.restart()
@@ -178,4 +178,4 @@ class Extension:
         """Return the best point that the installed algorithm has seen."""
         if self._installed is None:
             raise RuntimeError("There is no result: no algorithm was installed with install().")
-        return self._installed.optimizer.result()
+        return self._installed.search.result_so_far()

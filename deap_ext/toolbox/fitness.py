@@ -1,8 +1,22 @@
-"""What an individual's fitness says, constraints included."""
+"""What individuals' fitnesses say, constraints included, and their ranking as a Population."""
 
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
+import numpy as np
 
+from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SELECTIONS
+from deap_ext.components.tags import saved_as
+from deap_ext.inspection.functions import decorated_by, dependencies
+from deap_ext.ranking.population import Population, Ranking, with_objectives
+from deap_ext.run.objective import is_ruled_out
+from deap_ext.space.arrays import Array
+
+
+@saved_as("infeasible")
 class Infeasible(tuple[float, ...]):
     """The weighted values of an individual that breaks a constraint.
 
@@ -20,12 +34,6 @@ def violation_of(individual: Any) -> float:
     return getattr(individual.fitness.wvalues, "violation", 0.0)
 
 
-def is_ruled_out(individual: Any) -> bool:
-    """Say whether a `ConstrainedFitness` has a violation in place of values."""
-    broken = getattr(individual.fitness, "constraint_violation", None)
-    return not individual.fitness.wvalues and broken is not None and sum(broken) > 0
-
-
 def is_evaluated(individual: Any) -> bool:
     return bool(individual.fitness.wvalues) or is_ruled_out(individual)
 
@@ -34,3 +42,87 @@ def inherit_fitness(child: Any, parent: Any) -> None:
     child.fitness.wvalues = parent.fitness.wvalues
     if hasattr(parent.fitness, "constraint_violation"):
         child.fitness.constraint_violation = parent.fitness.constraint_violation
+
+
+def set_violation(individual: Any, violation: float) -> None:
+    fitness = individual.fitness
+    if violation:
+        fitness.wvalues = Infeasible(fitness.wvalues)
+        fitness.wvalues.violation = violation
+    elif type(fitness.wvalues) is Infeasible:
+        fitness.wvalues = tuple(fitness.wvalues)
+
+
+def members_of(
+    individuals: Sequence[Any],
+    ranking: Ranking = "in turn",
+    read_rows: Callable[[Sequence[Any]], Array | None] | None = None,
+    rows: Sequence[Any] | None = None,
+) -> Population:
+    """Return individuals as a Population, with their own weighted values or else these `rows`."""
+    rows = [one.fitness.wvalues for one in individuals] if rows is None else rows
+    weights, broken = individuals[0].fitness.weights, None
+    if Infeasible in set(map(type, rows)):
+        broken = np.array([getattr(row, "violation", 0.0) for row in rows])
+    if len(weights) == 1:
+        values = np.array([row[0] if row else math.nan for row in rows]) / weights[0]
+        members = Population(None, values, broken, bool(weights[0] > 0))
+    else:
+        missing, sizes = (math.nan,) * len(weights), np.abs(weights)
+        table = np.array([row or missing for row in rows], dtype=float)
+        table /= -np.where(sizes > 0, sizes, 1.0)
+        members = with_objectives(None, table, broken, ranking, bool(weights[0] > 0))
+    members.individuals, members._read_rows = list(individuals), read_rows
+    return members
+
+
+def individuals_of(members: Population) -> list[Any]:
+    assert members.individuals is not None
+    return members.individuals
+
+
+@contextmanager
+def shown_as_worst(members: Population) -> Iterator[list[Any]]:
+    """Give the infeasible and the failed the worst fitness, since DEAP's code knows neither.
+
+    Afterwards they have their own again, as do any copies of them in the list that is yielded.
+    """
+    everyone, failed, broken = individuals_of(members), members._failed(), members._violations
+    unsound = failed | (broken > 0)
+    originals: dict[int, Any] = {}
+    if unsound.any():
+        sound = np.array([everyone[i].fitness.wvalues for i in np.flatnonzero(~unsound)])
+        sound = sound.reshape(-1, members.objectives.shape[1])
+        floor = sound.min(axis=0, initial=1.0, where=np.isfinite(sound))
+        steps = 1 + np.unique(broken[unsound], return_inverse=True)[1]
+        worst = floor - np.outer(steps, np.where(floor, np.abs(floor), 1.0)) / (len(members) + 1)
+        worst[failed[unsound]] = -math.inf
+        for i, shown in zip(np.flatnonzero(unsound), map(tuple, worst.tolist()), strict=True):
+            fitness = everyone[i].fitness
+            if fitness.wvalues and id(fitness.wvalues) not in originals:
+                originals[id(shown)], fitness.wvalues = (fitness.wvalues, shown), shown
+    copies: list[Any] = []
+    try:
+        yield copies
+    finally:
+        for one in chain(everyone, copies) if originals else ():
+            if id(one.fitness.wvalues) in originals:
+                one.fitness.wvalues = originals[id(one.fitness.wvalues)][0]
+
+
+def ranking_of(toolbox: Any) -> Ranking:
+    """Say whether a toolbox treats several values as a trade-off, as cases, or as tie-breakers."""
+    entries = [getattr(toolbox, alias, None) for alias in ("survive", "select")]
+    for function in entries:
+        for one in (function, *decorated_by(function)):
+            if _is_one_of(one, DEAPS_FRONT_SELECTIONS, "by_fronts"):
+                return "fronts"
+    reached = (one.value for entry in entries if entry for one in dependencies(entry))
+    is_by_cases = any(_is_one_of(one, DEAPS_CASE_SELECTIONS, "by_cases") for one in reached)
+    return "total" if is_by_cases else "in turn"
+
+
+def _is_one_of(function: Any, names: Sequence[str], flag: str) -> bool:
+    if hasattr(type(function), "component"):
+        return bool(getattr(function.component, flag, False))
+    return callable(function) and getattr(function, "__name__", type(function).__name__) in names

@@ -1,53 +1,54 @@
 """The operators that reach into the rest of the toolbox: `adapt` and `inject`."""
 
-import inspect
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from deap_ext.contracts.context import Context
-from deap_ext.contracts.kinds import Initializer
-from deap_ext.contracts.sorts import acts_on
-from deap_ext.mechanics.sampling import gene_rate
-from deap_ext.toolbox.cloning import clone, overwrite
-from deap_ext.toolbox.members import Members
-from deap_ext.toolbox.operators import Mutate, Operator, as_child
-from deap_ext.toolbox.scope import current
-from deap_ext.toolbox.tables import BOUNDED, read_table
+from deap_ext.components.context import Context
+from deap_ext.components.kinds import Initializer
+from deap_ext.components.returns import acts_on, are_permutations
+from deap_ext.genetic.generation import Rates
+from deap_ext.ranking.population import Population
+from deap_ext.space.arrays import State
+from deap_ext.toolbox.cloning import as_child, clone
+from deap_ext.toolbox.fitness import individuals_of
+from deap_ext.toolbox.lineage import current
+from deap_ext.toolbox.operators import Operator, root_of
 
 
 class Adapt(Operator):
-    __slots__ = ("toolbox",)
-    toolbox: Any
-
     def __call__(
         self, population: Sequence[Any], cxpb: float, mutpb: float, **overrides: Any
     ) -> tuple[float, float]:
-        controller, members = self.configured(overrides), self.members(population)
-        (lineage := current(self.lineage)).observe(population)
-        rates = {"cxpb": cxpb, "mutpb": mutpb}
-        if controller.steers == "indpb":
-            rates["indpb"] = self.indpb(population)
-        rates = self.context().adapt(controller, members, rates)
-        if "indpb" in rates:
-            lineage.gene_rate.steer(self.toolbox.mutate.keywords, rates["indpb"])
+        members = self.members(population)
+        current(self.lineage).observe(population)
+        rates = self.steer(members, {"cxpb": cxpb, "mutpb": mutpb}, overrides)
         return rates["cxpb"], rates["mutpb"]
 
-    def indpb(self, population: Sequence[Any]) -> float:
-        """Return the per-gene rate that `toolbox.mutate` has now."""
-        mutate = getattr(self.toolbox, "mutate", None)
-        if isinstance(mutate, partial):
-            if mutate.keywords.get("indpb") is not None:
-                return float(mutate.keywords["indpb"])
-            inner = inspect.unwrap(mutate.func)
-            if isinstance(inner, Mutate) and hasattr(inner.component, "indpb"):
-                return float(gene_rate(inner.component.indpb, len(population[0])))
-        raise ValueError(
-            f"{self.name} has steers='indpb', but toolbox.mutate has no keyword indpb. "
-            "Register the mutation with indpb=..., or use steers='mutpb'."
-        )
+    def steer(self, members: Population, rates: Rates, overrides: State) -> Rates:
+        """Return the next rates, and put what else the controller set into the toolbox."""
+        lineage, own = current(self.lineage), self.prepared(individuals_of(members), overrides)
+        try:
+            adapted = root_of(own).adapt(own._component, members, rates)
+        finally:
+            lineage.keywords.apply(lineage.history.steered)
+        lineage.history.log.update(adapted)
+        return {name: adapted[name] for name in rates}
+
+    def prepared(self, population: Sequence[Any], overrides: State) -> Context:
+        """Return the controller's context, once it has seen what the toolbox offers to steer."""
+        lineage, own = current(self.lineage), self.context(overrides)
+        self.models, self.table = population, None
+        lineage.keywords.withdraw(lineage.history.steered)
+        is_new = own._run.parameters is None
+        own._run.parameters = lineage.keywords.find(lineage.toolbox, genes_in(population))
+        if is_new:
+            own._begin_steering()
+        return own
+
+
+def genes_in(population: Sequence[Any]) -> int | None:
+    return len(population[0]) if len(population) and hasattr(population[0], "__len__") else None
 
 
 class _FromToolbox(Initializer):
@@ -64,56 +65,49 @@ class _FromToolbox(Initializer):
 
 
 class Inject(Operator):
-    __slots__ = ("toolbox",)
-    toolbox: Any
-
     def __call__(self, population: list[Any], **overrides: Any) -> list[Any]:
-        injector, members = self.configured(overrides), self.members(population)
-        if candidates := self.offer(injector, population):
-            fitnesses = self.toolbox.map(self.toolbox.evaluate, candidates)
-            for candidate, values in zip(candidates, fitnesses, strict=True):
-                candidate.fitness.values = values
-            population[:] = self.admit(injector, members, self.members(candidates)).individuals
+        members = self.members(population)
+        if candidates := self.offer(population, overrides):
+            population[:] = individuals_of(
+                self.admit(members, self._evaluate(candidates), overrides)
+            )
         return population
 
     def require_source(self, injector: Any) -> None:
-        sources = ("individual", "population")
-        if self._borrows(injector) and not any(hasattr(self.toolbox, alias) for alias in sources):
+        toolbox, sources = self.lineage.toolbox, ("individual", "population")
+        if self._borrows(injector) and not any(hasattr(toolbox, alias) for alias in sources):
             raise ValueError(
-                f"{self.name} needs bounds, an `initializer`, or a toolbox.individual or "
+                f"{self.__name__} needs bounds, an `initializer`, or a toolbox.individual or "
                 "toolbox.population to make its newcomers, and has none of them."
             )
 
-    def offer(self, injector: Any, population: Sequence[Any]) -> list[Any]:
+    def offer(self, population: Sequence[Any], overrides: State) -> list[Any]:
         """Return the injector's candidates as individuals with no fitness."""
+        injector = (own := self.context(overrides))._component
+        self.models, self.table, root = population, None, root_of(own)
         if self._borrows(injector):
             self.require_source(injector)
-            injector = injector.model_copy(
-                update={"initializer": _FromToolbox(toolbox=self.toolbox)}
-            )
+            source = _FromToolbox(toolbox=current(self.lineage).toolbox)
+            injector = injector.model_copy(update={"initializer": source})
         sort = acts_on(injector)
-        made: Any = self.context(sort != "permutation").offer(injector)
-        candidates = [clone(population[0]) for _ in made]
+        root._space = None if sort == "permutation" else self.run.genes
+        made: Any = root.offer(injector)
         if sort == "individuals":
-            candidates = list(map(as_child, made, candidates))
-        elif candidates:
-            table = read_table(candidates, injector, self.run.genes)
-            table.computed = sort in BOUNDED
-            if np.shape(made) != table.x.shape:
-                raise ValueError(
-                    f"{self.name} made individuals of {made.shape[1]} genes, and the population's "
-                    f"have {table.x.shape[1]}."
-                )
-            for candidate, genes in zip(
-                candidates, table.genes(made, range(len(made))), strict=True
-            ):
-                overwrite(candidate, genes)
+            candidates = [as_child(one, clone(population[0])) for one in made]
+        else:
+            # Computed from `population.x`, which holds codes where the individuals are orderings.
+            is_coded = self.lineage.items is not None and are_permutations(made)
+            self.models = population[:1]
+            candidates = self.individuals_from(
+                made, "permutation" if is_coded else "numbers" if sort == "genes" else sort
+            )
         for candidate in candidates:
             del candidate.fitness.values
         return candidates
 
-    def admit(self, injector: Any, population: Members, candidates: Members) -> Any:
-        return (population + candidates)[self.context().admit(injector, population, candidates)]
+    def admit(self, population: Population, candidates: Population, overrides: State) -> Population:
+        own = self.context(overrides)
+        return (population + candidates)[root_of(own).admit(own._component, population, candidates)]
 
     def _borrows(self, injector: Any) -> bool:
         is_default = hasattr(injector, "initializer") and injector.initializer.needs_bounds

@@ -7,10 +7,12 @@ it and it is put back outermost.
 from functools import partial
 from typing import Any
 
-from deap_ext.mechanics.twins import same_individual
+from deap_ext.components.run import MUTANTS
+from deap_ext.inspection.content import same_individual
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.lineage import Lineage
-from deap_ext.toolbox.scope import Scope, current, scope
+from deap_ext.toolbox.lineage import Lineage, Scope, Tried, current, scope
+
+_call = partial.__call__
 
 
 class Wrapper(partial[Any]):
@@ -31,11 +33,12 @@ class _Watcher(Wrapper):
     helper: Lineage
 
     def _call(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        if scope.get() is not None:
-            return super().__call__(*args, **keywords)
+        """Call the entry, whose decorators may hide an operator of the toolbox this was copied from."""
+        if getattr(self.func, "lineage", None) is self.helper or scope.get() is not None:
+            return _call(self, *args, **keywords)
         token = scope.set(Scope(self.helper, None))
         try:
-            return super().__call__(*args, **keywords)
+            return _call(self, *args, **keywords)
         finally:
             scope.reset(token)
 
@@ -50,25 +53,23 @@ class WatchedPopulation(_Watcher):
 class WatchedSelection(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
         given = list(args[0] if args else next(iter(keywords.values())))
+        (lineage := current(self.helper)).before_selection(given)
         chosen = self._call(args, keywords)
-        current(self.helper).saw_selection(given, chosen)
+        lineage.saw_selection(given, chosen)
         return chosen
 
 
 class WatchedVariation(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        heritage = (lineage := current(self.helper)).before_variation(args[:2])
-        children = self._call(args, keywords)
-        lineage.after_variation(children if isinstance(children, tuple) else args[:2], heritage)
-        return children
-
-
-class WatchedMutation(WatchedVariation):
-    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        if (lineage := current(self.helper)).history.outcomes is None or not args:
-            return super().__call__(*args, **keywords)
-        before = clone(args[0])
-        mutants = super().__call__(*args, **keywords)
-        mutant = (mutants if isinstance(mutants, tuple) else args)[0]
-        lineage.after_mutation(mutant, not same_individual(mutant, before))
-        return mutants
+        if (lineage := current(self.helper)).is_batched:
+            return _call(self, *args, **keywords)
+        heritage = lineage.before_variation(args[:2])
+        is_tried = len(args) == 1 and lineage.history.outcomes is not None and heritage[0]
+        before = clone(args[0]) if is_tried else None
+        made = self._call(args, keywords)
+        children = made if type(made) in (tuple, list) else args[:2]
+        lineage.after_variation(children, heritage)
+        if is_tried:
+            changed = not same_individual(children[0], before)
+            lineage.line.tried.append(Tried(MUTANTS, children[0], changed, heritage[0]))
+        return made

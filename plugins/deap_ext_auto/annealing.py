@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext import Array, Context, Field, Population
+from deap_ext import Array, Context, Field, Population, saved_as
 from deap_ext_auto.convergence import Score
 from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
 from deap_ext_auto.stage import NUMBERS, Restarts, Stage, random_points
@@ -25,6 +25,7 @@ _EVEN_SHARE, _PREFERENCE = 0.15, 1.5  # of the moves' chances; the power of thei
 _PENALTY_STEP = 0.01  # up while the walk is infeasible and down while it is not
 
 
+@saved_as("auto.cooling")
 @dataclass(eq=False)
 class Cooling:
     """A walk whose temperature holds a falling share of worse moves accepted."""
@@ -38,6 +39,7 @@ class Cooling:
     merged: Array | None = None  # the moves that passed, all at once; evaluated with the next batch
 
 
+@saved_as("auto.annealing")
 @dataclass(eq=False)
 class Experience(Restarts):
     moves: list[Move] = field(default_factory=list)

@@ -8,14 +8,21 @@ import numpy as np
 from pydantic import model_validator
 
 import deap_ext
-from deap_ext import Algorithm, Array, Context, Field, Population, part
+from deap_ext import Algorithm, Array, Context, Field, Population, part, saved_as
 from deap_ext_auto import sweep
 from deap_ext_auto.cma_es import MOST_MODELLED, width_in_batch
 from deap_ext_auto.convergence import score
 from deap_ext_auto.lanes import Lane, joined
 from deap_ext_auto.polytope import Polytope
 from deap_ext_auto.reach import Reach
-from deap_ext_auto.stage import NUMBERS, best_then, first_points, numeric_genes, with_walls
+from deap_ext_auto.stage import (
+    NUMBERS,
+    best_then,
+    first_points,
+    numeric_genes,
+    random_points,
+    with_walls,
+)
 
 # Each stage's share of the evaluations, in the order of their first turns.
 _SHARES = {
@@ -33,6 +40,7 @@ _TURN, _SHORT_TURN, _OPENING_TURN = 50, 25, 200
 _LEAST_NEW_SHARE = 0.2  # with fewer new points in a turn, a small space is swept
 
 
+@saved_as("auto.schedule")
 @dataclass(eq=False)
 class Schedule:
     lanes: list[Lane] = field(default_factory=list)
@@ -87,7 +95,7 @@ class Auto(Algorithm):
         if (is_first := context.population is None) and context.objectives == 1:
             context.log["stage"] = next(iter(self._shares(context, False)))
         if is_first and context.x0 is not None:
-            others = first_points(inner)[: -len(context.x0) % context.batch]
+            others = random_points(-len(context.x0) % context.batch, inner)
             return np.concatenate([context.x0, _kept_linear(others, schedule, context)])
         if context.objectives > 1:
             points = self.front.ask(inner.of(self.front, "front"))

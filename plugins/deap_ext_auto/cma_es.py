@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext import Array, Context, Field, Indices, Population
+from deap_ext import Array, Context, Field, Indices, Population, saved_as
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.frame import Frame
@@ -21,6 +21,7 @@ _MODELLED_PER_VARIABLE, _MODELLED_SHARE = 300, 0.02
 _SHARE_OF_BATCH = 0.68  # the rest is for the stages that run beside it
 
 
+@saved_as("auto.cma_run")
 @dataclass(eq=False)
 class Search:
     frame: Frame
@@ -33,6 +34,7 @@ class Search:
     points: Array = field(default_factory=lambda: np.empty(0))  # of the generation under way
 
 
+@saved_as("auto.cma_es")
 @dataclass
 class Regimes(Restarts):
     size: int = 0  # of the last large run

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ext import Array, Indices
+from deap_ext import Array, Indices, saved_as
 
 LARGEST_FULL_MATRIX = 100
 
 
+@saved_as("auto.covariance")
 @dataclass(init=False, eq=False)
 class Covariance:
     """The distribution that CMA-ES samples. Its fields have the names of `deap.cma.Strategy`'s.

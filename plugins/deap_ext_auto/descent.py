@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ext import Array
+from deap_ext import Array, saved_as
 from deap_ext_auto.convergence import ROUNDING
 
 # Trials along a line: as shares of the Newton step, and then of the shortest or the best so far.
@@ -16,6 +16,7 @@ _FIRST_PROBE = 1e-4  # of a range: above rounding, and below most features
 _LONGEST_STEP = 0.3  # of a variable's range
 
 
+@saved_as("auto.descent")
 @dataclass(init=False, eq=False)
 class Descent:
     """BFGS in product form: the rows of `basis` are directions of unit curvature.

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ext import Array, Context, Population
+from deap_ext import Array, Context, Population, saved_as
 
 _MEMORY = 4  # generations whose successful steps and rates are remembered
 _ELITE_SHARE = 0.15  # within the range that Tanabe and Fukunaga draw from
 
 
+@saved_as("auto.differential")
 @dataclass(init=False, eq=False)
 class Differential:
     """Each member moves toward a random elite, plus a difference against earlier generations."""

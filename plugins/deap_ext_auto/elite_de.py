@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from deap_ext import Array, Context, Field, Population
+from deap_ext import Array, Context, Field, Population, saved_as
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.differential import Differential
 from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, random_points
@@ -12,6 +12,7 @@ _MOST_DOUBLINGS = 6
 _PATIENCE = 30  # generations in which no member improves
 
 
+@saved_as("auto.de_run")
 @dataclass
 class Search:
     size: int

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext import Array, Context, Indices
+from deap_ext import Array, Context, Indices, saved_as
 from deap_ext_auto.covariance import Covariance
 
 _MARGIN = 0.05  # of a range: the parabola's share of it
 _INTEGER_STEP, _INTEGER_STEPS = 0.2, 3  # deviations: of one integer, and of all of them together
 
 
+@saved_as("auto.frame")
 @dataclass(init=False, eq=False)
 class Frame:
     """Some of the variables, each divided by its range. The others keep their `anchor` values.

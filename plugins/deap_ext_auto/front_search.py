@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import deap_ext
-from deap_ext import Array, Context, Field, Indices, Population
+from deap_ext import Array, Context, Field, Indices, Population, saved_as
 from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
 from deap_ext_auto.scout import Scout
 from deap_ext_auto.stage import first_points, numeric_genes, random_points
@@ -25,6 +25,7 @@ _REVIEW = 100  # evaluations per variable between looks at the front's speed
 _FAST = 0.01  # of its range; a front that advances more than this in a review needs no scout
 
 
+@saved_as("auto.front_search")
 @dataclass(eq=False)
 class Breeding:
     moves: list[Move]

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext import Array, Context, Population
+from deap_ext import Array, Context, Population, saved_as
 from deap_ext_auto.convergence import Score, settled
 from deap_ext_auto.stage import Stage
 
 
+@saved_as("auto.lane")
 @dataclass(eq=False)
 class Lane:
     """One copy of a stage. Its batch may be evaluated in parts, over several generations."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import deap_ext
-from deap_ext import Array, Context, Field, Indices
+from deap_ext import Array, Context, Field, Indices, saved_as
 
 _REDRAWN = 0.25  # the share of nudges that put a real variable anywhere in its range
 _ORDERING_MOVES = ("permutation:invert", "permutation:swap", "permutation:insert")
@@ -50,6 +50,7 @@ class Exchange(deap_ext.Mutation):
         return mutants
 
 
+@saved_as("auto.move")
 class Move(NamedTuple):
     name: str
     genes: Indices
@@ -98,12 +99,13 @@ def moved(move: Move, x: Array, context: Context) -> Array:
     """Return each row after the move."""
     own = context.within(move.genes)
     if len(move.genes) == x.shape[1]:
-        return own.mutate(mutation(move.name), x)
+        return np.asarray(own.mutate(mutation(move.name), x))
     mutants = x.copy()
     mutants[:, move.genes] = own.mutate(mutation(move.name), x[:, move.genes])
     return mutants
 
 
+@saved_as("auto.credit")
 @dataclass(eq=False)
 class Credit:
     """The recent successes and tries of some ways to make a point."""

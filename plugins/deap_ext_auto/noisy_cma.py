@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deap_ext import Array, Context, Field, Population
+from deap_ext import Array, Context, Field, Population, saved_as
 from deap_ext_auto.convergence import Score
 from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.frame import Frame
@@ -22,6 +22,7 @@ _PROGRESS = 0.7  # the share of newer medians that must beat older ones
 _LEVEL_WITHIN = 3.0  # scatters of the median; generations that near the present are averaged
 
 
+@saved_as("auto.noisy_run")
 @dataclass(eq=False)
 class Search:
     frame: Frame
@@ -35,6 +36,7 @@ class Search:
     stalls: int = 0
 
 
+@saved_as("auto.noisy_cma")
 @dataclass(eq=False)
 class Estimates(Restarts):
     size: int = 0

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ext import Array, Context
+from deap_ext import Array, Context, saved_as
 
 _ROUNDS = 12  # of adding broken limits; what is left after them is mended toward the centre
 _INSIDE = 1e-13  # relative; so that rounding leaves a point feasible
 _MOST_ROWS = 200
 
 
+@saved_as("auto.polytope")
 @dataclass(eq=False)
 class Polytope:
     """The points with `low <= rows @ x <= up`. An equality is the middle of its narrow band."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext import Array, Context, Field, Population
+from deap_ext import Array, Context, Field, Population, saved_as
 from deap_ext_auto.cma_es import width_in_batch
 from deap_ext_auto.convergence import Score, score, settled
 from deap_ext_auto.descent import Descent
@@ -19,6 +19,7 @@ _DECADES = 1.5  # how much nearer zero a small start may be
 _MOST_TRIALS = 24  # along a line; more would not place the step any better
 
 
+@saved_as("auto.local_run")
 @dataclass(eq=False)
 class Search:
     """It holds an `sqp`, a `descent` in its `frame`, or neither while a start is being chosen."""
@@ -29,6 +30,7 @@ class Search:
     feasible: bool = True
 
 
+@saved_as("auto.quasi_newton")
 @dataclass
 class Polished(Restarts):
     """The best scores from which each method has already set out."""

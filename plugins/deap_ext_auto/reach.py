@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ext import Array, Context
+from deap_ext import Array, Context, saved_as
 
 _TOO_WIDE = 1e3  # times the start's size
 _FIRST_REACH = 4.0  # times the best point's size
 _TURNS_PER_DECADE = 8  # without progress, after which the box is ten times as wide
 
 
+@saved_as("auto.reach")
 @dataclass(eq=False)
 class Reach:
     """A box around the best point, which widens while nothing improves."""

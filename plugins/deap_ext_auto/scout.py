@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deap_ext import Array, Context, Population
+from deap_ext import Array, Context, Population, saved_as
 from deap_ext_auto.covariance import Covariance
 from deap_ext_auto.frame import Frame
 from deap_ext_auto.stage import numeric_genes, usual_size
@@ -17,6 +17,7 @@ _HOPELESS = 0.3  # a run that gains less than this share of its lag behind the f
 _SETTLED = 0.003  # of the front's range; breeding takes it from there
 
 
+@saved_as("auto.scout")
 @dataclass(eq=False)
 class Scout:
     frame: Frame

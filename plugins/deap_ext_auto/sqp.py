@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ext import Array, Context, Indices, Population
+from deap_ext import Array, Context, Indices, Population, saved_as
 from deap_ext_auto.convergence import Score
 from deap_ext_auto.subproblem import constrained_step
 
@@ -21,6 +21,7 @@ _SHORT_STEPS, _RESTORING_STEPS = 3, 3
 _STEPS_JUDGED = 8
 
 
+@saved_as("auto.sqp")
 @dataclass(init=False, eq=False)
 class Sqp:
     """Batches alternate between differences and trials along a step. Units are the box's widths.

@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 import deap_ext
-from deap_ext import Array, Context, Field, Population
+from deap_ext import Array, Context, Field, Population, saved_as
 from deap_ext_auto.convergence import Score, score
 
 MOST_GENES = 2_000_000  # in one batch; batches stop growing here
 NUMBERS = ("real", "integer", "bit")
 
 
+@saved_as("auto.restarts")
 @dataclass
 class Restarts:
     """`search` is the one under way, or None between two. Stages add what they carry over."""
@@ -114,7 +115,8 @@ def with_walls(batch: Population) -> Population:
 
 
 def first_points(context: Context) -> Array:
-    n = max(usual_size(len(context.low)), context.batch)
+    n = usual_size(len(context.low))
+    n += -n % context.batch
     if (x0 := context.x0) is None:
         return random_points(n, context)
     return np.concatenate([x0, random_points(-len(x0) % context.batch, context)])

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from deap_ext import Array, Indices
+from deap_ext import Array, Indices, saved_as
 from deap_ext_auto.covariance import Covariance
 
 # These are the paper's values.
@@ -30,6 +30,7 @@ def full_terms(d: int) -> int:
     return (d + 1) * (d + 2) // 2
 
 
+@saved_as("auto.surrogate")
 @dataclass(eq=False)
 class Surrogate:
     """A linear, diagonal or full quadratic model of the latest points, as their number allows."""
@@ -118,6 +119,7 @@ class Surrogate:
         return np.concatenate(columns, axis=1)
 
 
+@saved_as("auto.screening")
 @dataclass(eq=False)
 class Screening:
     """One generation, evaluated in the model's order until it can be trusted with the rest."""

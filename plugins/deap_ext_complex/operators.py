@@ -41,7 +41,6 @@ class ComplexArithmetic(deap_ext.Crossover):
 
 
 class _MultilevelSteps(deap_ext.Mutation):
-    reference = PAPER
     needs_bounds = True
 
     tau: int = Field(default=15, ge=0, le=300, description="The finest step is 10**-tau.")
@@ -66,6 +65,8 @@ class _MultilevelSteps(deap_ext.Mutation):
 class Multilevel(_MultilevelSteps):
     """Steps of every order of magnitude on real genes: x +- scale * range * delta."""
 
+    reference = PAPER
+
     scale: float = Field(default=0.1, gt=0, description="The largest level, as a share of range.")
 
     def __call__(self, x: Array, context: Context) -> Array:
@@ -86,6 +87,7 @@ class ComplexPolar(_MultilevelSteps):
     distance from f_max as a share of the worst member's. A parent with no value has T = 1.
     """
 
+    reference = PAPER
     needs_history = True
 
     lam: float = Field(default=2.0, gt=0, description="The paper suggests 2 to 5.")

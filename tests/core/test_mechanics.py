@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from deap_ext.mechanics.repair import repair
-from deap_ext.mechanics.sampling import pick
-from deap_ext.mechanics.space import Space
+from deap_ext.space.repair import repair
+from deap_ext.randomness.draws import pick
+from deap_ext.space.space import Space
 from kit import members
 
 PARENT = np.array([[2.0, 6.0, 5.0, 5.0]])

@@ -9,7 +9,7 @@ from pytest import approx
 
 import deap_ext
 from deap_ext import Bits, Choice, Integer, Permutation, Real
-from deap_ext.engine.searching import memory
+from deap_ext.run import store as memory
 from kit import Individual
 
 minimize = partial(deap_ext.minimize, seed=1)
@@ -113,7 +113,7 @@ def test_the_memory_is_bounded(monkeypatch):
     optimizer = deap_ext.Optimizer(Bits(30), seed=1)
     while optimizer._search.tally.nfev < 500:
         optimizer.tell([bits.sum() for bits in optimizer.ask()])
-    assert len(optimizer._search._memory._rows) <= 100
+    assert len(optimizer._search.store._rows) <= 100
 
 
 @pytest.mark.parametrize(("name", "budget"), [("tour", 6000), ("knapsack", 6000), ("mixed", 3000)])
@@ -175,7 +175,7 @@ def test_a_front_and_a_toolbox_take_a_space():
         (lambda: Real(0, 1, log=True), "low=0.*above 0"),
         (lambda: Integer(3, 2), "up=2"),
         (lambda: Bits(10**9), "at most 1,000,000"),
-        (lambda: Permutation(["a", "b", "a"]), "'a' is repeated"),
+        (lambda: Choice(["a", "b", "a"]), "'a' is repeated"),
         (lambda: minimize(loss, {"a": "b"}), r"bounds\['a'\]='b'"),
         (lambda: minimize(loss, SPACE, x0=BEST | {"layers": 9}), r"x0\['layers'\]=9"),
         (lambda: minimize(loss, SPACE, x0=BEST | {"route": list("aabc")}), "each once"),

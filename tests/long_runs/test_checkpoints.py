@@ -42,24 +42,24 @@ def test_a_run_goes_on_with_each_larger_budget(algorithm, options, constrained, 
 
 
 def test_a_finished_run_evaluates_nothing_and_a_drawn_seed_is_kept(path):
-    first = run(seed=None, checkpoint=path)
-    again = run(counted := Counted(), seed=None, checkpoint=path, resume=True)
+    first = run(Counted(rugged), seed=None, checkpoint=path)
+    again = run(counted := Counted(rugged), seed=None, checkpoint=path, resume=True)
     assert (outcome(again), again.seed, counted.values) == (outcome(first), first.seed, [])
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_an_interrupted_generation_loses_no_evaluation(error, path):
     def failing(x):
-        if len(counted.values) == 150:
-            raise error
+        if len(counted.values) == 150 and errors:
+            raise errors.pop()
         return counted(x)
 
-    counted = Counted(rugged)
+    counted, errors = Counted(rugged), [error]
     with pytest.raises(error) as raised:
         run(failing, checkpoint=path)
     if error is KeyboardInterrupt:
         assert raised.value.result.fun == min(counted.values)
-    assert outcome(run(counted, checkpoint=path, resume=True)) == outcome(run())
+    assert outcome(run(failing, checkpoint=path, resume=True)) == outcome(run())
     assert len(counted.values) == 300
 
 
@@ -85,7 +85,7 @@ def test_an_existing_file_is_not_overwritten_without_resume(path):
     [
         (
             {"bounds": [(-5, 5), (-5, 6), (-5, 5)]},
-            r"bounds\[1\] is \[-5.0, 5.0\] there and \[-5.0, 6",
+            r"bounds\[1\]\[1\] is 5.0 there and 6",
         ),
         ({"algorithm": "elite_ga"}, "algorithm is 'ga' there and 'elite_ga' here"),
         ({"options": {"crossover.eta": 3}}, "crossover.eta is 15.0 there and 3.0 here"),
@@ -138,7 +138,7 @@ def flip_a_byte(path):
         (with_pickle, "allow_pickle=False"),
         (edit(format="another"), "not a deap-ext checkpoint"),
         (edit(content={}), "damaged"),
-        (edit(version=3), "format 3.*Upgrade deap-ext"),
+        (edit(version=4), "format 4.*Upgrade deap-ext"),
     ],
 )
 def test_a_bad_file_is_named_and_left_as_it_is(spoil, message, path):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import deap_ext
-from deap_ext.engine.saving import archive
+from deap_ext.checkpoint import archive
 from kit import BOX, Counted, bowl, outcome, rugged, toolbox_with
 
 minimize = partial(deap_ext.minimize, seed=1)

@@ -17,7 +17,7 @@ import pytest
 from deap import base, gp, tools
 
 import deap_ext
-from deap_ext.engine.saving.archive import VERSION
+from deap_ext.checkpoint.archive import VERSION
 from kit import BOX, Counted, individual_class, rugged, toolbox_with
 
 HERE = Path(__file__).parent

@@ -1,0 +1,1 @@
+"""The functions that start a run: their signatures, and little else."""

@@ -1,0 +1,193 @@
+"""`minimize`, `maximize` and `pareto`: optimising a function in one call."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
+from deap_ext.checkpoint.file import FilePath
+from deap_ext.errors import not_allowed
+from deap_ext.randomness.draws import Seed
+from deap_ext.registry.building import Spec
+from deap_ext.run.array_search import ArraySearch
+from deap_ext.run.driver import Callback
+from deap_ext.run.front_tally import DEFAULT_KEEP
+from deap_ext.run.launcher import OnError, launch
+from deap_ext.run.results import Front, Result
+from deap_ext.space.arrays import State
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    algorithm: Spec = "auto",
+    options: Mapping[str, Any] | None = None,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    f0: Any = None,
+    seed: Seed = None,
+    rng: Seed = None,
+    max_evals: int | None = None,
+    max_generations: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    stall: int | None = None,
+    vectorized: bool = False,
+    constraints: Any = (),
+    equality_tolerance: float | None = None,
+    integrality: Any = None,
+    noisy: bool = False,
+    cache: bool = False,
+    workers: Any = 1,
+    batch: int | None = None,
+    on_error: OnError = "raise",
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = DEFAULT_INTERVAL,
+    resume: Resume = False,
+    allow_pickle: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Find the point within `bounds` where `fun` is smallest.
+
+    Args:
+        fun: `fun(x, *args)` returns a number or a 1-tuple.
+        bounds: One `(low, up)` pair per variable, or a `scipy.optimize.Bounds`. With an `x0`, ends
+            may be infinite. Or a variable such as `Real` or `Choice`, or a list or dict of them.
+        algorithm: A registered name, or an `Algorithm` or `Preset` of your own.
+        options: The algorithm's parameters. Dotted keys reach its parts: `"crossover.eta"`.
+        args: Further arguments for `fun`.
+        x0: One or more good points. The result is never worse.
+        f0: Their values, if they are known. Those points are then not evaluated.
+        seed: Repeats the run. By default one is drawn, and reported in the result.
+        rng: SciPy's name for `seed`.
+        max_evals: The most evaluations. With no limit on evaluations, generations or time, it is
+            10,000 per variable, up to 1,000,000.
+        max_generations: The most generations after the first population.
+        max_time: The seconds after which no new generation starts.
+        target: Stop once a feasible point is at least this good.
+        stall: Stop after this many generations without improvement.
+        vectorized: `fun` and the constraints take `(n, d)` arrays and return a value per row.
+        constraints: Functions with `g(x) <= 0`, or constraints in any of SciPy's forms.
+        equality_tolerance: How nearly an equality must hold. By default 1e-4, or that share of
+            its scale if the scale is below 0.1.
+        integrality: One boolean per variable, true for integers.
+        noisy: `fun` has random error. The result's `x` is then the best estimate, and its `fun`
+            the mean of fresh evaluations there.
+        cache: Remember values, so that a point which comes up again costs no evaluation.
+        workers: A number of processes (-1: one per core), an Executor, a map or a Dask client.
+        batch: How many evaluations can run at once. `auto` then asks for that many at a time.
+        on_error: With "skip", a point whose evaluation raises, or kills its worker, ranks last.
+        timeout: The seconds after which an evaluation is ended, and its point ranks last.
+        callback: Called with the result so far each generation. A true return stops the run.
+        checkpoint: A file to save the run in.
+        checkpoint_every: The seconds between saves; 0 saves every generation.
+        resume: Continue from `checkpoint` if it exists. With "anyway", also if the objective or a
+            constraint has changed. The best points are then evaluated anew.
+        allow_pickle: Let the checkpoint hold what is not plain data. Open only files you trust.
+        progress: Show a progress bar. By default, only on a terminal.
+    """
+    result: Result = _optimize(dict(locals(), maximize=False))
+    return result
+
+
+def maximize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    algorithm: Spec = "auto",
+    options: Mapping[str, Any] | None = None,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    f0: Any = None,
+    seed: Seed = None,
+    rng: Seed = None,
+    max_evals: int | None = None,
+    max_generations: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    stall: int | None = None,
+    vectorized: bool = False,
+    constraints: Any = (),
+    equality_tolerance: float | None = None,
+    integrality: Any = None,
+    noisy: bool = False,
+    cache: bool = False,
+    workers: Any = 1,
+    batch: int | None = None,
+    on_error: OnError = "raise",
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = DEFAULT_INTERVAL,
+    resume: Resume = False,
+    allow_pickle: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Find the point within `bounds` where `fun` is largest. The arguments are `minimize`'s."""
+    result: Result = _optimize(dict(locals(), maximize=True))
+    return result
+
+
+def pareto(
+    fun: Callable[..., Any],
+    bounds: Any,
+    objectives: int | Sequence[str],
+    *,
+    keep: int = DEFAULT_KEEP,
+    algorithm: Spec = "auto",
+    options: Mapping[str, Any] | None = None,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    f0: Any = None,
+    seed: Seed = None,
+    rng: Seed = None,
+    max_evals: int | None = None,
+    max_generations: int | None = None,
+    max_time: float | None = None,
+    stall: int | None = None,
+    vectorized: bool = False,
+    constraints: Any = (),
+    equality_tolerance: float | None = None,
+    integrality: Any = None,
+    noisy: bool = False,
+    cache: bool = False,
+    workers: Any = 1,
+    batch: int | None = None,
+    on_error: OnError = "raise",
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = DEFAULT_INTERVAL,
+    resume: Resume = False,
+    allow_pickle: bool = False,
+    progress: bool | None = None,
+) -> Front:
+    """Find the best trade-offs among several objectives.
+
+    The arguments not listed here are `minimize`'s.
+
+    Args:
+        fun: `fun(x, *args)` returns one number for each objective.
+        objectives: How many there are, if all are minimised. Or "min" or "max" for each.
+        keep: The most points in the front. It is thinned to those that add most hypervolume.
+        stall: Stop after this many generations in which no point joined the front.
+        vectorized: `fun` maps an `(n, d)` array to an `(n, m)` array.
+        noisy: Evaluate a point again whenever it comes up. The front holds single evaluations.
+    """
+    if objectives is None:
+        raise not_allowed("objectives", objectives, 'a count, or a list of "min" and "max"')
+    front: Front = _optimize(dict(locals(), maximize=False))
+    return front
+
+
+def _optimize(given: State) -> Any:
+    def create(seed: Seed) -> ArraySearch:
+        names = ("algorithm", "options", "x0", "f0", "integrality", "noisy", "batch", "maximize")
+        own = {name: given[name] for name in (*names, "objectives", "keep") if name in given}
+        search = ArraySearch(given["bounds"], seed=seed, **own)
+        search.settings["written by"] = "pareto" if search.seeks_front else "minimize"
+        return search
+
+    return launch(create, given)

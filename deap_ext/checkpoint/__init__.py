@@ -1,0 +1,1 @@
+"""The checkpoint file, and how values are stored in it."""

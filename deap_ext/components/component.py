@@ -1,0 +1,81 @@
+"""The base of every component: frozen, validated parameters."""
+
+import inspect
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+if TYPE_CHECKING:
+    from deap_ext.components.context import Context
+
+
+class Component(BaseModel):
+    """Parameters are pydantic fields. What changes during a run goes in `context.state`.
+
+    Attributes:
+        kind: Which contract the component fulfils.
+        reference: The publication it comes from.
+        needs_bounds: Whether to refuse it at once in a toolbox that has no bounds.
+        needs_history: Whether it reads `context.population`, `previous`, `parents`, `generation`
+            or `outcomes`.
+    """
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,  # listing components should not pay for their validators
+    )
+
+    kind: ClassVar[str]
+    reference: ClassVar[str] = ""
+    needs_bounds: ClassVar[bool] = False
+    needs_history: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "reference" not in vars(cls):
+            cls.reference = ""  # a variant is not the paper's method
+
+    def check(self, context: "Context") -> None:
+        """Raise ValueError if the component cannot run here. Called before any evaluation."""
+
+    def default_for(self, parameter: str, context: "Context") -> Any:
+        """Return the number, or numbers, that a parameter of None stands for, to steer it from."""
+        return None
+
+    @classmethod
+    def check_arguments(cls) -> dict[str, Any]:
+        """Return what `testing.check` uses unless told otherwise: parameters, and `samples`."""
+        return {}
+
+
+def walk(component: Component) -> Iterator[Component]:
+    """Yield a component, then its parts and theirs."""
+    yield component
+    for _, part in parts_of(component):
+        yield from walk(part)
+
+
+def parts_of(component: Component) -> Iterator[tuple[str, Component]]:
+    """Yield each component that a field holds, named as in `crossover` or `parts.0`."""
+    for name, value in vars(component).items():
+        yield from _parts_in(name, value)
+
+
+def _parts_in(name: str, value: Any) -> Iterator[tuple[str, Component]]:
+    if isinstance(value, Component):
+        yield name, value
+    elif isinstance(value, (list, tuple)) and value and isinstance(value[-1], (Component, tuple)):
+        for i, item in enumerate(value):
+            yield from _parts_in(f"{name}.{i}", item)
+
+
+def documentation(cls: type[Component]) -> str:
+    return inspect.cleandoc(cls.__doc__ or "")
+
+
+def summary(cls: type[Component]) -> str:
+    return " ".join(documentation(cls).partition("\n\n")[0].split())

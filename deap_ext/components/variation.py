@@ -1,0 +1,224 @@
+"""Calling a crossover or mutation: inputs in its own form, children checked and repaired."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from deap_ext.components.returns import (
+    WHOLE,
+    are_bits,
+    are_permutations,
+    as_individuals,
+    as_pair,
+    as_rows,
+    require_sort,
+)
+from deap_ext.components.run import MUTANTS, Attempt, History
+from deap_ext.errors import Mismatch
+from deap_ext.inspection.content import digest
+from deap_ext.ranking.population import NoRows, Population, without_genes
+from deap_ext.space.arrays import Array, Indices, Mask, changed_rows
+from deap_ext.space.repair import RETRIES, repair
+from deap_ext.space.space import Space
+
+if TYPE_CHECKING:
+    from deap_ext.components.context import Context
+
+# The values of the parents of each input, or a function that looks them up when they are wanted.
+Parents: TypeAlias = tuple[Population, ...] | Callable[[], tuple[Population, ...]]
+_FLOAT, _WHOLE = np.dtype(float), np.dtype(np.intp)
+
+
+class Share(NamedTuple):
+    """The children of one call that an operator, or one of its parts, had a hand in."""
+
+    operator: str  # the path of its context
+    rows: Indices  # of the pairs, or of the mutants
+    changed: Mask  # a row for the first children, and one for the second
+
+
+def vary(context: "Context", inputs: tuple[Any, ...], parents: Parents) -> list[Any]:
+    """Return the repaired children of the context's operator: rows, or individuals, per input."""
+    is_watched = context._run.history.outcomes_by_operator is not None
+    before = list(map(_contents, inputs)) if is_watched else []
+    context._calls_of_parts = []
+    children = call(context, inputs, parents)
+    if (space := context._space) is not None and context._sort != "individuals":
+        if (mode := context._run.repair) == "retry":
+            _retry(context, children, inputs, parents, space)
+        for i, x in enumerate(inputs):
+            children[i] = repair(children[i], x, space, mode)
+    context._shares = _shares(context, before, children) if is_watched else []
+    return children
+
+
+def call(context: "Context", inputs: tuple[Any, ...], parents: Parents) -> list[Any]:
+    """Return the unrepaired children of the context's operator."""
+    operator, sort, first = context._steered_component(), context._sort, inputs[0]
+    context._inputs, context._parents = inputs, parents
+    given = inputs
+    if sort in WHOLE and first.dtype is not _WHOLE:
+        given = tuple(x.astype(np.intp) for x in inputs)
+    try:
+        made = operator(*given, context)
+    except NoRows as error:
+        raise TypeError(f"{type(operator).__name__} {error}") from None
+    children = [made] if len(inputs) == 1 else list(as_pair(made, operator, "two arrays or lists"))
+    for i, one in enumerate(children):
+        if sort == "individuals":
+            children[i] = as_individuals(one, len(first), operator)
+            continue
+        if (
+            type(one) is not np.ndarray
+            or one.dtype is not given[0].dtype
+            or one.shape != first.shape
+        ):
+            one = as_rows(one, len(first), first.shape[1], operator)
+        if sort != "numbers":
+            require_sort(one, inputs, sort, operator)
+        children[i] = one if one.dtype is first.dtype else one.astype(first.dtype)
+    return children
+
+
+def vary_part(
+    caller: "Context", part: Any, inputs: tuple[Any, ...], parents: Parents, rows: Any
+) -> list[Any]:
+    """Call a part for an algorithm, or for an operator that hands on some `rows` of its own."""
+    context, toolbox, owner = caller.of(part), caller._run.toolbox, caller._operator_context()
+    if owner is not None:
+        if rows is None and len(inputs[0]) == len(owner._inputs[0]):
+            rows = np.arange(len(inputs[0]))
+        parents = parents or partial(_inherited, owner, inputs, rows)
+    context._rows_of_caller = rows
+    if toolbox is not None and isinstance(inputs[0], list):
+        children = toolbox.vary(context, inputs, parents)
+    else:
+        if owner is not None and context._sort != owner._sort:
+            _require_fit(context, inputs, owner)
+            if context._sort not in WHOLE:
+                inputs = tuple(x.astype(float) for x in inputs)
+        children = vary(context, inputs, parents)
+    if owner is not None and context._shares:
+        owner._calls_of_parts.append((rows, _contents(children[0]), context._shares))
+    return children
+
+
+def _require_fit(part: "Context", inputs: tuple[Any, ...], owner: "Context") -> None:
+    test = {"bits": are_bits, "permutation": are_permutations}.get(part._sort)
+    if part._sort == "individuals" or (test and not all(map(test, inputs))):
+        name, owners = (type(one._component).__name__ for one in (part, owner))
+        raise Mismatch(
+            f"{name} has acts_on={part._sort!r}, and cannot work on the {owner._sort} that "
+            f"{owners} hands it. Give {owners} a part that acts on {owner._sort}."
+        )
+
+
+def _inherited(owner: "Context", inputs: tuple[Any, ...], rows: Any) -> tuple[Population, ...]:
+    """Return the parents of the rows that an operator handed to a part, if they can be found."""
+    if rows is None:
+        rows = _places(_contents(inputs[0]), _contents(owner._inputs[0]))
+    known = owner._parents_values()
+    if not known or (np.asarray(rows) < 0).any():
+        return ()
+    return tuple(known[min(i, len(known) - 1)][np.asarray(rows)] for i in range(len(inputs)))
+
+
+def _shares(context: "Context", before: list[list[bytes]], children: list[Any]) -> list[Share]:
+    after = list(map(_contents, children))
+    changed = np.array(before, object) != np.array(after, object)
+    shares = [Share(context._path, np.arange(len(after[0])), changed)]
+    for rows, made, inner in context._calls_of_parts:
+        places = np.asarray(_places(made, after[0]) if rows is None else rows)
+        for path, own, own_changed in inner:
+            found = places[own] >= 0
+            flags = np.resize(own_changed[:, found], (len(after), np.count_nonzero(found)))
+            shares.append(Share(path, places[own][found], flags))
+    return shares
+
+
+def _contents(group: Any) -> list[bytes]:
+    if isinstance(group, list):
+        return list(map(digest, group))
+    return [row.tobytes() for row in group.astype(float)]
+
+
+def _places(some: list[bytes], everyone: list[bytes]) -> Indices:
+    """Return where each of `some` is among `everyone`, or -1. Equal ones take a place each."""
+    places = defaultdict(list)
+    for i, content in reversed(list(enumerate(everyone))):
+        places[content].append(i)
+    return np.array([places[one].pop() if places[one] else -1 for one in some], np.intp)
+
+
+def _retry(
+    context: "Context",
+    children: list[Array],
+    inputs: tuple[Array, ...],
+    parents: Parents,
+    space: Space,
+) -> None:
+    known = context._parents_values()
+    for _ in range(RETRIES):
+        escaped: list[Any] = [~space.inside(child).all(axis=1) for child in children]
+        if not len(rows := np.flatnonzero(np.any(escaped, axis=0))):
+            break
+        again = call(context, tuple(x[rows] for x in inputs), tuple(p[rows] for p in known))
+        for i, out in enumerate(escaped):
+            children[i] = children[i].copy()
+            children[i][out] = again[i][out[rows]]
+
+
+def note_attempts(context: "Context", groups: Sequence[Indices], parents: Population) -> None:
+    """Note which rows of a brood the context's last call made, to tell it later how they fared."""
+    for path, own, changed in context._shares:
+        rows = np.column_stack([group[own] for group in groups]).ravel()
+        attempt = Attempt(path, rows, changed.T.ravel(), without_genes(parents, rows))
+        context._run.history.attempts.append(attempt)
+
+
+class RowBrood:
+    """Children in the making, as rows. They start as `x`, which is theirs to change."""
+
+    def __init__(
+        self, parents: Population, x: Array, crossover: "Context | None", mutation: "Context | None"
+    ) -> None:
+        self.parents, self.x, self.crossover, self.mutation = parents, x, crossover, mutation
+        self._history: History | None = None  # once an operator has had some of them
+
+    def cross(self, pairs: Indices) -> None:
+        if (context := self.crossover) is None:
+            return
+        left, right, groups = self.x[::2], self.x[1::2], (2 * pairs, 2 * pairs + 1)
+        inputs = left.take(pairs, axis=0), right.take(pairs, axis=0)
+        left[pairs], right[pairs] = self._vary(context, inputs, groups)
+
+    def mutate(self, rows: Indices) -> None:
+        if (context := self.mutation) is None:
+            return
+        everyone = len(rows) == len(self.x)  # which saves two copies
+        before = self.x if everyone else self.x.take(rows, axis=0)
+        (after,) = self._vary(context, (before,), (rows,))
+        if (history := context._run.history).outcomes is not None:
+            parents = without_genes(self.parents, rows)
+            history.attempts.append(Attempt(MUTANTS, rows, changed_rows(after, before), parents))
+        if everyone:
+            self.x = after
+        else:
+            self.x[rows] = after
+
+    def children(self, rows: Indices | None = None) -> Array:
+        if rows is None:
+            return self.x
+        if self._history is not None:
+            self._history.keep_attempts(rows, len(self.x))
+        return self.x.take(rows, axis=0)
+
+    def _vary(self, context: "Context", inputs: Any, groups: tuple[Indices, ...]) -> list[Array]:
+        parents = self.parents
+        children = vary(context, inputs, lambda: tuple(parents[rows] for rows in groups))
+        self._history = context._run.history
+        note_attempts(context, groups, parents)
+        return children

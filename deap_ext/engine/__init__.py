@@ -1,1 +1,0 @@
-"""Running a search: ask and tell, evaluation, stopping, logging and checkpoints."""

@@ -1,1 +1,0 @@
-"""Calling the user's functions, here or on workers."""

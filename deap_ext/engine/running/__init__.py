@@ -1,1 +1,0 @@
-"""The loop that every run shares: stopping, accounts, signals, progress and results."""

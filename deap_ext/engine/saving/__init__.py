@@ -1,1 +1,0 @@
-"""Checkpoints: what goes into one, the file, and whether it belongs to this run."""

@@ -1,1 +1,0 @@
-"""Running an algorithm over arrays: `minimize`, `pareto` and `Optimizer`."""

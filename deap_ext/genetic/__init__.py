@@ -1,0 +1,1 @@
+"""Genetic algorithms, for rows and for DEAP's individuals alike."""

@@ -1,0 +1,1 @@
+"""Looking into the user's individuals and functions, to tell whether two are the same."""

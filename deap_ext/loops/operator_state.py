@@ -1,0 +1,171 @@
+"""What a run changes in the toolbox itself: an operator's attributes, a `History`, keywords."""
+
+import array
+import copy
+import random
+import warnings
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from deap_ext.checkpoint.classes import Classes
+from deap_ext.checkpoint.encoding import Bundle, Encoder, unbundled
+from deap_ext.errors import CheckpointError
+from deap_ext.inspection.content import digest
+from deap_ext.inspection.functions import Dependency, data_of, dependencies
+from deap_ext.run.description import short_digest
+from deap_ext.space.arrays import State
+from deap_ext.toolbox.cloning import become
+from deap_ext.toolbox.operators import Operator
+
+_MOST_WATCHED = 100_000  # entries of one piece of data; of more, a sample is compared
+_COPIED = (list, dict, set, deque, np.ndarray, array.array, random.Random, np.random.Generator)
+
+
+class OperatorState:
+    """Notices what has changed since the start, so that a checkpoint can hold it.
+
+    Keywords and the attributes of operator objects are put back on a resume. Variables that a
+    function only closes over may be anyone's, so those are named in a warning instead.
+    """
+
+    def __init__(
+        self, toolboxes: Mapping[str, Any], step: Any, saved_anyway: Sequence[Any]
+    ) -> None:
+        self._toolboxes, self._step, self._saved_anyway = toolboxes, step, saved_anyway
+        self._start, self._carried = self.digests(), set[str]()
+
+    def digests(self) -> dict[str, bytes]:
+        return {name: _digest(one) for name, one in self._variables().items()}
+
+    def dump(self, classes: Classes | None) -> State:
+        """Return what has changed. With `classes`, only what a checkpoint can hold is kept."""
+        kept, lost = {}, []
+        for name, one in self._variables().items():
+            if name in self._carried or _digest(one) != self._start.get(name):
+                self._carried.add(name)
+                if (
+                    one.holder is not None
+                    and not callable(one.value)
+                    and _is_storable(one.value, classes)
+                ):
+                    kept[name] = one.key, one.value
+                else:
+                    lost.append(name)
+        return {"kept": Bundle(kept), "lost": lost}
+
+    def load(self, saved: State) -> list[str]:
+        """Put back what was kept, and return the names of what cannot be."""
+        variables, lost = self._variables(), list(saved["lost"])
+        holders = {
+            name.removesuffix(one.key): one.holder
+            for name, one in variables.items()
+            if one.holder is not None
+        }
+        for name, (key, value) in unbundled(saved["kept"]).items():
+            holder = (
+                variables[name].holder if name in variables else holders.get(name.removesuffix(key))
+            )
+            if holder is None:
+                lost.append(name)
+            elif not (
+                isinstance(value, (list, dict, set, deque, np.ndarray))
+                and become(holder.get(key), value)
+            ):
+                holder[key] = value
+            self._carried.add(name)
+        self._carried.update(lost)
+        return lost
+
+    @contextmanager
+    def on_copies(self) -> Iterator[None]:
+        """Let the operators work on copies of their data, so that each island has its own."""
+        variables = [one for one in self._variables().values() if one.holder is not None]
+        before = {id(one.holder): (one.holder, dict(one.holder or {})) for one in variables}
+        for one in variables:
+            if one.holder is not None and one.owner is not None and isinstance(one.value, _COPIED):
+                one.holder[one.key] = copy.deepcopy(one.value)
+        try:
+            yield
+        finally:
+            for holder, content in before.values():
+                assert holder is not None
+                holder.clear()
+                holder.update(content)
+
+    def _variables(self) -> dict[str, Dependency]:
+        seen = set(map(id, self._saved_anyway))
+        entries = {
+            f"{label}.{alias}": entry
+            for label, toolbox in self._toolboxes.items()
+            for alias, entry in vars(toolbox).items()
+            if callable(entry) and alias not in ("map", "clone", "decode", "encode", "register")
+        }
+        objectives = {
+            name: entries.pop(name) for name in list(entries) if name.endswith(".evaluate")
+        }
+        seen |= set(map(id, objectives.values()))
+        found: dict[str, Dependency] = {}
+        for name, entry in entries.items():
+            found |= {f"{name}: {one.name}": one for one in _reached(entry, seen)}
+        for one in dependencies(self._step, seen) if self._step else ():
+            found[f"step: {one.name}"] = one._replace(holder=None)
+        for name, entry in objectives.items():
+            seen.discard(id(entry))
+            found |= {
+                f"{name}: {one.name}": one
+                for one in dependencies(entry, seen)
+                if _steers_objective(one, entry)
+            }
+        return found
+
+
+def warn_of_lost(lost: Sequence[str], consequence: str) -> None:
+    if lost:
+        warnings.warn(
+            f"The run changes {', '.join(name.removesuffix(': ') for name in lost)}, {consequence}. If that steers the search, keep "
+            "it in the dict that you pass as state=, or in an attribute of a callable object.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
+def _reached(entry: Any, seen: set[int]) -> Iterator[Dependency]:
+    if isinstance(entry, partial) and isinstance(entry.func, Operator):
+        component = entry.func.component
+        seen.add(id(entry))
+        yield Dependency("", type(component))
+        for key, value in (dict(component) | entry.keywords).items():
+            yield Dependency(key, value, entry.keywords, key)
+    else:
+        yield from dependencies(entry, seen)
+
+
+def _steers_objective(one: Dependency, entry: Any) -> bool:
+    """An objective's integers and lists are mostly counters and logs, which steer nothing."""
+    is_keyword = one.holder is getattr(entry, "keywords", ()) and isinstance(
+        one.value, (Number, str, tuple)
+    )
+    is_deaps = type(one.owner).__module__.startswith("deap.")
+    return is_keyword or is_deaps or isinstance(one.value, (float, np.ndarray))
+
+
+def _digest(one: Dependency) -> bytes:
+    if not one.is_code:
+        return digest(data_of(one.value), _MOST_WATCHED)
+    code = getattr(one.value, "__code__", None)
+    return (short_digest(code) if code else one.value.__name__).encode()
+
+
+def _is_storable(value: Any, classes: Classes | None) -> bool:
+    try:
+        if classes is not None:
+            Encoder(classes).encode(Bundle(value))
+    except CheckpointError:
+        return False
+    return True

@@ -1,1 +1,0 @@
-"""What no operator should do for itself: bounds, repair, ranking and seeding."""

@@ -1,0 +1,1 @@
+"""Seeds, draws, and the global generators that DEAP's operators use."""

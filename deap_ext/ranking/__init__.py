@@ -1,0 +1,1 @@
+"""Evaluated points and their order: `Population`, fronts and hypervolumes."""

@@ -1,0 +1,180 @@
+"""Between rows of genes and points in the user's form: one variable, a list or a dict of them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from deap_ext.errors import did_you_mean, not_allowed, show
+from deap_ext.space.arrays import Array, State, check_size
+from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real, Variable
+
+VARIABLE_TYPES: dict[str, Any] = {c.__name__: c for c in (Real, Integer, Choice, Bits, Permutation)}
+_VARIABLE = "a Real, Integer, Choice, Bits or Permutation, or a (low, up) pair of numbers"
+
+
+def has_variables(bounds: Any) -> bool:
+    if isinstance(bounds, (list, tuple)):
+        return any(isinstance(one, Variable) for one in bounds)
+    return isinstance(bounds, (Variable, Mapping))
+
+
+class Layout:
+    """`form` is "one", "list" or "dict". `blocks` holds each variable's name, self and genes."""
+
+    def __init__(self, space: Any) -> None:
+        self.form, given = "one", {None: space}
+        if isinstance(space, Mapping):
+            self.form, given = "dict", dict(space)
+        elif not isinstance(space, Variable):
+            self.form, given = "list", dict(enumerate(space))  # type: ignore[arg-type]
+        if not given:
+            raise not_allowed("bounds", space, "a dict of at least one variable")
+        self.blocks: list[tuple[Any, Variable, slice]] = []
+        end = 0
+        for name, variable in given.items():
+            variable = _read_variable(name, variable)
+            self.blocks.append((name, variable, slice(end, end := end + variable._box[0])))
+        check_size(2, end)
+        counts = [variable._box[0] for _, variable, _ in self.blocks]
+        self.box: Array = np.array([v._box[1:] for _, v, _ in self.blocks], float).repeat(counts, 0)
+        self.sorts = np.array([variable._sort for _, variable, _ in self.blocks]).repeat(counts)
+        self.orderings = tuple(genes for _, v, genes in self.blocks if isinstance(v, Permutation))
+        self.logarithmic = np.array([getattr(v, "log", False) for _, v, _ in self.blocks])
+        self.logarithmic = self.logarithmic.repeat(counts).nonzero()[0]
+        self._ends = np.array(
+            [(v.low, v.up) if isinstance(v, Real) else (1, 1) for _, v, _ in self.blocks], float
+        ).repeat(counts, 0)[self.logarithmic]
+        # exp(log(x)) is not quite x, so values that the user gave are looked up.
+        self._exact: dict[tuple[int, float], float] = {}
+        for ends in self._ends.T:
+            self._logs(ends)
+
+    def point(self, row: Array) -> Any:
+        return self.point_of_linear(self.linear(row[None])[0] if len(self.logarithmic) else row)
+
+    def point_of_linear(self, row: Array) -> Any:
+        return self._formed([variable._value(row[genes]) for _, variable, genes in self.blocks])
+
+    def columns(self, x: Array) -> Any:
+        """Return many points in the form of one, each of whose values has a row per point."""
+        x = self.linear(x) if len(self.logarithmic) else x
+        return self._formed([variable._column(x[:, genes]) for _, variable, genes in self.blocks])
+
+    def rows(self, points: Any, name: str) -> Array:
+        """Return the genes of one point, or of each of several."""
+        try:
+            return self._row(points, name)[None]
+        except ValueError as as_one:
+            is_many = isinstance(points, (list, tuple)) or bool(getattr(points, "ndim", 0))
+            if not is_many or not len(points):
+                raise
+            rows = []
+            for i, point in enumerate(points):
+                try:
+                    rows.append(self._row(point, f"{name}[{i}]"))
+                except ValueError as error:
+                    raise (error if i or isinstance(point, Mapping) else as_one) from None
+            return np.array(rows)
+
+    def flat(self, point: Any) -> State:
+        """Return a point by name, with an entry for each number of an array."""
+        values = point.values() if self.form == "dict" else point
+        flat: State = {}
+        for (key, _, _), value in zip(self.blocks, [point] if self.form == "one" else values):  # noqa: B905
+            name = str(key) if self.form == "dict" else f"x{'' if key is None else key}"
+            if isinstance(value, np.ndarray):
+                flat |= {f"{name}[{i}]": one for i, one in enumerate(value.tolist())}
+            else:
+                flat[name] = value
+        return flat
+
+    def record(self) -> list[State]:
+        """Describe the variables as plain data, in which another object stands as its name."""
+        return [
+            {"form": self.form, "name": _plain(name)}
+            | {key: _plain(value) for key, value in variable._record().items()}
+            for name, variable, _ in self.blocks
+        ]
+
+    def _formed(self, values: list[Any]) -> Any:
+        if self.form == "dict":
+            return {block[0]: value for block, value in zip(self.blocks, values, strict=True)}
+        return values[0] if self.form == "one" else values
+
+    def _row(self, point: Any, name: str) -> Array:
+        keys = [key for key, _, _ in self.blocks]
+        if self.form == "one":
+            point = {None: point}
+        elif self.form == "list":
+            if not isinstance(point, (list, tuple)) and not getattr(point, "ndim", 0):
+                raise not_allowed(name, point, f"a list of {len(keys)} values")
+            if len(point) != len(keys):
+                raise not_allowed(name, point, f"a list of {len(keys)} values")
+        elif not isinstance(point, Mapping) or point.keys() != set(keys):
+            strays = [key for key in point if key not in keys] if isinstance(point, Mapping) else []
+            error = not_allowed(name, point, f"a dict with the keys {', '.join(map(str, keys))}")
+            raise ValueError(f"{error}{did_you_mean(strays[0], map(str, keys)) if strays else ''}")
+        row = np.concatenate(
+            [
+                variable._genes(point[key], name if self.form == "one" else f"{name}[{key!r}]")
+                for key, variable, _ in self.blocks
+            ]
+        )
+        row[self.logarithmic] = self._logs(row[self.logarithmic])
+        return row
+
+    def _logs(self, values: Array) -> Array:
+        logs: Array = np.log(values).clip(*self.box[self.logarithmic].T)
+        self._exact.update(zip(enumerate(logs.tolist()), values.tolist(), strict=True))
+        return logs
+
+    def linear(self, x: Array) -> Array:
+        """Return rows with their logarithms undone."""
+        logs, x = x[:, self.logarithmic], x.copy()
+        usual = np.exp(logs).clip(*self._ends.T).tolist()
+        x[:, self.logarithmic] = [
+            list(map(self._exact.get, enumerate(row), values))
+            for row, values in zip(logs.tolist(), usual, strict=True)
+        ]
+        return x
+
+
+def rebuilt(record: list[State]) -> Any:
+    """Return the space that `record` describes, or None if it holds objects that it only names."""
+    if _has_objects([list(one.values()) for one in record]):
+        return None
+    variables = {
+        one["name"]: VARIABLE_TYPES[one["type"]](
+            **{key: value for key, value in one.items() if key not in ("form", "name", "type")}
+        )
+        for one in record
+    }
+    forms = {"dict": variables, "list": list(variables.values()), "one": variables.get(None)}
+    return forms[record[0]["form"]]
+
+
+def _has_objects(value: Any) -> bool:
+    return isinstance(value, dict) or (
+        isinstance(value, (list, tuple)) and any(map(_has_objects, value))
+    )
+
+
+def _read_variable(name: Any, given: Any) -> Variable:
+    if isinstance(given, Variable):
+        return given
+    try:
+        low, up = given
+        return Real(low, up)
+    except (TypeError, ValueError) as error:
+        raise not_allowed(f"bounds[{show(name)}]", given, _VARIABLE) from error
+
+
+def _plain(value: Any) -> Any:
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if type(value) in (tuple, list):
+        return type(value)(map(_plain, value))
+    if isinstance(value, np.generic):
+        return {"named": str(value)}
+    return {"named": getattr(value, "__name__", type(value).__name__)}

@@ -1,0 +1,87 @@
+"""Steered values, which are put into the keywords of a toolbox's entries and taken out again."""
+
+import contextlib
+import inspect
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from deap_ext.components.steering import ALIASES, is_numeric, parameters_of, usable
+from deap_ext.inspection.functions import dependencies
+from deap_ext.space.arrays import State
+
+_ABSENT = object()
+
+
+class _Keyword(NamedTuple):
+    holder: dict[str, Any]  # a partial's keywords
+    key: str
+    default: Any  # the function's own, if the partial has none
+
+
+class SteeredKeywords:
+    """`registered` has each numeric parameter of select, mate and mutate, as the user gave it."""
+
+    def __init__(self) -> None:
+        self.registered: State = {}
+        self._entries: list[Any] = []
+        self._operators: list[Any] = []  # ours among them, even behind decorators
+        self._keywords: dict[str, _Keyword] = {}
+        self._applied: dict[str, tuple[Any, Any]] = {}  # each one's original value, and ours
+
+    def find(self, toolbox: Any, genes: int | None) -> State:
+        """Read the parameters from the toolbox as it is now."""
+        entries = [getattr(toolbox, alias, None) for alias in ALIASES.values()]
+        if list(map(id, entries)) != list(map(id, self._entries)):
+            self._entries, self._operators, self._keywords = entries, [], {}
+            for alias, entry in zip(ALIASES.values(), entries, strict=True):
+                self._search(alias, entry)
+        self.registered = {}
+        for operator, overrides in self._operators:
+            own = operator.context(overrides)
+            self.registered |= parameters_of(own._component, own._run.aliases, own, genes)
+        for name, (holder, key, default) in self._keywords.items():
+            if is_numeric(value := holder.get(key, default)):
+                self.registered[name] = value
+        return self.registered
+
+    def apply(self, values: Mapping[str, float]) -> None:
+        for name in values.keys() & self._keywords.keys() & self.registered.keys():
+            holder, key, _ = self._keywords[name]
+            ours = usable(name, values[name], self.registered[name])
+            self._applied[name], holder[key] = (holder.get(key, _ABSENT), ours), ours
+
+    def withdraw(self, values: dict[str, float]) -> None:
+        """Put the user's own back. Where they have set another since, that ends the steering."""
+        while self._applied:
+            name, (original, ours) = self._applied.popitem()
+            holder, key, _ = self._keywords[name]
+            if holder.get(key) is not ours:
+                values.pop(name, None)
+            elif original is _ABSENT:
+                del holder[key]
+            else:
+                holder[key] = original
+
+    def _search(self, alias: str, entry: Any) -> None:
+        if not isinstance(entry, partial):
+            return
+        defaults: State = {}
+        for found in dependencies(entry):
+            if found.holder is not None and found.owner is None:
+                self._keywords.setdefault(
+                    f"{alias}.{found.key}", _Keyword(found.holder, found.key, None)
+                )
+            elif hasattr(type(found.value), "component") and found.value.alias == alias:
+                is_bare = found.value is entry.func
+                self._operators.append((found.value, entry.keywords if is_bare else {}))
+                defaults |= dict.fromkeys(
+                    type(found.value.component).model_fields if is_bare else ()
+                )
+        with contextlib.suppress(TypeError, ValueError):  # some built-in functions have none
+            signature = inspect.signature(entry.func).parameters.values()
+            defaults |= {p.name: p.default for p in signature if p.kind != p.POSITIONAL_ONLY}
+        for key, default in defaults.items():
+            own = _Keyword(entry.keywords, key, default)
+            if default is None or is_numeric(default):
+                self._keywords.setdefault(f"{alias}.{key}", own)

@@ -1,0 +1,349 @@
+"""DEAP's individuals as the rows that an operator works on, and back."""
+
+import array
+import copy
+import itertools
+import operator
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from deap_ext.components.returns import ACTS_ON, WHOLE, acts_on, are_bits, are_permutations
+from deap_ext.errors import Mismatch, show
+from deap_ext.inspection.content import digest
+from deap_ext.registry.fitting import mismatch
+from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array
+from deap_ext.space.space import Space
+from deap_ext.toolbox.cloning import IMMUTABLE, is_tree
+
+_WHOLE = (int, np.integer, np.bool_)
+
+
+class Table:
+    """Individuals as the rows `x`. This class is for lists of one plain type, the usual case.
+
+    Attributes:
+        space: The bounds that apply to the rows, if any do.
+        shares_genes: Whether the genes are objects that can change, and so belong to one owner.
+    """
+
+    shares_genes = False
+
+    def __init__(self, individuals: Sequence[Any], x: Array, space: Space | None) -> None:
+        self.individuals, self.x, self.space = individuals, x, space
+
+    @property
+    def items(self) -> Sequence[Any] | None:
+        """What the numbers stand for, if the rows are orderings."""
+        return None if self.space is not None else range(self.x.shape[1])
+
+    def genes(self, x: Array, sources: Sequence[int]) -> Any:
+        """Return rows as the new genes of the individuals at `sources`, in their types."""
+        kind = type(self.individuals[0][0])
+        return (x if kind is float else x.astype(kind, copy=False)).tolist()
+
+
+class _Numbers(Table):
+    """Any other numbers: arrays, mixed types, or integers that an operator computes with."""
+
+    def __init__(
+        self, individuals: Sequence[Any], x: Array, space: Space | None, sort: str
+    ) -> None:
+        super().__init__(individuals, x, space)
+        self._is_computed, self._dtype = sort == "numbers", _dtype_of(individuals[0])
+        if self._dtype is None:
+            self._types = set(map(type, chain.from_iterable(individuals)))
+        else:
+            self._types = {self._dtype.type}
+
+    def fits(self, sort: str) -> bool:
+        if sort == "bits":
+            return are_bits(self.x)
+        is_uniform = len(self._types) == 1 and issubclass(*self._types, (float, *_WHOLE))  # type: ignore[call-arg]
+        if sort == "permutation":
+            return is_uniform and are_permutations(self.x)
+        large = np.argwhere(np.abs(self.x) >= LARGEST_EXACT_INTEGER).tolist()
+        is_exact = not any(isinstance(self.individuals[i][j], _WHOLE) for i, j in large)
+        return is_exact and (is_uniform or sort == "numbers")
+
+    def genes(self, x: Array, sources: Sequence[int]) -> Any:
+        space, x = self.space if self._is_computed else None, x.astype(float, copy=False)
+        if self._dtype is not None:
+            stored = _stored(x, self._dtype, self.space)
+            return stored if isinstance(self.individuals[0], np.ndarray) else stored.tolist()
+        if self._types == {float} or (space is not None and self._types <= {float, int}):
+            return as_lists(x, space)
+        # None where the bounds do not say whether a gene is an integer.
+        integers = [None] * x.shape[1] if space is None else space.integrality.tolist()
+        return [
+            list(map(_like, row, self.individuals[i], integers))
+            for row, i in zip(x.tolist(), sources, strict=True)
+        ]
+
+
+class _Genes(Table):
+    """Genes of any kind. Equal ones of one type share a code; one that can change has its own."""
+
+    def __init__(self, individuals: Sequence[Any]) -> None:
+        self._genes: list[Any] = []
+        codes: dict[Any, int] = {}
+        rows = []
+        for individual in map(_listed, individuals):
+            rows.append(row := [codes.setdefault(_exact_key(g), len(codes)) for g in individual])
+            for code, gene in zip(row, individual, strict=True):
+                if code == len(self._genes):
+                    self._genes.append(gene)
+        super().__init__(individuals, np.array(rows, dtype=float), None)
+        self.shares_genes = not IMMUTABLE.issuperset(map(type, self._genes))
+        self._given: set[int] = set()
+
+    @property
+    def items(self) -> None:
+        return None
+
+    def genes(self, x: Array, sources: Sequence[int]) -> Any:
+        take = self._unshared if self.shares_genes else self._genes.__getitem__
+        return [list(map(take, row)) for row in x.astype(np.intp).tolist()]
+
+    def _unshared(self, code: int) -> Any:
+        if code in self._given:
+            return copy.deepcopy(self._genes[code])
+        self._given.add(code)
+        return self._genes[code]
+
+
+class _Orderings(Table):
+    """An item's code is its place in the user's list. A repeated item has a code for each time."""
+
+    def __init__(self, individuals: Sequence[Any], rows: list[list[Any]], x: Array) -> None:
+        super().__init__(individuals, x, None)
+        self._rows = rows
+        self.shares_genes = not IMMUTABLE.issuperset(map(type, rows[0]))
+
+    @property
+    def items(self) -> Sequence[Any]:
+        return tuple(self._rows[0][i] for i in self.x[0].argsort().tolist())
+
+    def genes(self, x: Array, sources: Sequence[int]) -> Any:
+        places = np.take_along_axis(self.x[list(sources)].argsort(axis=1), x.astype(np.intp), 1)
+        return [
+            list(map(self._rows[i].__getitem__, row))
+            for row, i in zip(places.tolist(), sources, strict=True)
+        ]
+
+
+def table_of(
+    individuals: Sequence[Any], sort: str, space: Space | None, items: Sequence[Any] | None = None
+) -> Table | None:
+    """Return individuals as rows of this sort, or None if they are not. `items` are as listed."""
+    if sort in WHOLE:
+        space = None  # bits and orderings have no use for the toolbox's bounds
+    is_listed = sort == "permutation" and items is not None
+    if not is_listed and (x := _plain_rows(individuals, sort, space)) is not None:
+        return Table(individuals, x, space)
+    if not are_sequences(individuals) or len(set(map(len, individuals))) > 1:
+        return None
+    if is_listed and (table := _orderings(individuals, items)):
+        return table
+    if (x := read_numbers(individuals)) is not None:  # noqa: SIM102
+        if (numbers := _Numbers(individuals, x, space, sort)).fits(sort):
+            require_length(x, space)
+            return numbers
+    if sort == "permutation":
+        return _orderings(individuals, None)
+    return _Genes(individuals) if sort == "genes" else None
+
+
+def rows_of(are_orderings: bool, items: Any, individuals: Sequence[Any]) -> Array | None:
+    """Return what `Population.x` holds for these individuals, if anything."""
+    table = (
+        table_of(individuals, "permutation", None, items) if are_orderings and individuals else None
+    )
+    if table is None and individuals and (x := read_numbers(individuals)) is not None:
+        return x
+    table = table or (table_of(individuals, "genes", None) if individuals else None)
+    return None if table is None else table.x.astype(float)
+
+
+def are_sequences(individuals: Sequence[Any]) -> bool:
+    first = individuals[0]
+    return isinstance(first, (Sequence, np.ndarray, array.array)) and not is_tree(first)
+
+
+def _plain_rows(individuals: Sequence[Any], sort: str, space: Space | None) -> Any:
+    """Read lists of floats, or of small integers, much faster than NumPy does. Else return None."""
+    first = individuals[0]
+    if not isinstance(first, list) or not (d := len(first)) or (space and space.dim != d):
+        return None
+    kind, shape, flat = type(first[0]), (len(individuals), d), []
+    for one in individuals:
+        if not isinstance(one, list) or len(one) != d:
+            return None
+        flat += one
+    if kind is float:
+        if sort in WHOLE or (space and not space.is_plainly_real):
+            return None
+    elif kind not in (int, bool) or sort == "numbers" or space:
+        return None
+    # Real bounds vouch that computed genes are floats, which saves a look at each.
+    if not (space and sort == "numbers") and operator.countOf(map(type, flat), kind) != len(flat):
+        return None
+    try:
+        if kind is float:
+            return np.ndarray(shape, buffer=bytearray(_packer(len(flat))(*flat)))
+        if sort == "permutation" and d > 256:
+            x = np.array(flat, np.intp).reshape(shape)
+        else:
+            x = np.ndarray(shape, np.uint8, bytearray(flat)).astype(
+                float if sort == "genes" else np.intp
+            )
+    except (struct.error, ValueError, OverflowError):
+        return None
+    return x if sort == "genes" or (are_bits if sort == "bits" else are_permutations)(x) else None
+
+
+@lru_cache(maxsize=256)
+def _packer(count: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{count}d").pack
+
+
+def read_numbers(individuals: Sequence[Any]) -> Array | None:
+    """Return the individuals as the rows of a new array, if they are rows of numbers."""
+    first = individuals[0]
+    try:
+        if isinstance(first, np.ndarray | array.array) and not _holds_objects(first):
+            x = np.array(individuals)
+            return x.astype(float, copy=False) if x.ndim == 2 and x.dtype.kind in "biuf" else None
+        if not isinstance(first, (list, Sequence, np.ndarray)):
+            return None
+        packed = b"".join(itertools.starmap(_packer(len(first)), individuals))
+        return np.ndarray((len(individuals), len(first)), buffer=bytearray(packed))
+    except (struct.error, TypeError, ValueError, OverflowError):
+        return None
+
+
+def _orderings(individuals: Sequence[Any], items: Sequence[Any] | None) -> Table | None:
+    rows = list(map(_listed, individuals))
+    x = _coded(rows, items)
+    if x is None:  # clones hold copies of the items, which may compare by identity
+        x = _coded([list(map(digest, row)) for row in rows], items and list(map(digest, items)))
+    return None if x is None else _Orderings(individuals, rows, x)
+
+
+def _coded(rows: list[list[Any]], items: Sequence[Any] | None) -> Any:
+    """Return each item's place among the `items`, or else among the sorted items."""
+    try:
+        places = defaultdict(list)
+        for i, item in enumerate(sorted(rows[0]) if items is None else items):
+            places[item].append(i)
+        codes = []
+        for row in rows:
+            unused = {item: own[::-1] for item, own in places.items()}
+            codes.append([unused[item].pop() for item in row])
+    except (LookupError, TypeError, ValueError):
+        return None
+    return np.array(codes, np.intp) if items is None or len(items) == len(rows[0]) else None
+
+
+def require_length(x: Array, space: Space | None) -> None:
+    if space is not None and x.shape[1] != space.dim:
+        raise ValueError(
+            f"The individual has {x.shape[1]} genes, but the bounds are for {space.dim}: variable "
+            f"{min(x.shape[1], space.dim)} has no {'bounds' if x.shape[1] > space.dim else 'gene'}."
+        )
+
+
+def read_point(individual: Any, space: Space | None) -> Array:
+    """Return one individual as an array of one row."""
+    if (x := read_numbers([individual])) is None:
+        raise TypeError(f"The individual {show(individual)} must be a flat sequence of numbers.")
+    require_length(x, space)
+    return x
+
+
+def as_lists(x: Array, space: Space | None) -> list[list[Any]]:
+    """Return rows as Python numbers, with ints for the integer variables."""
+    if space is None or not space.has_integers:
+        return x.tolist()  # type: ignore[no-any-return]
+    mixed = x.astype(object)
+    mixed[:, space.integrality] = x[:, space.integrality].astype(np.int64)
+    return mixed.tolist()  # type: ignore[no-any-return]
+
+
+def _holds_objects(individual: Any) -> bool:
+    return isinstance(individual, np.ndarray) and individual.dtype.hasobject
+
+
+def _dtype_of(individual: Any) -> "np.dtype[Any] | None":
+    if isinstance(individual, list) or _holds_objects(individual):
+        return None
+    if isinstance(individual, array.array):
+        return np.dtype(individual.typecode)
+    return individual.dtype if isinstance(individual, np.ndarray) else None
+
+
+def _like(value: float, old: Any, is_integer: bool | None) -> Any:
+    """Return a new gene in the type of the one that it replaces, as far as that can hold it."""
+    was_whole = isinstance(old, _WHOLE)
+    if is_integer or (is_integer is None and was_whole and value.is_integer()):
+        try:
+            return gene if was_whole and (gene := type(old)(int(value))) == value else int(value)
+        except OverflowError:
+            return int(value)
+    if was_whole:
+        return value
+    return old if value == float(old) else np.float64(value) if type(old) is np.float64 else value
+
+
+def _stored(x: Array, dtype: "np.dtype[Any]", space: Space | None) -> Any:
+    with np.errstate(invalid="ignore", over="ignore"):
+        stored = x.astype(dtype, copy=False)
+    if dtype.kind != "f" and (stored != x).any():
+        raise ValueError(
+            f"The individual stores {dtype}, which cannot hold the gene {x[stored != x][0]}. "
+            "Store floats, or pass integrality=True and bounds that fit to extend()."
+        )
+    if dtype.kind == "f" and dtype.itemsize < 8 and space is not None:  # rounding may leave the box
+        escaped = ~space.inside(stored.astype(float)) & space.inside(x)
+        inward = np.where(stored > x, -np.inf, np.inf).astype(dtype)
+        stored = np.where(escaped, np.nextafter(stored, inward), stored)
+    return stored
+
+
+def _listed(individual: Any) -> list[Any]:
+    # A copy of an array, since its rows would be views.
+    return list(np.array(individual) if isinstance(individual, np.ndarray) else individual)
+
+
+def _exact_key(gene: Any) -> Any:
+    if (kind := type(gene)) not in IMMUTABLE:
+        return id(gene)
+    return kind, gene.hex() if isinstance(gene, float) else gene
+
+
+def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> Mismatch:
+    """Return the error for an operator that cannot work on these, naming those that do no harm."""
+    first = individuals[0]
+    what = f"individuals such as {show(str(first) if is_tree(first) else first)}"
+    if acts_on(component) == "numbers" and read_numbers(individuals) is not None:
+        what += ", with integers past 2**53 that a float cannot hold"
+    sorts = {
+        sort for sort in ACTS_ON if sort != "individuals" and table_of(individuals, sort, None)
+    }
+    genes = _listed(first) if are_sequences(individuals) else []
+    are_reals = any(isinstance(gene, (float, np.floating)) for gene in genes)
+    is_distinct = len(set(map(digest, genes))) == len(genes) > 2
+    if (
+        "permutation" in sorts
+        and not are_reals
+        and (is_distinct or (len(individuals) > 1 and "bits" not in sorts))
+    ):
+        sorts = {"permutation"}
+    else:
+        sorts -= {"permutation"} if are_reals or space else {"permutation", "numbers"}
+    return mismatch(component, sorts, what, first, has_bounds=space is not None)

@@ -1,0 +1,1 @@
+"""Where calls run: in our own processes, or in the user's pool."""

@@ -1,0 +1,108 @@
+"""The argument `workers`: spreading the calls of one function over a pool."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+from deap_ext.errors import not_allowed
+from deap_ext.workers.pools import (
+    Collector,
+    DaskPool,
+    ExecutorPool,
+    MapPool,
+    Pool,
+    TimedOut,
+    Tolerance,
+)
+from deap_ext.workers.shipment import Answer, Work
+
+_MOST_PROCESSES = 1024
+_KINDS = (
+    f"a number of processes from 1 to {_MOST_PROCESSES}, -1 for one per core, "
+    "a concurrent.futures.Executor, a map-like callable or a dask.distributed.Client"
+)
+_SECONDS_PER_CHUNK = 0.05
+_UNTIMED_CHUNKS = 256  # until the cost is known, items go singly up to this many
+
+
+class Dispatcher:
+    def __init__(self, pool: Pool, tolerance: Tolerance | None) -> None:
+        self.pool, self._tolerance = pool, tolerance
+        self._seconds_per_item: float | None = None
+
+    def run(self, arguments: Sequence[Any], receive: Callable[[int, Answer], None]) -> float:
+        """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise."""
+
+        def take(i: int, answer: Answer) -> None:
+            if (tolerance := self._tolerance) and answer.is_lost and answer.error:  # noqa: SIM102
+                if tolerance.of_crashes or isinstance(answer.error, TimedOut):
+                    answer.results, answer.error = (
+                        tolerance.stand_in(arguments[i], answer.error),
+                        None,
+                    )
+            receive(i, answer)
+
+        self.pool.run(arguments, collector := Collector(take))
+        if collector.errors:
+            raise collector.errors[min(collector.errors)]
+        return collector.seconds
+
+    def run_in_chunks(
+        self,
+        items: Any,
+        receive: Callable[[int, list[Any]], None],
+        wrap: Callable[[Any], Any] = lambda chunk: chunk,
+        few_chunks: bool = False,
+    ) -> None:
+        """Send runs of items, and hand each run's start and results to `receive`."""
+        n, workers = len(items), self.pool.size()
+        if self._tolerance is not None and self.pool.outlives_workers:
+            count = n  # so that a crash or a hang costs only its own point
+        elif self._seconds_per_item is not None and workers:
+            count = workers * max(1, int(self._seconds_per_item * n / workers / _SECONDS_PER_CHUNK))
+        elif workers and (few_chunks or not self.pool.answers_early):
+            count = workers
+        else:
+            count = max(workers, _UNTIMED_CHUNKS)
+        count = min(count, n)
+        starts = [n * i // count for i in range(count + 1)]
+        chunks = [wrap(items[start:end]) for start, end in pairwise(starts)]
+        seconds = self.run(chunks, lambda i, answer: receive(starts[i], answer.results))
+        self._seconds_per_item = seconds / n
+
+
+@contextmanager
+def open_workers(
+    workers: Any, work: Work, tolerance: Tolerance | None = None
+) -> Iterator[Dispatcher | None]:
+    """Yield a dispatcher, or None for serial work. Only our own processes are shut down."""
+    timeout = None if tolerance is None else tolerance.timeout
+    if isinstance(workers, Integral) and not isinstance(workers, bool):
+        if not (workers == -1 or 1 <= int(workers) <= _MOST_PROCESSES):
+            raise not_allowed("workers", workers, _KINDS)
+        if workers == 1 and timeout is None:
+            yield None
+            return
+        from deap_ext.workers.processes import Processes
+
+        processes, at_once = Processes(int(workers), work, timeout), True
+        try:
+            yield Dispatcher(processes, tolerance)
+            at_once = False
+        finally:
+            processes.stop(at_once)
+    elif timeout is not None:
+        reason = "an executor, a map or a Dask client cannot end a task; give workers a number"
+        raise not_allowed("timeout", timeout, f"left out, since {reason}")
+    elif "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
+        yield Dispatcher(DaskPool(workers, work), tolerance)
+    elif isinstance(workers, Executor):
+        yield Dispatcher(ExecutorPool(workers, work), tolerance)
+    elif callable(workers):
+        yield Dispatcher(MapPool(workers, work), tolerance)
+    else:
+        raise not_allowed("workers", workers, _KINDS)

@@ -1,0 +1,160 @@
+"""Our own worker processes. Each has a pipe of its own, so that one can end without the others."""
+
+import contextlib
+import math
+import os
+import signal
+import time
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import wait
+from typing import Any
+
+from deap_ext.workers.pickling import dumps
+from deap_ext.workers.pools import Collector, Pool, TimedOut, WorkerDied
+from deap_ext.workers.shipment import Answer, Shipment, Work
+from deap_ext.workers.worker import NEW_FUNCTION, SAFE_PATH, serve
+
+_SECONDS_BETWEEN_LOOKS = 0.05
+_SECONDS_TO_EXIT = 3.0
+
+
+class _Process:
+    """One worker, which is `ready` once it has loaded the function."""
+
+    def __init__(self, had_safe_path: bool) -> None:
+        from loky.backend import get_context
+
+        context = get_context("loky")  # unlike spawn, it does not run the user's script again
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=serve, args=(theirs, os.getpid(), had_safe_path))
+        self.process.start()
+        theirs.close()
+        self.ready = False
+        self.job: int | None = None
+        self.since = 0.0
+
+    def send(self, message: bytes) -> None:
+        with contextlib.suppress(OSError):  # its death is noticed when its answer is due
+            self.pipe.send_bytes(message)
+
+    def receive(self) -> Answer | None:
+        """Return its message, or None if it is dead."""
+        try:
+            return self.pipe.recv() if self.pipe.poll() else None
+        except (EOFError, OSError):
+            return None
+
+    def end(self, seconds: float = 0.0) -> None:
+        """Give it this long to exit, then end it and whatever it has started."""
+        self.process.join(seconds)
+        if os.name == "posix":
+            # After a clean exit, SIGTERM lets the helpers that it leaves remove their files.
+            number = signal.SIGTERM if self.process.exitcode == 0 else signal.SIGKILL
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, number)
+        if self.process.is_alive():
+            with contextlib.suppress(OSError):
+                os.kill(self.process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        self.process.join()
+        self.pipe.close()
+
+
+class Processes(Pool):
+    """They start with the first job. A count of -1 means one per core."""
+
+    outlives_workers = True
+
+    def __init__(self, count: int, work: Work, timeout: float | None) -> None:
+        import loky
+
+        self._timeout = math.inf if timeout is None else timeout
+        self._count: int = loky.cpu_count() if count == -1 else count
+        self._workers: list[_Process] = []
+        self.load(work)  # fail now if it cannot be sent
+
+    def load(self, work: Work) -> None:
+        self._payload = Shipment(work).payload()
+        for worker in self._workers:
+            worker.send(NEW_FUNCTION + self._payload)
+
+    def size(self) -> int:
+        return self._count
+
+    def run(self, arguments: Sequence[Any], collector: Collector) -> None:
+        queued = deque(enumerate(arguments))
+        while not collector.has_given_up:
+            if collector.errors:
+                queued.clear()
+            if queued:
+                self._fill()
+            for worker in self._workers:
+                if queued and worker.ready and worker.job is None:
+                    worker.job, argument = queued.popleft()
+                    worker.since = time.monotonic()
+                    worker.send(dumps(argument))
+            if not queued and all(worker.job is None for worker in self._workers):
+                return
+            self._listen(collector)
+
+    def stop(self, at_once: bool) -> None:
+        idle = [w for w in self._workers if not at_once and w.ready and w.job is None]
+        for worker in idle:
+            worker.send(b"")
+        deadline = time.monotonic() + _SECONDS_TO_EXIT
+        for worker in self._workers:
+            worker.end(max(0.0, deadline - time.monotonic()) if worker in idle else 0.0)
+        self._workers.clear()
+
+    def _listen(self, collector: Collector) -> None:
+        speaking = wait([worker.pipe for worker in self._workers], _SECONDS_BETWEEN_LOOKS)
+        now = time.monotonic()
+        for worker in list(self._workers):
+            # A dead worker's pipe stays open while a process that it forked lives on.
+            is_busy = worker.pipe not in speaking and worker.process.is_alive()
+            if is_busy and (worker.job is None or now - worker.since < self._timeout):
+                continue
+            job, worker.job = worker.job, None
+            if (answer := worker.receive()) is None:
+                self._workers.remove(worker)
+                worker.end()
+                if not worker.ready:
+                    raise WorkerDied
+                late = TimedOut(f"The evaluation was ended after timeout={self._timeout:g} s.")
+                answer = Answer([], error=late if is_busy else WorkerDied(), is_lost=True)
+            worker.ready = True
+            if job is not None:
+                collector.take(job, answer)
+
+    def _fill(self) -> None:
+        if (running := len(self._workers)) < self._count:
+            # A signal's exception strikes only the main thread, so no start is cut in half.
+            with ThreadPoolExecutor(1) as starter:
+                starter.submit(self._start).result()
+            for worker in self._workers[running:]:
+                worker.send(self._payload)
+
+    def _start(self) -> None:
+        # Without this, a signal.py in the user's folder would hide Python's own from the worker.
+        had_safe_path = SAFE_PATH in os.environ
+        os.environ.setdefault(SAFE_PATH, "1")
+        try:
+            if os.name == "posix":
+                _block_ctrl_c()
+            while len(self._workers) < self._count:
+                self._workers.append(_Process(had_safe_path))
+        finally:
+            if not had_safe_path:
+                os.environ.pop(SAFE_PATH, None)
+
+
+def _block_ctrl_c() -> None:
+    """Workers inherit this thread's mask, which covers them until they have set themselves up."""
+    from multiprocessing import resource_tracker
+
+    from loky.backend import resource_tracker as lokys_tracker
+
+    resource_tracker.ensure_running()  # starting a tracker clears the mask, so they go first
+    lokys_tracker.ensure_running()
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
