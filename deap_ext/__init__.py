@@ -35,7 +35,7 @@ from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.extension import Extension, extend
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Algorithm",

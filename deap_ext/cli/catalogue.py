@@ -3,7 +3,9 @@
 import json
 import re
 import shutil
+import sys
 import textwrap
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,7 +19,7 @@ from deap_ext.errors import one_of
 from deap_ext.registry.building import build
 from deap_ext.registry.names import Entry, entries, find
 from deap_ext.registry.parameters import allowed_values, options_of, plain
-from deap_ext.run.outputs import as_json
+from deap_ext.run.outputs import PICTURES, as_json, read_output
 from deap_ext.space.arrays import State
 
 _LONGEST_DEFAULT = 32
@@ -38,7 +40,9 @@ def list_components(
     kinds = list(KINDS) if kind is None else [one_of("--kind", kind, KINDS)]
     listed = [entry for kind in kinds for entry in entries() if entry.cls.kind == kind]
     if acts_on is not None:
-        listed = [e for e in listed if _sort(e) == one_of("--acts-on", acts_on, ACTS_ON)]
+        listed = [
+            e for e in listed if _sort(e) == one_of("--acts-on", acts_on, (*ACTS_ON, "parts"))
+        ]
     if wants_json:
         print(as_json([_headline(entry) for entry in listed]))
     elif markdown:
@@ -57,6 +61,15 @@ def _sort(entry: Entry) -> str | None:
     return getattr(entry.cls, "acts_on", None)
 
 
+def _import_line(entry: Entry) -> str | None:
+    """Return the shortest import of a component's class, if it has one."""
+    module, name = entry.cls.__module__, entry.cls.__name__
+    for source in (module.partition(".")[0], module):
+        if getattr(sys.modules.get(source), name, None) is entry.cls:
+            return f"from {source} import {name}"
+    return None
+
+
 def _wrapped(text: str, indent: str = "") -> str:
     """Fill each paragraph, but keep the lines of a list or of equations apart."""
     pieces = re.split(r"\n(?=\n|- |\S+ = |\w+: )|(?<=\n)\n", text)
@@ -69,9 +82,17 @@ def _wrapped(text: str, indent: str = "") -> str:
 def describe(
     name: Annotated[str, typer.Argument(help="A component, as `deap-ext list` names it.")],
     wants_json: Json = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw a fuzzy controller's rules.")
+    ] = None,
 ) -> None:
     """Show a component's parameters, defaults, ranges and source."""
     entry = find(name)
+    if plot is not None:
+        if not hasattr(entry.cls, "plot"):
+            able = ", ".join(one.name for one in entries() if hasattr(one.cls, "plot"))
+            raise ValueError(f"--plot is for a component that draws itself: {able}.")
+        build(entry.full_name).plot(read_output("--plot", plot, PICTURES))
     parameters = _parameters(entry)
     if wants_json:
         details = {"description": documentation(entry.cls), "parameters": parameters}
@@ -80,6 +101,8 @@ def describe(
     plugin = entry.plugin
     print(f"{entry.full_name} ({entry.cls.kind}, from {plugin.distribution} {plugin.version})\n")
     print(_wrapped(documentation(entry.cls)))
+    if line := _import_line(entry):
+        print(f"\nTo subclass it: {line}")
     if _sort(entry):
         print(f"\nActs on: {_sort(entry)}")
     if entry.cls.reference:
@@ -102,6 +125,7 @@ def _headline(entry: Entry) -> State:
         "plugin": entry.plugin.name,
         "summary": summary(entry.cls),
         "reference": entry.cls.reference,
+        "import": _import_line(entry),
     }
 
 
@@ -117,7 +141,7 @@ def _parameters(entry: Entry) -> list[State]:
             *path, last = key.split(".")
             owner = component
             for step in path:
-                owner = getattr(owner, step)
+                owner = owner[int(step)] if step.isdecimal() else getattr(owner, step)
             fields[key] = type(owner).model_fields[last]
     return [
         {
@@ -147,7 +171,12 @@ def _as_markdown(listed: list[Entry]) -> str:
         text = documentation(entry.cls).replace("*", r"\*")
         source = f" Source: {entry.cls.reference}." if entry.cls.reference else ""
         sort = f" Acts on {_sort(entry)}." if _sort(entry) else ""
-        blocks += [f"### `{entry.name}`", text, f"Plugin: `{entry.plugin.name}`.{sort}{source}"]
+        line = f" Class: `{_import_line(entry)}`." if _import_line(entry) else ""
+        blocks += [
+            f"### `{entry.name}`",
+            text,
+            f"Plugin: `{entry.plugin.name}`.{line}{sort}{source}",
+        ]
         if issubclass(entry.cls, Preset):
             options = ", ".join(f"`{key}={value}`" for key, value in entry.cls.options.items())
             blocks.append(f"A preset of `{entry.cls.base}`: {options}.")

@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -56,8 +55,6 @@ def compare(
     load, interruption = Loader(for_workers=workers != 1 or scheduler is not None), None
     with redirect_stdout(sys.stderr if as_json else sys.stdout), protecting_inputs(outputs):
         cases = {t: read_problem(load, t, flags) for t in problems}
-        if optimum is not None:
-            cases = {text: replace(case, optimum=optimum) for text, case in cases.items()}
         try:
             with parsing.open_workers(workers, scheduler) as pool:
                 comparison = run_comparison(
@@ -66,6 +63,7 @@ def compare(
                     seeds=seeds,
                     max_evals=max_evals,
                     max_generations=max_generations,
+                    optimum=optimum,
                     tolerance=tolerance,
                     workers=pool,
                     progress=progress,

@@ -12,7 +12,7 @@ from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries
 
 _PREFIX = "deap_ext_"
-KINDS_OFFERED = (*KINDS, "preset")
+KINDS_OFFERED = (*KINDS, "preset", "fuzzy")
 _SORTED_KINDS = ("crossover", "mutation", "initializer")
 _SAMPLES = {
     "bits": ("[0, 0, 0, 0]", "[1, 1, 1, 1]"),
@@ -41,6 +41,7 @@ def write_plugin(folder: Path, kind: str, acts_on: str) -> tuple[str, Path]:
     words = {
         "name": name,
         "kind": kind,
+        "release": "1.2" if kind == "fuzzy" else "1.0",
         "package": _PREFIX + name,
         "distribution": (_PREFIX + name).replace("_", "-"),
         "Class": name.title().replace("_", "").removesuffix(kind.title()) + kind.title(),
@@ -91,7 +92,7 @@ def _template(name: str) -> Template:
 
 def _use(kind: str, name: str) -> str:
     """Return the lines of a test that name a problem and an algorithm, one of which uses `name`."""
-    kind = "algorithm" if kind == "preset" else kind
+    kind = {"preset": "algorithm", "fuzzy": "controller"}.get(kind, kind)
     problem = name if kind == "problem" else "sphere"
     options = "" if kind in ("problem", "algorithm") else f', {kind}="{name}"'
     algorithm = name if kind == "algorithm" else "ga"

@@ -1,12 +1,13 @@
 """`compare`: algorithms against problems, over seeds."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from deap_ext.api.optimizer import Optimizer
 from deap_ext.comparison.report import Comparison
-from deap_ext.comparison.trial import Case, Job, Trial, Trials
+from deap_ext.comparison.trial import Case, Job, Trial, Trials, target_of
 from deap_ext.components.component import Component
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
 from deap_ext.registry.building import build, label
@@ -19,6 +20,7 @@ from deap_ext.space.space import Space, around_start
 from deap_ext.workers.dispatch import open_workers
 
 _MOST_RUNS = 1_000_000
+_OWN_PROBLEM = "own problem"
 _SEARCH_KEYS = ("integrality", "x0", "f0", "objectives", "batch")
 _FUNCTION_KEYS = (
     *("args", "vectorized", "constraints", "equality_tolerance", "noisy", "on_error"),
@@ -29,11 +31,12 @@ _PROBLEM_KEYS = ("fun", "bounds", "maximize", "optimum", *_FUNCTION_KEYS)
 
 def compare(
     algorithms: Any,
-    problems: Any,
+    problems: Any = None,
     *,
     seeds: int | Iterable[int] = 30,
     max_evals: int | None = None,
     max_generations: int | None = None,
+    optimum: float | None = None,
     tolerance: float = 1e-6,
     workers: Any = 1,
     progress: bool | None = None,
@@ -42,30 +45,50 @@ def compare(
 
     Args:
         algorithms: A list, or a dict by label. Each is a name, a component or `(name, options)`.
-        problems: A list, or a dict by label. Each is a name, a `Problem`, `(name, parameters)`,
+            Or each is a function that stands for an algorithm with its problem. It passes its
+            keywords on to `evolve`, `iterate`, `evolve_islands` or `minimize`.
+        problems: Left out for functions. Otherwise a list, or a dict by label. Each is a name, a
+            `Problem`, `(name, parameters)`,
             `(fun, bounds)`, or a dict of `fun`, `bounds` and any of `optimum`, `maximize`, `args`,
             `vectorized`, `constraints`, `integrality`, `noisy`, `x0` and others of `minimize`'s
             arguments. One with `objectives` is run by `pareto`, and scored by hypervolume.
         seeds: How many, counted from 1, or the seeds themselves.
         max_evals: Each run's budget. The default is `minimize`'s.
         max_generations: A cap on generations, as papers set it.
+        optimum: The best value, if it is known and the problems do not say it.
         tolerance: A run is solved, and ends, this near to a known optimum.
         workers: As in `minimize`. Each takes whole runs.
         progress: Show a progress bar. By default, only on a terminal.
 
     After Ctrl-C, the exception's `result` is the comparison of the runs that were finished.
     """
-    cases = _labelled("problems", problems, _read_problem)
     built = _labelled("algorithms", algorithms, _read_algorithm)
+    functions = [name for name, one in built.items() if _is_function(one)]
+    if problems is None:
+        if len(functions) < len(built):
+            raise not_allowed("problems", None, "given, unless every algorithm is a function")
+        if max_evals is None and max_generations is None:
+            raise not_allowed("max_evals", None, "given for functions, as the budget of each run")
+        cases = {_OWN_PROBLEM: Case(None, None)}
+    elif functions:
+        raise not_allowed(
+            "problems", problems, f"left out, since the function {functions[0]} has its own"
+        )
+    else:
+        cases = _labelled("problems", problems, _read_problem)
+    if optimum is not None:
+        cases = {
+            key: replace(case, optimum=number("optimum", optimum)) for key, case in cases.items()
+        }
     tolerance, shown = number("tolerance", tolerance, 0), wants_progress(progress)
     limits = {name: _limits(t, max_evals, max_generations, tolerance) for name, t in cases.items()}
-    for case in cases.values():
-        start = {key: case.keywords.get(key) for key in _SEARCH_KEYS}
+    for case in () if functions else cases.values():
+        start: State = {key: case.keywords.get(key) for key in _SEARCH_KEYS}
         if case.has_front and (case.maximize or case.optimum is not None):
             raise ValueError("A problem with `objectives` takes neither `maximize` nor `optimum`.")
         for algorithm in built.values():
             Optimizer(case.bounds, algorithm=algorithm, **start)  # refuse a misfit before any run
-    plan = Trials(cases, built, limits)
+    plan = Trials(cases, built, limits, tolerance)
     seeds = _read_seeds(seeds, _MOST_RUNS // (len(cases) * len(built)))
     # Seed by seed, so that an interrupted comparison has runs of every algorithm.
     jobs = [(problem, name, seed) for seed in seeds for problem in cases for name in built]
@@ -109,7 +132,12 @@ def _run(plan: Trials, jobs: list[Job], workers: Any, shown: bool) -> Comparison
 def _labelled(name: str, given: Any, read: Any) -> dict[str, Any]:
     if isinstance(given, Mapping) and given and "fun" not in given:
         return {str(key): read(spec)[1] for key, spec in given.items()}
-    is_one = isinstance(given, (str, type, Component, Mapping)) or _is_pair(given)
+    is_one = (
+        isinstance(given, (str, Mapping))
+        or callable(given)
+        or isinstance(given, Component)
+        or _is_pair(given)
+    )
     if not given or not (is_one or isinstance(given, Iterable)):
         raise not_allowed(name, given, "a list, or a dict by label, of at least one")
     pairs = [read(spec) for spec in ([given] if is_one else given)]
@@ -135,6 +163,8 @@ def _read_component(spec: Any, kind: str) -> tuple[str, Any]:
 
 
 def _read_algorithm(spec: Any) -> tuple[str, Any]:
+    if _is_function(spec):
+        return getattr(getattr(spec, "func", spec), "__name__", type(spec).__name__), spec
     return _read_component(spec, "algorithm")
 
 
@@ -162,14 +192,16 @@ def _read_problem(spec: Any) -> tuple[str, Case]:
 
 
 def _limits(case: Case, max_evals: Any, max_generations: Any, tolerance: float) -> State:
-    space = Space(around_start(case.bounds, case.keywords.get("x0")))
-    read_constraints(case.keywords.get("constraints"), space)
-    limits = Limits.read(space.dim, max_evals=max_evals, max_generations=max_generations)
-    margin = -tolerance if case.maximize else tolerance
+    dim = 1
+    if case.fun is not None:
+        space = Space(around_start(case.bounds, case.keywords.get("x0")))
+        read_constraints(case.keywords.get("constraints"), space)
+        dim = space.dim
+    limits = Limits.read(dim, max_evals=max_evals, max_generations=max_generations)
     return {
         "max_evals": limits.max_evals,
         "max_generations": limits.max_generations,
-        "target": None if case.optimum is None else case.optimum + margin,
+        "target": target_of(case.optimum, tolerance, case.maximize),
     }
 
 

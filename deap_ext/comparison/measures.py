@@ -1,6 +1,7 @@
 """What a set of runs says about an algorithm, and whether two algorithms differ."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -63,12 +64,27 @@ def places(trials: Sequence[Trial], maximize: bool) -> Array:
 
 
 def rank_test(
-    first: Sequence[Trial], second: Sequence[Trial], maximize: bool
+    first: Sequence[Trial], second: Sequence[Trial], maximize: bool, is_paired: bool = False
 ) -> tuple[float, float]:
-    """Return Mann-Whitney's two-sided p, and the chance that a run of `first` is the better."""
-    from scipy.stats import mannwhitneyu
+    """Return a two-sided p, and the chance that a run of `first` is the better.
 
-    keys, n = places([*first, *second], maximize), len(first)
+    The test is Mann-Whitney's or, for runs that are paired by their seed, Wilcoxon's.
+    """
+    from scipy.stats import mannwhitneyu, rankdata, wilcoxon
+
+    keys, n = rankdata(places([*first, *second], maximize)), len(first)
+    if is_paired:
+        theirs = {trial.seed: key for trial, key in zip(second, keys[n:], strict=True)}
+        leads = np.array(
+            [theirs[t.seed] - keys[i] for i, t in enumerate(first) if t.seed in theirs]
+        )
+        if not leads.any():
+            return 1.0, 0.5
+        with warnings.catch_warnings(action="ignore"):  # older SciPy warns of ties among few
+            p = float(wilcoxon(leads[leads != 0]).pvalue)
+        # By the test's own ranks, so that it is above a half just where the test favours `first`.
+        weights = rankdata(np.abs(leads[leads != 0]))
+        return p, float(weights[leads[leads != 0] > 0].sum() / weights.sum())
     if keys.min() == keys.max():
         return 1.0, 0.5
     test = mannwhitneyu(keys[n:], keys[:n], alternative="two-sided")

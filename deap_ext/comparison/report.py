@@ -1,12 +1,13 @@
 """What `compare` returns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.comparison import measures, plots, tables
 from deap_ext.comparison.measures import scored
-from deap_ext.comparison.trial import Trial, Trials
+from deap_ext.comparison.trial import Trial, Trials, target_of
 from deap_ext.run.outputs import PICTURES, as_csv, as_json, read_output
 from deap_ext.space.arrays import State
 
@@ -25,7 +26,8 @@ class Comparison:
     """
 
     def __init__(self, plan: Trials, trials: Sequence[Trial]) -> None:
-        self._plan = plan
+        self._is_paired = any(case.fun is None for case in plan.cases.values())
+        self._plan = plan = _as_run(plan, trials) if self._is_paired else plan
         self._groups: dict[tuple[str, str], list[Trial]] = {}
         problems, algorithms = list(plan.cases), list(plan.algorithms)
         trials = sorted(
@@ -37,7 +39,11 @@ class Comparison:
         for trial in trials:
             self._groups.setdefault((trial.problem, trial.algorithm), []).append(trial)
         self.runs: list[State] = [
-            {key: value for key, value in vars(trial).items() if key not in ("trace", "fronts")}
+            {
+                key: value
+                for key, value in vars(trial).items()
+                if key not in ("trace", "fronts", "maximize")
+            }
             for trial in trials
         ]
         self.rows: list[State] = [self._row(*names) for names in self._groups]
@@ -85,7 +91,7 @@ class Comparison:
                 if not {(problem, first), (problem, second)} <= self._groups.keys():
                     continue
                 runs = self._groups[problem, first], self._groups[problem, second]
-                p, wins = measures.rank_test(*runs, case.seeks_largest)
+                p, wins = measures.rank_test(*runs, case.seeks_largest, self._is_paired)
                 tests.append(
                     {
                         "problem": problem,
@@ -110,5 +116,25 @@ class Comparison:
             if self._plan.cases[problem].has_front:
                 lines.append("Its values are hypervolumes, as shares of one box. Larger is better.")
         if self.tests:
-            lines.append(f"Mann-Whitney tests, Holm-corrected, at {measures.SIGNIFICANCE}.")
+            name = (
+                "Wilcoxon tests of pairs with one seed" if self._is_paired else "Mann-Whitney tests"
+            )
+            lines.append(f"{name}, Holm-corrected, at {measures.SIGNIFICANCE}.")
         return "\n".join(lines)
+
+
+def _as_run(plan: Trials, trials: Sequence[Trial]) -> Trials:
+    """Complete a plan of functions with what only their runs could tell: the direction."""
+    ((name, case),), first = plan.cases.items(), trials[0]
+    kinds = {
+        trial.algorithm: (trial.maximize, trial.fronts and trial.fronts[-1][1].shape[1])
+        for trial in trials
+    }
+    for other in [label for label, kind in kinds.items() if kind != kinds[first.algorithm]]:
+        raise ValueError(
+            f"{first.algorithm} and {other} differ in their objectives, or in what is better."
+        )
+    keywords = {"objectives": first.fronts[-1][1].shape[1]} if first.fronts else {}
+    limits = plan.limits[name] | {"target": target_of(case.optimum, plan.tolerance, first.maximize)}
+    case = replace(case, maximize=first.maximize, keywords=keywords)
+    return replace(plan, cases={name: case}, limits={name: limits})

@@ -1,24 +1,36 @@
 """One run of one algorithm on one problem."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from deap_ext.api.minimize import maximize, minimize, pareto
-from deap_ext.components.kinds import Algorithm, Problem
+from deap_ext.components.kinds import Problem
 from deap_ext.errors import not_allowed
+from deap_ext.randomness.global_random import Loan, seed_globals
+from deap_ext.run.driver import read_callback
+from deap_ext.run.launcher import watcher
+from deap_ext.run.results import Front
+from deap_ext.run.search import Search
 from deap_ext.space.arrays import Array, State
+from deap_ext.toolbox.lineage import Lineage, Scope, scope
 
 Job = tuple[str, str, int]  # a problem, an algorithm and a seed
+_PASS_THEM_ON = (
+    "Write it as def run(**limits), and pass **limits on, unchanged, to evolve, iterate, "
+    "evolve_islands or minimize."
+)
 
 
 @dataclass(frozen=True)
 class Case:
     """A problem, as the arguments of `minimize`, `maximize` or `pareto`."""
 
-    fun: Callable[..., Any]
+    fun: Any
     bounds: Any
     maximize: bool = False
     optimum: float | None = None
@@ -70,46 +82,135 @@ class Trial:
     nit: int
     trace: Array
     fronts: Sequence[tuple[int, Array]] = ()
+    maximize: bool = False
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Runs the trial that a (problem, algorithm, seed) names. It travels to each worker once."""
+    """Runs the trial that a (problem, algorithm, seed) names. It travels to each worker once.
+
+    An algorithm may be a function of the user's, whose case then has no `fun`.
+    """
 
     cases: dict[str, Case]
-    algorithms: dict[str, Algorithm]
+    algorithms: dict[str, Any]
     limits: dict[str, State]
+    tolerance: float
+    title = "A function or a problem"
 
     def __call__(self, job: Job, results: list[Trial]) -> None:
         results.append(self.run(*job))
 
     def run(self, problem: str, algorithm: str, seed: int) -> Trial:
-        case, limits = self.cases[problem], self.limits[problem]
-        fronts: list[tuple[int, Array]] = []
+        case, limits, runner = self.cases[problem], self.limits[problem], self.algorithms[algorithm]
+        given = {"seed": seed} | ({"max_evals": limits["max_evals"]} if limits["max_evals"] else {})
+        watch = _Watch(algorithm, given, limits["max_generations"], case.optimum, self.tolerance)
+        token = watcher.set(watch)
+        try:
+            if case.fun is None:
+                _call_seeded(algorithm, runner, given)
+            else:
+                case.solve(algorithm=runner, **given)
+        finally:
+            watcher.reset(token)
+        return watch.trial(problem, seed)
 
-        def note(front: Any, last: bool = False) -> None:
-            if last or not fronts or front.nfev >= 2 * fronts[-1][0]:
-                table = front.fun * front._signs
-                fronts.append((front.nfev, table[np.isfinite(table).all(axis=1)]))
 
-        result = case.solve(
-            algorithm=self.algorithms[algorithm], seed=seed, progress=False,
-            callback=note if case.has_front else None, **limits,
-        )  # fmt: skip
-        if case.has_front:
-            note(result, last=True)
+def _call_seeded(label: str, function: Callable[..., Any], given: State) -> None:
+    """Seed all that a first population may come from: `random`, NumPy and our initializers."""
+    try:
+        inspect.signature(function).bind(**given)
+    except TypeError as error:
+        raise TypeError(
+            f"{label} cannot be called with {given}: {error}. {_PASS_THEM_ON}"
+        ) from None
+    rng = np.random.default_rng([given["seed"], 1])  # not the stream of the run itself
+    with Loan() as loan, loan.turn(interruptible=True):
+        seed_globals(rng)
+        token = scope.set(Scope(Lineage(None), rng))
+        try:
+            function(**given)
+        finally:
+            scope.reset(token)
+
+
+class _Watch:
+    """Finds the run that got a trial's seed and budget, sets its goal, and keeps its result."""
+
+    def __init__(
+        self,
+        label: str,
+        given: State,
+        generations: int | None,
+        optimum: float | None,
+        tolerance: float,
+    ) -> None:
+        self._label, self._given, self._generations = label, given, generations
+        self._optimum, self._tolerance = optimum, tolerance
+        self._search: Search | None = None
+        self._result: Any = None
+        self._fronts: list[tuple[int, Array]] = []
+
+    def adjust(self, search: Search, given: State) -> State | None:
+        is_mine = all(
+            type(given[key]) is int and given[key] == value for key, value in self._given.items()
+        )
+        if is_mine and self._result is not None:
+            raise ValueError(
+                f"{self._label} passes its keywords on to two runs, which would be two budgets."
+            )
+        if not is_mine or self._search is not None:
+            return None
+        self._search, search.verbose, changes = search, False, dict[str, Any](progress=False)
+        if self._generations is not None:
+            key = "ngen" if "ngen" in given else "max_generations"
+            changes[key] = min(
+                self._generations, self._generations if given[key] is None else given[key]
+            )
+        if self._optimum is not None:
+            if search.seeks_front:
+                raise not_allowed("optimum", self._optimum, "left out with several objectives")
+            changes["target"] = target_of(self._optimum, self._tolerance, search.tally.maximize)
+        if search.seeks_front:
+            changes["callback"] = partial(self._after_generation, read_callback(given["callback"]))
+        return given | changes
+
+    def finish(self, result: Any) -> None:
+        self._result = result
+
+    def trial(self, problem: str, seed: int) -> Trial:
+        result, search = self._result, self._search
+        if result is None or search is None:
+            raise ValueError(f"{self._label} started no run with {self._given}. {_PASS_THEM_ON}")
+        if is_front := isinstance(result, Front):
+            self._note_front()
         return Trial(
             problem,
-            algorithm,
+            self._label,
             seed,
-            fun=np.nan if case.has_front else result.fun,
+            fun=np.nan if is_front else result.fun,
             feasible=result.feasible,
-            solved=limits["target"] is not None and result.success,
+            solved=self._optimum is not None and result.success,
             nfev=result.nfev,
             nit=result.nit,
-            trace=_trace([] if case.has_front else result.logbook),
-            fronts=fronts,
+            trace=_trace([] if is_front else result._log()),
+            fronts=self._fronts,
+            maximize=search.tally.maximize and not is_front,
         )
+
+    def _after_generation(self, users_own: Any, so_far: Any) -> bool:
+        if not self._fronts or so_far.nfev >= 2 * self._fronts[-1][0]:
+            self._note_front()
+        return bool(users_own and users_own(so_far))
+
+    def _note_front(self) -> None:
+        if self._search is not None and (archive := self._search.archive()) is not None:
+            table = archive.front()[1]
+            self._fronts.append((self._search.tally.nfev, table[np.isfinite(table).all(axis=1)]))
+
+
+def target_of(optimum: float | None, tolerance: float, maximize: bool) -> float | None:
+    return None if optimum is None else optimum + (-tolerance if maximize else tolerance)
 
 
 def _trace(logbook: Any) -> Array:

@@ -117,7 +117,15 @@ class Context:
         """What an ordering's 0, 1, 2... stand for. None unless the genes are one ordering."""
         if self._run.toolbox is not None and (items := self._run.toolbox.items) is not None:
             return items
-        return None if self._space is None else self._space.items
+        items = None if self._space is None else self._space.items
+        if items is None and self._sort == "permutation" and self._inputs:
+            return range(self._inputs[0].shape[1])
+        return items
+
+    @property
+    def logarithmic(self) -> Mask:
+        """Which genes are the logarithms of their variables."""
+        return self._bounded().logarithmic
 
     @property
     def linear_constraints(self) -> tuple[Array, Array, Array] | None:
@@ -244,7 +252,7 @@ class Context:
                 f"{name} evaluates points itself, so it needs a run that has the objective: "
                 "minimize or a toolbox, and not ask and tell."
             )
-        if isinstance(x, list) and run.toolbox is not None:
+        if isinstance(x, list) and (run.toolbox is not None or self._sort == "individuals"):
             return run.evaluate(x)
         whole = x = as_rows(x, None, self.dim, self._component)
         if run.columns is not None:

@@ -16,7 +16,7 @@ from deap_ext.randomness.draws import Seed
 from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
-from deap_ext.toolbox.operators import Select, Variation, require_fit, undecorated
+from deap_ext.toolbox.operators import Select, Variation, require_all_fit, undecorated
 from deap_ext.toolbox.steering import Adapt, Inject
 
 
@@ -142,7 +142,12 @@ class Breeding(Evolution):
         for alias in ("mate", "mutate"):
             if ours := undecorated(self.toolbox, alias, Variation):
                 context = ours[0].context(ours[1])
-                require_fit(self.population, context, ours[0].run.genes)
+                require_all_fit(self.population, context, ours[0].run.genes)
+        for alias in ("select", "survive"):
+            if choosing := undecorated(self.toolbox, alias, Select):
+                own = choosing[0].context({k: v for k, v in choosing[1].items() if k != "k"})
+                own._run.objectives = len(self.weights)
+                own._component.check(own)
         if injecting := undecorated(self.toolbox, "inject", Inject):
             injecting[0].require_source(injecting[0].configured(injecting[1]))
 

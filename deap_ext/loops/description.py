@@ -9,6 +9,7 @@ from deap_ext.inspection.functions import closed_over
 from deap_ext.registry.names import name_of
 from deap_ext.registry.parameters import options_of, plain
 from deap_ext.space.arrays import State
+from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.operators import Operator
 
 DECORATED = " inside its decorators"
@@ -23,7 +24,8 @@ def describe_toolbox(toolbox: Any) -> State:
             describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), _DEEPEST)
         ]
         settings |= own | ({alias + DECORATED: inner} if inner else {})
-    return settings
+    coder = Bridge.of(toolbox).coder
+    return settings | {"the meaning of the genes": coder and coder.record()}
 
 
 def describe_entry(alias: str, function: Any) -> State:

@@ -31,6 +31,7 @@ from deap_ext.randomness.global_random import (
 )
 from deap_ext.ranking.population import Population, violations
 from deap_ext.registry.names import versions
+from deap_ext.registry.parameters import is_default
 from deap_ext.run.archive import Archive
 from deap_ext.run.evaluator import Evaluated, outline_of
 from deap_ext.run.front_tally import DEFAULT_KEEP
@@ -166,6 +167,10 @@ class Evolution(Search):
         return OperatorState(toolboxes or {"toolbox": self.toolbox}, self.step, saved)
 
     def is_optional(self, setting: str, is_older: bool) -> bool:
+        alias, _, key = setting.partition(".")
+        ours = self.bridge.operators.get(alias)
+        if ours is not None and key.partition(".")[0] in type(ours.component).model_fields:
+            return is_default(ours.component, key)  # a parameter that is newer than the file
         is_newer = setting == "the meaning of the genes" or (setting == "noisy" and not self.noisy)
         return setting.endswith(DECORATED) or (is_older and is_newer)
 
@@ -276,6 +281,9 @@ class Evolution(Search):
         installed = self.bridge.installed
         inner = {} if installed is None else installed.search.run.history.columns()
         return inner | self.lineage.history.columns()
+
+    def archive(self) -> Archive | None:
+        return self.front
 
     def result(self, success: bool, message: str) -> Any:
         self.tally.note_progress()

@@ -27,7 +27,7 @@ class Plugin:
     name: str
     distribution: str
     version: str
-    status: Literal["loaded", "disabled", "failed"] = "loaded"
+    status: Literal["loaded", "disabled", "failed", "importing"] = "loaded"
     cause: str = ""
     components: dict[str, type[Component]] = field(default_factory=dict)
 
@@ -42,6 +42,7 @@ class Plugin:
 
 
 _plugins: list[Plugin] | None = None
+_deferred: list[tuple[Plugin, EntryPoint]] = []  # their own import asked for the plugins
 _lock = RLock()
 
 
@@ -58,13 +59,28 @@ def plugins() -> list[Plugin]:
             except BaseException:
                 _plugins = None
                 raise
-            for plugin in found:
-                if plugin.status == "failed" and not _strict():
-                    advice = f"To silence this, set DEAP_EXT_DISABLE={plugin.name}."
-                    warnings.warn(f"{plugin.trouble} {advice}", PluginWarning, stacklevel=2)
+            _warn_of(found)
+        for plugin, point in [one for one in _deferred if not _is_importing(one[1])]:
+            _deferred.remove((plugin, point))
+            plugin.status, plugin.cause = "loaded", ""
+            _load(plugin, point)
+            _warn_of([plugin])
         if _strict() and (failed := [p.trouble for p in _plugins if p.status == "failed"]):
             raise PluginError(f"{' '.join(failed)} DEAP_EXT_STRICT makes this fatal.")
         return _plugins
+
+
+def _warn_of(found: list[Plugin]) -> None:
+    for plugin in found:
+        if plugin.status == "failed" and not _strict():
+            advice = f"To silence this, set DEAP_EXT_DISABLE={plugin.name}."
+            warnings.warn(f"{plugin.trouble} {advice}", PluginWarning, stacklevel=3)
+
+
+def _is_importing(point: EntryPoint) -> bool:
+    package = point.module.partition(".")[0]
+    own = [module for name, module in list(sys.modules.items()) if name.split(".")[0] == package]
+    return any(getattr(getattr(one, "__spec__", None), "_initializing", False) for one in own)
 
 
 def _strict() -> bool:
@@ -111,6 +127,9 @@ def _load(plugin: Plugin, point: EntryPoint) -> None:
         plugin.cause = f"The hook must be deap_ext_register(registry): {error}"
     except (Exception, SystemExit) as error:
         plugin.status, plugin.cause = "failed", f"{type(error).__name__}: {error}"
+    if plugin.status == "failed" and _is_importing(point):
+        plugin.status, plugin.cause = "importing", "Its own import has not finished."
+        _deferred.append((plugin, point))
     if plugin.cause:
         plugin.cause = " ".join(plugin.cause.split()).rstrip(".") + "."
     plugin.components = registry._staged

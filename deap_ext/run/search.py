@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext.ranking.population import Population
+from deap_ext.run.archive import Archive
 from deap_ext.run.description import Functions
 from deap_ext.run.evaluator import Evaluator
 from deap_ext.run.noise import Samples, evaluations_for_estimate, race
@@ -35,7 +36,7 @@ class Search(ABC):
     functions: Functions | None = None  # the objective and the constraints, with a checkpoint
     dim = 1
     size = math.inf  # the number of points in the space
-    seeks_front = False
+    seeks_front = verbose = False
     store: Store | None = None  # every evaluated point, for `auto` and `cache`
     recent: Store | None = None  # without that, those that this generation's operators evaluated
     samples: Samples | None = None  # under noise
@@ -101,6 +102,10 @@ class Search(ABC):
     def is_optional(self, setting: str, is_older: bool) -> bool:
         """Say whether a checkpoint may lack this setting."""
         return False
+
+    def archive(self) -> Archive | None:
+        """Return the points that nothing dominates, if the run seeks a front."""
+        return getattr(self.tally, "archive", None)
 
     def result(self, success: bool, message: str) -> Any:
         return self.tally.result(success, message, self.provenance)

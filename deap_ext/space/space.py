@@ -37,6 +37,8 @@ class Space:
         listed = chain.from_iterable(one._listed for one in variables if type(one._listed) is tuple)
         self.objects = [one for one in listed if not isinstance(one, (int, float, str, type(None)))]
         self.dim = len(low)
+        self.logarithmic = np.zeros(self.dim, bool)
+        self.logarithmic[[] if layout is None else layout.logarithmic] = True
         self.integrality = whole = _read_integrality(integrality, self.dim)
         self.has_integers = bool(whole.any())
         self.low: Array = np.where(whole, np.ceil(low), low) + 0.0
@@ -99,6 +101,7 @@ class Space:
         )
         held = zip(self.orderings, self._orderings_items, strict=True)
         part._orderings_items = [items for own, items in held if own.start in place]
+        part.logarithmic = self.logarithmic[genes]
         return part
 
     def point(self, row: Array) -> Any:

@@ -16,6 +16,7 @@ from deap_ext.randomness.global_random import borrowed_globals, global_state
 from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries
+from deap_ext.space.arrays import State
 from deap_ext.testing.rig import Rig, Scenario
 
 
@@ -36,6 +37,8 @@ def check(component: Spec, /, **parameters: Any) -> None:
 
     The keywords are the component's parameters. An operator with `acts_on = "individuals"` also
     needs `samples`, a list of individuals to try it on, unless its `check_arguments` has them.
+    Any other operator is tried on `samples` if there are some. With `allow_pickle=True`, the
+    component's state may hold any object.
     """
     __tracebackhide__ = True
     reports = [
@@ -66,13 +69,16 @@ def examine(spec: Spec, parameters: Mapping[str, Any]) -> Iterator[tuple[str, li
                 yield entry.name, _failures(*built)
 
 
-def _built(spec: Spec, parameters: Mapping[str, Any]) -> tuple[Component, tuple[Any, ...]]:
+def _built(spec: Spec, parameters: Mapping[str, Any]) -> tuple[Component, State]:
     cls = class_of(spec)
     usual = cls.check_arguments() if cls else {}
     if isinstance(spec, Component):
         usual = {key: value for key, value in usual.items() if key not in type(spec).model_fields}
     given = usual | {**parameters}
     samples = () if cls and "samples" in cls.model_fields else tuple(given.pop("samples", ()))
+    allow_pickle = "allow_pickle" not in getattr(cls, "model_fields", ()) and given.pop(
+        "allow_pickle", False
+    )
     component = build(spec, given)
     is_varied = component.kind in ("crossover", "mutation")
     if is_varied and getattr(component, "acts_on", None) == "individuals" and not samples:
@@ -80,7 +86,7 @@ def _built(spec: Spec, parameters: Mapping[str, Any]) -> tuple[Component, tuple[
             f"{label(spec)} has acts_on='individuals', so it needs some to be tried on: pass "
             "samples=[...], or return them as 'samples' from its classmethod check_arguments()."
         )
-    return component, samples
+    return component, {"samples": samples, "allow_pickle": allow_pickle}
 
 
 def _place(cls: type[Any], error: Exception | None = None) -> str:
@@ -94,8 +100,8 @@ def _place(cls: type[Any], error: Exception | None = None) -> str:
     return f"{code.co_filename}, line {lines[-1] if lines else code.co_firstlineno}"
 
 
-def _failures(component: Component, samples: tuple[Any, ...]) -> list[Failure]:
-    failures, scenario = [], _fitting_scenario(component).but(samples=samples)
+def _failures(component: Component, given: State) -> list[Failure]:
+    failures, scenario = [], _fitting_scenario(component, Scenario().but(**given))
     for name, test, remedy in _CHECKS:
         place = _place(type(component))
         try:
@@ -110,15 +116,15 @@ def _failures(component: Component, samples: tuple[Any, ...]) -> list[Failure]:
     return failures
 
 
-def _fitting_scenario(component: Component) -> Scenario:
+def _fitting_scenario(component: Component, usual: Scenario) -> Scenario:
     """Return the first scenario that the component's own `check` accepts."""
     encodings = [entry.full_name for entry in entries() if entry.cls.kind == "encoding"]
     for encoding in (None, *encodings):
         for dim in (4, 3, 2):
-            scenario = Scenario(Scenario.bounds[:dim], encoding=encoding)
+            scenario = usual.but(bounds=usual.bounds[:dim], encoding=encoding)
             if _accepts(component, scenario):
                 return scenario
-    return Scenario()
+    return usual
 
 
 def _accepts(component: Component, scenario: Scenario) -> bool:
@@ -255,6 +261,7 @@ _CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
     (
         "saved state",
         _resumes,
-        "Keep all that changes in context.state, as arrays, Populations and JSON values.",
+        "Keep all that changes in context.state, as arrays, Populations and JSON values. "
+        "For other objects, pass allow_pickle=True.",
     ),
 ]

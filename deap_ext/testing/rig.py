@@ -2,6 +2,7 @@
 
 import copy
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,19 +20,21 @@ from deap_ext.components.returns import (
     as_distinct_indices,
     as_indices,
     as_individuals,
+    as_pair,
     as_population,
     as_rows,
     require_sort,
 )
 from deap_ext.components.run import Run
 from deap_ext.components.variation import call
-from deap_ext.errors import number
+from deap_ext.errors import number, show
 from deap_ext.ranking.population import Population
 from deap_ext.registry.building import Spec, build
 from deap_ext.registry.fitting import check_fit, make_run
 from deap_ext.space.arrays import Array
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone
+from deap_ext.toolbox.rows import read_numbers, table_of
 
 
 def make_context(
@@ -76,6 +79,7 @@ class Scenario:
     encoding: str | None = None
     objectives: int = 1
     samples: tuple[Any, ...] = ()
+    allow_pickle: bool = False
 
     def but(self, **changes: Any) -> "Scenario":
         return replace(self, **changes)
@@ -90,7 +94,12 @@ class Rig:
         self.sort = "numbers" if component.kind == "algorithm" else acts_on(component)
         # An operator of these sorts gets no bounds in a toolbox. An initializer may need a length.
         space: Space | None = self.space
-        if self.sort in (*WHOLE, "individuals"):
+        self._rows = _rows_of_samples(scenario.samples, self.sort)
+        if self._rows is not None:
+            ends = self._rows.min(axis=0), self._rows.max(axis=0)
+            self.space = Space(np.column_stack(ends).astype(float))
+            space = None if self.sort in WHOLE else self.space
+        elif self.sort in (*WHOLE, "individuals"):
             self.space = Space([(0, 1)] * self.space.dim**2, integrality=True)
             space = None
         try:
@@ -99,6 +108,7 @@ class Rig:
             if self.sort != "bits":
                 raise
             self.run = _run_for(component, self.space, scenario.encoding, seed=1)
+        self.run.evaluate = self._evaluated_for_operator
         self._samples = copy.deepcopy(scenario.samples)
         self.outputs: list[Any] = []
         self.changed_input = False
@@ -115,6 +125,9 @@ class Rig:
             for population in filter(None, (history.population, history.previous)):
                 self._watch(population.x, population.values)
             members = self._evaluated(encode(self.run, self._points()))
+            if self.component.kind in ("selection", "survival", "controller"):
+                members.individuals, members._read_rows = members.x.tolist(), read_numbers
+                members._children = np.arange(len(members)) >= len(members) // 2
             context = root_context(self.run, self.component)
             survivors = getattr(self, f"_{self.component.kind}")(members, context)
             for given, before in self._watched:
@@ -125,17 +138,21 @@ class Rig:
 
     def resume_as(self, component: Component) -> "Rig":
         """Pass the state through the checkpoint's encoding, and go on with a new instance."""
-        encoder = Encoder(Classes())
+        encoder = Encoder(classes := Classes((), self.scenario.allow_pickle))
         text = json.dumps(encoder.encode([vars(self.run.history), self.run.rng]))
         arrays = [array.copy() for array in encoder.arrays]
-        history, self.run.rng = Decoder(arrays, Classes()).decode(json.loads(text))
+        history, self.run.rng = Decoder(arrays, classes).decode(json.loads(text))
         vars(self.run.history).update(history)
         self.component = component
         return self
 
     def _points(self) -> Array:
         n = 1 if self.scenario.identical else self.scenario.size
-        points = sample_rows(self.sort, self.space.low, self.space.up, n, self._own_rng)
+        points = (
+            sample_rows(self.sort, self.space.low, self.space.up, n, self._own_rng)
+            if self._rows is None
+            else self._rows[self._own_rng.integers(len(self._rows), size=n)]
+        )
         return np.resize(points, (self.scenario.size, self.space.dim))
 
     def _evaluated(self, genes: Array) -> Population:
@@ -146,6 +163,12 @@ class Rig:
             values[::3] = np.nan
         self._watch(genes, values)
         return Population(genes, values, None, self.scenario.maximize)
+
+    def _evaluated_for_operator(self, x: Any) -> Population:
+        if not isinstance(x, list):
+            return self._evaluated(x.copy())
+        values = [zlib.crc32(content(one).encode()) / 2**32 for one in x]
+        return Population(np.empty((len(x), 0)), np.array(values))
 
     def _watch(self, *arrays: Array) -> None:
         self._watched += [(array, array.copy()) for array in arrays]
@@ -207,7 +230,11 @@ class Rig:
 
     def _controller(self, members: Population, context: Context) -> None:
         rates = self.outputs[-1].tolist() if self.outputs else (0.5, 0.05)
-        crossover, mutation = self.component(members, *rates, context)
+        self.run.history.outcomes = self._own_rng.integers(-1, 2, size=len(members))
+        crossover, mutation = as_pair(
+            self.component(members, *rates, context), self.component, "two rates"
+        )
+        self.outputs.append(np.array([*context.steered.values()], dtype=float))
         self.outputs.append(np.array([crossover, mutation], dtype=float))
         for rate in self.outputs[-1][np.isfinite(self.outputs[-1])].tolist():
             number("rate", rate, 0, 1)
@@ -238,6 +265,14 @@ class Rig:
 
 
 _DEEPEST = 12
+
+
+def _rows_of_samples(samples: Sequence[Any], sort: str) -> Array | None:
+    if not samples or sort == "individuals":
+        return None
+    if (table := table_of(samples, sort, None)) is None:
+        raise ValueError(f"samples={show(samples)} are not what acts_on={sort!r} needs.")
+    return table.x
 
 
 def sample_rows(sort: str, low: Any, up: Any, n: int, rng: "np.random.Generator") -> Any:

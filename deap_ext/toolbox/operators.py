@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from deap_ext.components.component import documentation, walk
+from deap_ext.components.component import documentation, parts_of, walk
 from deap_ext.components.context import Context
 from deap_ext.components.returns import WHOLE, acts_on
 from deap_ext.components.run import History, Run
@@ -230,6 +230,16 @@ def require_fit(individuals: Sequence[Any], context: Context, space: Space | Non
     singly = (table_of([one], sort, space) or not len(one) for one in individuals)
     if is_whole_needed or not are_sequences(individuals) or not all(singly):
         raise misfit(individuals, component, space)
+
+
+def require_all_fit(individuals: Sequence[Any], context: Context, space: Space | None) -> None:
+    """Do the same for the parts too, where an operator acts on whatever they act on."""
+    require_fit(individuals, context, space)
+    for _, part in (
+        parts_of(context._component) if acts_on(type(context._component)) == "parts" else ()
+    ):
+        if part.kind in ("crossover", "mutation"):
+            require_all_fit(individuals, context.of(part), space)
 
 
 class MakePopulation(Operator):

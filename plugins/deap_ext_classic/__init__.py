@@ -9,18 +9,23 @@ from deap_ext_classic.mutations import Flip, Gaussian, Polynomial, Reset
 from deap_ext_classic.selections import Best, Roulette, Tournament
 
 __all__ = [
-    "GA",
-    "SBX",
     "Arithmetic",
+    "Best",
     "Blend",
+    "Flip",
+    "GA",
     "Gaussian",
     "LatinHypercube",
+    "Lexicase",
     "OnePoint",
     "Polynomial",
+    "RandomBits",
     "Reset",
     "Roulette",
+    "SBX",
     "Sobol",
     "Tournament",
+    "TwoPoint",
     "Uniform",
     "UniformRandom",
 ]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import deap_ext
-from deap_ext import Array, Context, Indices, Population
+from deap_ext import Array, Context, Indices
 
 _USUAL = {
     "crossover": {"number": "sbx", "choice": "uniform", "bit": "uniform"}
@@ -51,10 +51,6 @@ def groups(ga: Any, kind: str, context: Context) -> list[Group]:
     return made
 
 
-def _parents(context: Context, rows: Any = slice(None)) -> tuple[Population, ...]:
-    return tuple(parents[rows] for parents in context.parents)
-
-
 def _own(context: Context, owner: deap_ext.Component, i: int, genes: Indices) -> Context:
     return context.of(owner, str(i)).within(genes)  # each group's operator has its own state
 
@@ -68,7 +64,7 @@ class CrossoverBySort(deap_ext.Crossover):
         first, second = a.copy(), b.copy()
         for i, (genes, operator) in enumerate(self.groups):
             first[:, genes], second[:, genes] = _own(context, self, i, genes).cross(
-                operator, a[:, genes], b[:, genes], _parents(context)
+                operator, a[:, genes], b[:, genes]
             )
         return first, second
 
@@ -79,16 +75,15 @@ class MutationBySort(deap_ext.Mutation):
     needs_history = True
 
     groups: list[Any]
-    indpb: float | None = None
+    indpb: float | None = None  # set while a controller steers the groups' own
 
     def __call__(self, x: Array, context: Context) -> Array:
         mutants = x.copy()
         for i, (genes, operator) in enumerate(self.groups):
-            if self.indpb is not None and hasattr(operator, "indpb"):
-                operator = operator.model_copy(update={"indpb": self.indpb})
-            share = len(genes) / x.shape[1] if getattr(operator, "indpb", None) is None else 1.0
+            has_rate = hasattr(operator, "indpb") and (self.indpb, operator.indpb) != (None, None)
+            share = 1.0 if has_rate else len(genes) / x.shape[1]
             if len(rows := np.flatnonzero(context.rng.random(len(x)) < share)):
                 mutants[rows[:, None], genes] = _own(context, self, i, genes).mutate(
-                    operator, x[rows[:, None], genes], _parents(context, rows)
+                    operator, x[rows[:, None], genes], rows=rows
                 )
         return mutants

@@ -29,6 +29,7 @@ class OnePoint(deap_ext.Crossover):
     """The parents exchange their genes after a random cut."""
 
     acts_on = "genes"
+    swaps_tails = True
 
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
         n, d = a.shape

@@ -60,12 +60,6 @@ class GA(deap_ext.Algorithm):
     def _check_parts(self) -> Self:
         if self.elite >= self.size:
             raise ValueError(f"elite={self.elite} must be less than size={self.size}")
-        steers_genes = self.controller is not None and self.controller.steers == "indpb"
-        if steers_genes and not hasattr(self.mutation, "indpb"):
-            raise ValueError(
-                f"controller.steers='indpb' needs a mutation with indpb, and "
-                f"{type(self.mutation).__name__} has none. Use steers='mutpb' or another mutation"
-            )
         for sort, allowed in _MAY_ACT_ON.items():
             for name in (f"{sort}_crossover", f"{sort}_mutation"):
                 if (operator := getattr(self, name)) and operator.acts_on not in allowed:
@@ -90,12 +84,6 @@ class GA(deap_ext.Algorithm):
         if _is_plain(context):
             return self.crossover, self.mutation
         crossovers, mutations = (groups(self, kind, context) for kind in ("crossover", "mutation"))
-        steers_genes = self.controller is not None and self.controller.steers == "indpb"
-        if steers_genes and not any(hasattr(group.operator, "indpb") for group in mutations):
-            raise ValueError(
-                "controller.steers='indpb' needs a mutation with indpb, and these variables have "
-                "none. Use steers='mutpb', or a mutation such as swap."
-            )
         if len(crossovers) == 1:
             return crossovers[0].operator, mutations[0].operator
         return CrossoverBySort(groups=crossovers), MutationBySort(groups=mutations)

@@ -17,6 +17,7 @@ class Lexicase(deap_ext.Selection):
     """
 
     reference = "Helmuth, Spector and Matheson, 2015; La Cava, Spector and Danai, 2016"
+    by_cases = True
 
     epsilon: NonNegativeFloat | Literal["auto"] = Field(
         default=0.0, description="How far behind the best a candidate may be on a case."

@@ -1,6 +1,7 @@
 """The textbook mutations. Each draws random numbers only for the genes that change."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -45,6 +46,9 @@ class Gaussian(_PerGene):
     def __call__(self, x: Array, context: Context) -> Array:
         self._require_length(x.shape[1])
         return super().__call__(x, context)
+
+    def default_for(self, parameter: str, context: Context) -> Any:
+        return context.width / 10 if parameter == "sigma" else None
 
     def _require_length(self, genes: int) -> None:
         if isinstance(self.sigma, tuple) and len(self.sigma) != genes:

@@ -41,12 +41,13 @@ class Roulette(deap_ext.Selection):
     - window: the distance from the worst value.
     - proportional: the raw value, for positive values that are maximised.
     - inverse: one over the raw value, for positive values that are minimised.
+    - inverse_plus_one: 1 / (1 + value), for values above -1 that are minimised.
 
-    Where the values do not suit proportional or inverse, that generation uses window. Where some
+    Where the values do not suit one of the last three, that generation uses window. Where some
     are infeasible or infinitely good, and with several objectives, it uses rank.
     """
 
-    scaling: Literal["rank", "window", "proportional", "inverse"] = Field(
+    scaling: Literal["rank", "window", "proportional", "inverse", "inverse_plus_one"] = Field(
         default="rank", description="How a fitness becomes a weight."
     )
 
@@ -76,6 +77,8 @@ class Roulette(deap_ext.Selection):
         best, worst = costs.item(costs.argmin()), costs.item(costs.argmax())
         if best == worst:
             return np.ones(len(costs))
+        if self.scaling == "inverse_plus_one" and best > -1:
+            return (1 + best) / (1 + costs)
         scale = max(-best, worst)  # so that the sum cannot overflow
         costs, best, worst = costs / scale, best / scale, worst / scale
         if self.scaling == "proportional" and worst <= 0:

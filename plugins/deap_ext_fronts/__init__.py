@@ -4,6 +4,8 @@ import deap_ext
 from deap_ext_fronts.nsga3 import Nsga3
 from deap_ext_fronts.survivals import Hypervolume, Nsga2, Nsga2GA
 
+__all__ = ["Hypervolume", "Nsga2", "Nsga2GA", "Nsga3"]
+
 
 @deap_ext.hookimpl
 def deap_ext_register(registry: deap_ext.Registry) -> None:

@@ -3,13 +3,16 @@
 import math
 from functools import lru_cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from pydantic import field_validator
 
 import deap_ext
 from deap_ext import Array, Context, Field, Indices, Population
 
 _MOST_DIRECTIONS = 20_000
+_ENTRIES_AT_ONCE = 250_000  # of the table of points by directions, so that memory stays linear
 
 
 class Nsga3(deap_ext.Survival):
@@ -22,8 +25,28 @@ class Nsga3(deap_ext.Survival):
         default=None, ge=1, description="Parts of each axis; None gives about one direction each."
     )
 
+    ref_points: tuple[tuple[float, ...], ...] | None = Field(
+        default=None, description="Directions of your own, as from tools.uniform_reference_points."
+    )
+
+    @field_validator("ref_points", mode="before")
+    @classmethod
+    def _read_points(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        points = np.asarray(given, float)
+        is_table = points.ndim == 2 and 0 < len(points) <= _MOST_DIRECTIONS
+        if not (is_table and (points >= 0).all() and points.any(axis=1).all()):
+            raise ValueError(
+                f"It must be up to {_MOST_DIRECTIONS:,} rows, none negative and none all zero"
+            )
+        return points.tolist()
+
     def check(self, context: Context) -> None:
-        self._directions(context.objectives, 1)
+        if self.ref_points is not None and self.divisions is not None:
+            raise ValueError(f"Give ref_points or divisions={self.divisions}, not both.")
+        if self.ref_points is None or context.objectives > 1:
+            self._directions(context.objectives, 1)
 
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
         fronts, objectives = population.fronts, population.objectives
@@ -32,9 +55,10 @@ class Nsga3(deap_ext.Survival):
         if len(pool) == k or objectives.shape[1] == 1 or np.isnan(objectives[pool]).any():
             return population.order[:k]
         directions, points = self._directions(objectives.shape[1], k), _normalised(objectives[pool])
-        along = points @ directions.T
-        niches = along.argmax(axis=1)
-        off = (points * points).sum(axis=1) - along.max(axis=1) ** 2  # squared, from that direction
+        blocks = np.array_split(points, 1 + len(points) * len(directions) // _ENTRIES_AT_ONCE)
+        niches = np.concatenate([(block @ directions.T).argmax(axis=1) for block in blocks])
+        along = (points * directions[niches]).sum(axis=1)
+        off = (points * points).sum(axis=1) - along**2  # squared, from that direction
         is_in = fronts[pool] < last
         crowds = np.bincount(niches[is_in], minlength=len(directions))
 
@@ -50,6 +74,10 @@ class Nsga3(deap_ext.Survival):
         return np.concatenate([pool[is_in], pool[chosen]])
 
     def _directions(self, m: int, k: int) -> Array:
+        if self.ref_points is not None:
+            if (own := np.array(self.ref_points)).shape[1] != m:
+                raise ValueError(f"ref_points has {own.shape[1]} columns, for {m} objectives.")
+            return own / np.linalg.norm(own, axis=1, keepdims=True)  # type: ignore[no-any-return]
         if self.divisions is not None and _count(m, self.divisions) > _MOST_DIRECTIONS:
             raise ValueError(
                 f"divisions={self.divisions} is not allowed with {m} objectives: it must give at "

@@ -1,15 +1,14 @@
 """A rule base that can also turn mutation down."""
 
 import math
-from functools import cache
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-import deap_ext
 from deap_ext import Array, Context, Field, Population
-from deap_ext_fuzzy.inference import Surface, Variable, build_system
+from deap_ext_fuzzy.rules import FuzzyRules
+from deap_ext_fuzzy.tables import Surface, Variable, build_system
 
 # The share of mutants that are worse than their parents, and of values that are distinct.
 WORSE = Variable("worse", ("none", "few", "some", "half", "most"), 0, 2 / 3)
@@ -28,33 +27,37 @@ RULES = (
 )
 
 
-class FuzzyBalance(deap_ext.Controller):
+class FuzzyBalance(FuzzyRules):
     """Steers mutation up or down, so that it harms some of the children, but not many.
 
     It sees only who beats whom, so any representation will do, and the objective's scale and
     offset do not matter. The crossover rate stays as it is.
     """
 
-    needs_history = True
-
+    apply: Literal["multiply"] = Field(
+        default="multiply", description="The rate is multiplied by exp(step)."
+    )
     min_mutation: float = Field(default=1e-4, gt=0, le=1, description="Lowest mutation rate.")
     max_mutation: float = Field(default=1.0, gt=0, le=1, description="Highest mutation rate.")
 
-    def __call__(
-        self, population: Population, crossover: float, mutation: float, context: Context
-    ) -> tuple[float, float]:
-        if (worse := self._share_worse(population, context)) is not None:
-            distinct = len(set(population.keys.tolist())) / len(population)
-            mutation *= math.exp(*_surface().linear(worse, distinct))
-        return crossover, min(max(mutation, self.min_mutation), self.max_mutation)
-
     def control_system(self) -> Any:
         """Return the `skfuzzy.control.ControlSystem` in use."""
-        return build_system(WORSE, DISTINCT, {STEP: RULES})
+        return self.system or build_system(WORSE, DISTINCT, (STEP, RULES))
 
     def tables(self) -> tuple[Array]:
         """Return the table of steps, derived by inference. Rows are `worse`."""
-        return (_surface().tables[0].copy(),)
+        return (Surface(self._inference, WORSE, DISTINCT, (STEP.label,)).tables[0],)
+
+    def _measure(self, population: Population, context: Context) -> dict[str, float] | None:
+        if (worse := self._share_worse(population, context)) is None:
+            return None
+        return {"worse": worse, "distinct": len(set(population.keys.tolist())) / len(population)}
+
+    def _changes(self, outputs: dict[str, float]) -> dict[str, float]:
+        return {"mutpb": math.exp(outputs.get("step", 0.0))}
+
+    def _usual_ranges(self) -> dict[str, tuple[float, float]]:
+        return {"mutpb": (self.min_mutation, self.max_mutation)}
 
     def _share_worse(self, population: Population, context: Context) -> float | None:
         outcomes, previous = context.outcomes, context.previous
@@ -75,8 +78,3 @@ class FuzzyBalance(deap_ext.Controller):
                 f"min_mutation={self.min_mutation} must not exceed max_mutation={self.max_mutation}"
             )
         return self
-
-
-@cache
-def _surface() -> Surface:
-    return Surface(FuzzyBalance().control_system(), WORSE, DISTINCT, (STEP.label,))

@@ -1,133 +1,190 @@
-"""Building scikit-fuzzy control systems, and compiling them into look-up tables."""
+"""Mamdani inference on a scikit-fuzzy system, as `ControlSystemSimulation` does it but faster.
 
-import copy
-import operator
-import threading
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+The system is read once into flat lists. Nothing is written into it, so runs may share one.
+"""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from deap_ext import Array
 
-_lock = threading.RLock()  # warning filters are global, and simulations share their inputs
+# A condition is the number of a term, or a function with the conditions that it joins.
+_Condition: TypeAlias = "int | tuple[Callable[..., float], list[_Condition]]"
 
 
-@contextmanager
-def _skfuzzy() -> Iterator[Any]:
-    """Yield `skfuzzy.control`, which is slow to import and warns of its own use of NumPy."""
-    with _lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        from skfuzzy import control
-
-        yield control
+class _Rule(NamedTuple):
+    text: str
+    condition: _Condition
+    consequences: list[tuple[int, float, Callable[[float, float], float]]]  # term, weight, joining
 
 
-@dataclass(frozen=True)
-class Variable:
-    """Triangular terms on evenly spaced peaks, from `first` to `last`."""
+class FuzzyVariable(NamedTuple):
+    """A fuzzy variable: its universe, and the membership function of each term by number."""
 
-    label: str
-    terms: tuple[str, ...]
-    first: float
-    last: float
-
-    @property
-    def peaks(self) -> Array:
-        return np.linspace(self.first, self.last, len(self.terms))
-
-    def build(self, cls: Any, shoulders: bool) -> Any:
-        from skfuzzy import trimf
-
-        step = (self.last - self.first) / (len(self.terms) - 1)
-        universe = np.array([self.first - step, *self.peaks, self.last + step])
-        variable = cls(universe, self.label)
-        for i, term in enumerate(self.terms):
-            membership = trimf(universe, universe[i : i + 3])
-            if shoulders and i in (0, len(self.terms) - 1):
-                membership[-1 if i else 0] = 1  # an input past the last peak still fires
-            variable[term] = membership
-        return variable
+    universe: Array
+    terms: dict[int, Array]
+    method: str
 
 
-def build_system(rows: Variable, columns: Variable, rules: Mapping[Variable, Sequence[str]]) -> Any:
-    """Return a ControlSystem. Each output has a table: one string of its terms per row."""
-    with _skfuzzy() as control:
-        row, column = (v.build(control.Antecedent, shoulders=True) for v in (rows, columns))
-        built = []
-        for output, table in rules.items():
-            cases: dict[str, list[Any]] = {}
-            for row_term, line in zip(rows.terms, table, strict=True):
-                for column_term, verdict in zip(columns.terms, line.split(), strict=True):
-                    cases.setdefault(verdict, []).append(row[row_term] & column[column_term])
-            consequent = output.build(control.Consequent, shoulders=False)
-            # Array inputs fail on a term that no rule uses.
-            for unused in set(output.terms) - set(cases):
-                del consequent.terms[unused]
-            # One rule per verdict builds ten times faster than one per cell.
-            built += [
-                control.Rule(reduce(operator.or_, conditions), consequent[verdict])
-                for verdict, conditions in cases.items()
+class Inference:
+    """`inputs` and `consequents` are by label. Consequents that other rules read are `inner`."""
+
+    def __init__(self, system: Any) -> None:
+        self._numbers: dict[str, int] = {}
+        self.inputs = {one.label: self._read(one) for one in system.antecedents}
+        self.consequents = {one.label: self._read(one) for one in system.consequents}
+        self.inner: set[str] = set()
+        self._rules = [self._read_rule(rule) for rule in system.rules]
+
+    def outputs(self, signals: Mapping[str, float]) -> dict[str, float]:
+        """Return the value of each consequent for which a rule fires."""
+        cuts = self._fire(signals)[0]
+        found = {label: _defuzzified(own, cuts) for label, own in self.consequents.items()}
+        return {label: value for label, value in found.items() if value is not None}
+
+    def strengths(self, signals: Mapping[str, float]) -> list[tuple[str, float]]:
+        """Return each rule's text and how strongly it fires, strongest first."""
+        pairs = zip((rule.text for rule in self._rules), self._fire(signals)[1], strict=True)
+        return sorted(pairs, key=lambda pair: -pair[1])
+
+    def fingerprint(self) -> str:
+        """Return a name that changes with any rule, shape or method."""
+        variables = {**self.inputs, **self.consequents}
+        shapes = {
+            label: [
+                own.method,
+                *(np.round(row, 9).tolist() for row in (own.universe, *own.terms.values())),
             ]
-        return control.ControlSystem(built)
+            for label, own in sorted(variables.items())
+        }
+        rules = sorted(f"{rule.text} {_functions(rule)}" for rule in self._rules)
+        return f"ControlSystem {hashlib.sha256(repr((shapes, rules)).encode()).hexdigest()[:12]}"
 
+    def _fire(self, signals: Mapping[str, float]) -> tuple[dict[int, float], list[float]]:
+        degrees: dict[int, float] = {}
+        for label, (universe, terms, _) in self.inputs.items():
+            for term, shape in terms.items():  # beyond the universe, this gives the nearest end's
+                degrees[term] = float(np.interp(signals[label], universe, shape))
+        strengths = []
+        for _, condition, consequences in self._rules:
+            strengths.append(strength := float(_degree(condition, degrees)))
+            for term, weight, joined in consequences:
+                earlier = degrees.get(term)
+                degrees[term] = (
+                    strength * weight if earlier is None else joined(strength * weight, earlier)
+                )
+        return degrees, strengths
 
-def infer(system: Any, inputs: Mapping[str, Array], outputs: Sequence[str]) -> Array:
-    """Return each output at each of the inputs' points. Where no rule fires, it is 0."""
-    with _skfuzzy() as control:
-        system = copy.deepcopy(system)  # simulating writes into it
-        used = {antecedent.label for antecedent in system.antecedents}
-        given = {consequent.label for consequent in system.consequents}
+    def _read(self, variable: Any) -> FuzzyVariable:
+        terms = {
+            self._numbers.setdefault(term.full_label, len(self._numbers)): np.array(term.mf, float)
+            for term in variable.terms.values()
+        }
+        return FuzzyVariable(
+            np.array(variable.universe, float), terms, variable.defuzzify_method.lower()
+        )
 
-        def simulate(values: Mapping[str, Any]) -> Any:
-            simulation = control.ControlSystemSimulation(system, cache=False)
-            simulation.inputs({label: values[label] for label in used})
-            simulation.compute()
-            return simulation.output
+    def _read_rule(self, rule: Any) -> _Rule:
+        joins = {
+            "and": _for_floats(rule.and_func),
+            "or": _for_floats(rule.or_func),
+            "not": _complement,
+        }
 
-        shape = next(iter(inputs.values())).shape
-        try:
-            found = simulate(inputs)
-            return np.array([found[k] if k in given else np.zeros(shape) for k in outputs])
-        except Exception:
-            # One point where nothing fires spoils a whole array, so go point by point.
-            table = np.zeros((len(outputs), *shape))
-            for index in np.ndindex(shape):
-                found = simulate({label: float(x[index]) for label, x in inputs.items()})
-                table[(slice(None), *index)] = [found.get(label, 0.0) for label in outputs]
-            return table
+        def condition(part: Any) -> _Condition:
+            if not hasattr(part, "kind"):
+                self.inner |= {part.parent.label} & self.consequents.keys()
+                return self._numbers[part.full_label]
+            return joins[part.kind], [
+                condition(one) for one in (part.term1, part.term2) if one is not None
+            ]
 
-
-class Surface:
-    """A system's outputs at every pair of peaks, read in microseconds."""
-
-    def __init__(
-        self, system: Any, rows: Variable, columns: Variable, outputs: Sequence[str]
-    ) -> None:
-        self._rows, self._columns = rows, columns
-        row, column = np.meshgrid(rows.peaks, columns.peaks, indexing="ij")
-        self.tables = infer(system, {rows.label: row, columns.label: column}, outputs)
-        self._cells: list[list[list[float]]] = self.tables.tolist()
-
-    def nearest(self, row: float, column: float) -> list[float]:
-        i, j = round(_place(row, self._rows)), round(_place(column, self._columns))
-        return [table[i][j] for table in self._cells]
-
-    def linear(self, row: float, column: float) -> list[float]:
-        u, v = _place(row, self._rows), _place(column, self._columns)
-        i, j = min(int(u), len(self._rows.terms) - 2), min(int(v), len(self._columns.terms) - 2)
-        u, v = u - i, v - j
-        return [
-            (1 - u) * ((1 - v) * table[i][j] + v * table[i][j + 1])
-            + u * ((1 - v) * table[i + 1][j] + v * table[i + 1][j + 1])
-            for table in self._cells
+        consequences = [
+            (
+                self._numbers[one.term.full_label],
+                float(one.weight),
+                _for_floats(one.term.parent.accumulation_method),
+            )
+            for one in rule.consequent
         ]
+        results = (
+            one.term.full_label + f" % {one.weight:g}" * (one.weight != 1)
+            for one in rule.consequent
+        )
+        return _Rule(
+            f"IF {_text(rule.antecedent)} THEN {', '.join(results)}",
+            condition(rule.antecedent),
+            consequences,
+        )
 
 
-def _place(value: float, variable: Variable) -> float:
-    share = (value - variable.first) / (variable.last - variable.first)
-    return min(max(share, 0.0), 1.0) * (len(variable.terms) - 1)
+def _text(part: Any, outer: str = "") -> str:
+    if not hasattr(part, "kind"):
+        return str(part.full_label)
+    if part.kind == "not":
+        return f"NOT {_text(part.term1, 'not')}"
+    text = f"{_text(part.term1, part.kind)} {part.kind.upper()} {_text(part.term2, part.kind)}"
+    return text if outer in ("", part.kind) else f"({text})"
+
+
+def _degree(condition: _Condition, degrees: dict[int, float]) -> float:
+    if isinstance(condition, int):
+        return degrees.get(condition, 0.0)
+    join, parts = condition
+    return join(*[_degree(part, degrees) for part in parts])
+
+
+def _complement(degree: float) -> float:
+    return 1.0 - degree
+
+
+def _for_floats(function: Any) -> Any:
+    """NumPy's functions take a microsecond on two floats, and Python's a tenth of that."""
+    from skfuzzy.control import accumulation_max
+
+    return {np.fmin: min, np.fmax: max, accumulation_max: max}.get(function, function)
+
+
+def _functions(rule: _Rule) -> list[str]:
+    """Stand for a rule's "and", "or" and accumulation by what each makes of two numbers."""
+    joins: list[Any] = [join for _, _, join in rule.consequences]
+    waiting = [rule.condition]
+    while waiting:
+        if not isinstance(condition := waiting.pop(), int):
+            joins.append(condition[0])
+            waiting += condition[1]
+    return [f"{join(0.3, 0.6):.9f}" for join in joins if join is not _complement]
+
+
+def _defuzzified(variable: FuzzyVariable, cuts: dict[int, float]) -> float | None:
+    """Cut each term at its degree, join them, and return one value by the variable's method."""
+    from skfuzzy import defuzz, interp_universe
+
+    universe, terms, method = variable
+    fired = [(shape, cuts[term]) for term, shape in terms.items() if cuts.get(term, 0) > 0]
+    if not fired:
+        return None
+    corners = [x for shape, cut in fired for x in interp_universe(universe, shape, cut)]
+    x = np.union1d(universe, corners)
+    y = reduce(
+        np.maximum, (np.minimum(np.interp(x, universe, shape, 0, 0), cut) for shape, cut in fired)
+    )
+    if not y.any():
+        return None
+    if "centroid" not in method or len(x) == 1:
+        return float(defuzz(x, y, method))
+    # The centroid of the trapezoids under y. scikit-fuzzy adds them up in a loop of Python.
+    widths, left, right = x[1:] - x[:-1], y[:-1], y[1:]
+    areas = widths * (left + right) / 2
+    moment = areas @ x[:-1] + (widths * widths) @ (left + 2 * right) / 6
+    return float(moment / max(areas.sum(), np.finfo(float).eps))
+
+
+@lru_cache(maxsize=32)
+def inference_of(system: Any) -> Inference:
+    """Return the inference of a system that will not change, such as a bundled one."""
+    return Inference(system)

@@ -1,16 +1,18 @@
 """The controller as published."""
 
 import hashlib
-import math
 import re
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
-from pydantic import field_serializer, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 import deap_ext
-from deap_ext import Array, Context, Field, Population
-from deap_ext_fuzzy.inference import Surface, Variable, build_system
+from deap_ext import Array, Field
+from deap_ext_fuzzy.inference import inference_of
+from deap_ext_fuzzy.rules import FuzzyRules
+from deap_ext_fuzzy.tables import Surface, Variable, build_system
 
 PAPER = (
     'Li Qing, Zhang Wei, Yin Yi-xin and Wang Zhi-liang, "A new adaptive algorithm for regulating '
@@ -48,14 +50,16 @@ MUTATION_RULES = (
 )
 
 
-class Fuzzy(deap_ext.Controller):
+class Fuzzy(FuzzyRules):
     """The published fuzzy rules, on the change in the fitness's mean (df) and deviation (ds).
 
     The rules lean upward and the paper states no limits, so the limits here are ours.
     """
 
     reference = PAPER
+    needs_history = False
 
+    apply: Literal["add"] = Field(default="add", description="The outputs are added to the rates.")
     min_crossover: float = Field(default=0.1, ge=0, le=1, description="Lowest crossover rate.")
     max_crossover: float = Field(default=1.0, ge=0, le=1, description="Highest crossover rate.")
     min_mutation: float = Field(default=0.001, ge=0, le=1, description="Lowest mutation rate.")
@@ -75,38 +79,37 @@ class Fuzzy(deap_ext.Controller):
         default=None, description="A ControlSystem from df and ds to dpc and dpm, for the rules."
     )
 
-    def __call__(
-        self, population: Population, crossover: float, mutation: float, context: Context
-    ) -> tuple[float, float]:
-        mean, std = population.mean_and_std()  # equations (1) and (2)
-        if math.isnan(mean):
-            return crossover, mutation
-        now = [-mean if population.maximize else mean, std]
-        before, context.state["moments"] = context.state.get("moments"), now
-        if before is not None:
-            df, ds = map(_relative_fall, before, now)
-            dpc, dpm = getattr(self._surface, self.lookup)(ds, df)
-            crossover, mutation = crossover + dpc, mutation + dpm
-        return (
-            min(max(crossover, self.min_crossover), self.max_crossover),
-            min(max(mutation, self.min_mutation), self._highest_mutation),
-        )
-
     def control_system(self) -> Any:
         """Return the `skfuzzy.control.ControlSystem` in use."""
-        return self.system or _system(self.crossover_rules, self.mutation_rules)
+        return self.system or build_system(
+            DS, DF, (DPC, self.crossover_rules), (DPM, self.mutation_rules)
+        )
 
     def tables(self) -> tuple[Array, Array]:
         """Return the 9 x 9 tables of dpc and dpm, derived by inference. Rows are ds."""
         dpc, dpm = self._surface.tables.copy()
         return dpc, dpm
 
-    def check(self, context: Context) -> None:
-        self.tables()  # compile now, so that a faulty system fails before any evaluation
+    def _infer(self, signals: Mapping[str, float]) -> dict[str, float]:
+        dpc, dpm = getattr(self._surface, self.lookup)(signals.get("ds", 0), signals.get("df", 0))
+        return {"dpc": dpc, "dpm": dpm}
 
-    @property
+    def _as_read(self, signals: Mapping[str, float]) -> Mapping[str, float]:
+        ds, df = self._surface.node(signals.get("ds", 0), signals.get("df", 0))
+        return {"ds": ds, "df": df} if self.lookup == "nearest" else signals
+
+    def _changes(self, outputs: dict[str, float]) -> dict[str, float]:
+        return {"cxpb": outputs["dpc"], "mutpb": outputs["dpm"]}
+
+    def _usual_ranges(self) -> dict[str, tuple[float, float]]:
+        return {
+            "cxpb": (self.min_crossover, self.max_crossover),
+            "mutpb": (self.min_mutation, self._highest_mutation),
+        }
+
+    @cached_property
     def _surface(self) -> Surface:
-        return _compiled(self.system, self.crossover_rules, self.mutation_rules)
+        return _tabulated(self.control_system())
 
     @property
     def _highest_mutation(self) -> float:
@@ -145,8 +148,6 @@ class Fuzzy(deap_ext.Controller):
     def _check_labels(cls, system: Any) -> Any:
         if system is None:
             return None
-        if not hasattr(system, "antecedents"):
-            raise ValueError("It must be a skfuzzy.control.ControlSystem")
         inputs = {variable.label for variable in system.antecedents}
         outputs = {variable.label for variable in system.consequents}
         if not (inputs <= {"df", "ds"} and outputs and outputs <= {"dpc", "dpm"}):
@@ -156,28 +157,17 @@ class Fuzzy(deap_ext.Controller):
             )
         return system
 
-    @field_serializer("system")
-    def _fingerprint(self, system: Any) -> str | None:
+    def _fingerprint(self) -> str | None:
         """Stand for a system by its tables, so that a resume notices another one."""
-        if system is None:
+        if self.system is None:
             return None
         rounded = self._surface.tables.round(9) + 0.0
         return f"ControlSystem {hashlib.sha256(rounded.tobytes()).hexdigest()[:12]}"
 
 
-def _relative_fall(before: float, now: float) -> float:
-    """Equations (3) to (6), with magnitudes in the divisor so that any sign will do."""
-    scale = max(abs(before), abs(now))
-    return before / scale - now / scale if scale else 0.0
-
-
-def _system(crossover_rules: tuple[str, ...], mutation_rules: tuple[str, ...]) -> Any:
-    return build_system(DS, DF, {DPC: crossover_rules, DPM: mutation_rules})
-
-
 @lru_cache(maxsize=32)
-def _compiled(system: Any, *rules: tuple[str, ...]) -> Surface:
-    return Surface(system or _system(*rules), DS, DF, (DPC.label, DPM.label))
+def _tabulated(system: Any) -> Surface:
+    return Surface(inference_of(system), DS, DF, (DPC.label, DPM.label))
 
 
 class FuzzyGA(deap_ext.Preset):

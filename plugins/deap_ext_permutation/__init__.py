@@ -5,6 +5,8 @@ from deap_ext_permutation.crossovers import Order, PartiallyMatched
 from deap_ext_permutation.mutations import Insert, Invert, Swap
 from deap_ext_permutation.start import RandomPermutation
 
+__all__ = ["Insert", "Invert", "Order", "PartiallyMatched", "RandomPermutation", "Swap"]
+
 
 @deap_ext.hookimpl
 def deap_ext_register(registry: deap_ext.Registry) -> None:

@@ -15,7 +15,8 @@ class RandomPermutation(deap_ext.Initializer):
     acts_on = "permutation"
 
     items: Any = Field(
-        default=None, description="The distinct items, or a number n for the integers below it."
+        default=None,
+        description="The items, which may repeat, or a number n for the integers below it.",
     )
 
     @field_validator("items")
@@ -28,14 +29,8 @@ class RandomPermutation(deap_ext.Initializer):
         if isinstance(items, (set, frozenset)):
             items = sorted(items, key=repr)
         items = tuple(items) if hasattr(items, "__iter__") else ()
-        try:
-            distinct = len(set(items))
-        except TypeError:
-            distinct = len(set(map(repr, items)))
-        if not items or distinct < len(items):
-            raise ValueError(
-                "It must be a positive number, or at least one item with none repeated"
-            )
+        if not items:
+            raise ValueError("It must be a positive number, or at least one item")
         return items
 
     @classmethod

@@ -6,6 +6,12 @@ from deap_ext_problems.bbob import Bbob
 from deap_ext_problems.discrete import Knapsack, Mixed, Tour
 from deap_ext_problems.engineering import PressureVessel, Spring, Truss
 
+_FAMILIES = (functions.BY_NAME, functions.SHIFTED_BY_NAME, fronts.BY_NAME)
+_MEMBERS = {problem.__name__: problem for family in _FAMILIES for problem in family.values()}
+globals().update(_MEMBERS)
+__all__ = ["Bbob", "Knapsack", "Mixed", "PressureVessel", "Spring", "Tour", "Truss"]
+__all__ += _MEMBERS
+
 
 @deap_ext.hookimpl
 def deap_ext_register(registry: deap_ext.Registry) -> None:

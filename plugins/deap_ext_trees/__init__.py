@@ -3,6 +3,8 @@
 import deap_ext
 from deap_ext_trees.operators import Hoist, Regrow, Subtree
 
+__all__ = ["Hoist", "Regrow", "Subtree"]
+
 
 @deap_ext.hookimpl
 def deap_ext_register(registry: deap_ext.Registry) -> None:

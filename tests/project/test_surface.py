@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import sys
 from pathlib import Path
 
 import typer
@@ -10,6 +11,7 @@ import deap_ext
 from deap_ext import testing
 from deap_ext.cli.app import app
 from deap_ext.registry.names import entries
+from deap_ext_fuzzy import FuzzyRules
 
 PINNED = Path(__file__).with_name("surface.txt")
 
@@ -48,9 +50,13 @@ def surface():
     for entry in entries():
         if entry.plugin.bundled:
             yield f"{entry.cls.kind} {entry.full_name}"
+            package, name = entry.cls.__module__.partition(".")[0], entry.cls.__name__
+            if getattr(sys.modules[package], name, None) is entry.cls:
+                yield f"from {package} import {name}"
             yield from (
                 f"{entry.cls.kind} {entry.full_name} {key}" for key in entry.cls.model_fields
             )
+    yield from members("deap_ext_fuzzy.FuzzyRules", FuzzyRules)
     root = typer.main.get_command(app)
     for name, command in {"": root, **root.commands}.items():
         for parameter in command.params:
@@ -59,7 +65,9 @@ def surface():
 
 
 def test_nothing_is_removed_or_renamed():
-    assert set(PINNED.read_text().splitlines()) - set(surface()) == set()
+    lines = set(surface())
+    lines |= {line.partition(" = ")[0] for line in lines}  # an argument may gain a default
+    assert set(PINNED.read_text().splitlines()) - lines == set()
 
 
 def test_nothing_is_public_by_accident():

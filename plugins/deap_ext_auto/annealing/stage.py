@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Field, Population, saved_as
-from deap_ext_auto.convergence import Score
-from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
-from deap_ext_auto.stage import NUMBERS, Restarts, Stage, random_points
+from deap_ext_auto.common.moves import Credit, Move, fitting_moves, moved
+from deap_ext_auto.common.restarts import NUMBERS, Restarts, Score, Stage, random_points
 
 # A batch holds about one move that passes. More would be wasted, and fewer cost more overhead.
 _SMALLEST_BATCH, _LARGEST_BATCH = 6, 24
@@ -22,6 +21,7 @@ _HOTTER = 0.35  # the power of its length by which a cooling may start hotter
 _SWEEPS_FROM_ANYWHERE, _EVALUATIONS_FROM_ANYWHERE = 6, 1000
 _RISES_KEPT, _TRIES_KEPT = 1000, 3000
 _EVEN_SHARE, _PREFERENCE = 0.15, 1.5  # of the moves' chances; the power of their success rates
+_HUGE = 1e100  # stands in for an infinite cost, and can still be added to
 _PENALTY_STEP = 0.01  # up while the walk is infeasible and down while it is not
 
 
@@ -109,7 +109,7 @@ class Annealing(Stage):
         if search.needs_start:
             search.current, search.needs_start = batch[batch.best : batch.best + 1], False
             # As hot as the landscape is rough, so that its largest features settle first.
-            if len(costs := batch.costs[np.abs(batch.costs) < 1e100]) > 1:
+            if len(costs := batch.costs[np.abs(batch.costs) < _HUGE]) > 1:
                 restarts.temperature = max(restarts.temperature, float(costs.std()))
             return False
         costs, here = self._costs(restarts, batch), self._costs(restarts, search.current).item()
@@ -120,6 +120,7 @@ class Annealing(Stage):
             rises = np.where(costs == base_cost, 0.0, costs - base_cost)[first:]
         changed = batch.x[first:] != base
         is_move = changed.any(axis=1)
+        # Metropolis's rule: a rise passes with probability exp(-rise / temperature).
         leeway = restarts.temperature * context.rng.standard_exponential(len(rises))
         passed = np.flatnonzero(is_move & (rises <= leeway))
         passed = passed[rises[passed].argsort(kind="stable")]
@@ -163,10 +164,10 @@ class Annealing(Stage):
                     restarts.penalty = (float(np.ptp(costs[usable])) or 1.0) / spread
             elif restarts.penalty is not None and is_current:
                 step = _PENALTY_STEP if violations.item() else -_PENALTY_STEP
-                restarts.penalty = min(max(restarts.penalty * math.exp(step), 1e-100), 1e100)
+                restarts.penalty = min(max(restarts.penalty * math.exp(step), 1 / _HUGE), _HUGE)
             with np.errstate(all="ignore"):
                 costs = np.where(
-                    np.isfinite(costs) | (violations == 0), costs, 1e100 * (1 + violations)
+                    np.isfinite(costs) | (violations == 0), costs, _HUGE * (1 + violations)
                 )
                 costs = costs + (restarts.penalty or 1.0) * violations
         return np.where(np.isnan(costs), np.inf, costs)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deap_ext import Array, Context
-from deap_ext_auto.moves import mutation, operator
+from deap_ext_auto.common.moves import mutation, operator
 
 _FEW_GENES = 0.2  # the share of genes that half of the differences change
 

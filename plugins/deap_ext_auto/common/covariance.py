@@ -1,4 +1,7 @@
-"""One run of CMA-ES (Hansen, "The CMA Evolution Strategy: A Tutorial", 2016)."""
+"""One run of CMA-ES (Hansen, "The CMA Evolution Strategy: A Tutorial", 2016).
+
+Numbers in brackets are the tutorial's equations. The paths' learning rates are those of DEAP.
+"""
 
 import math
 from dataclasses import dataclass
@@ -45,16 +48,16 @@ class Covariance:
     def resize(self, size: int, active: bool = True) -> None:
         """Set the number of samples, and the weights and learning rates that go with it."""
         self.lambda_, self.mu, d = size, size // 2, self.dim
-        raw = math.log(self.mu + 0.5) - np.log(np.arange(self.mu) + 1)
+        raw = math.log(self.mu + 0.5) - np.log(np.arange(self.mu) + 1)  # (49)
         self.weights: Array = raw / raw.sum()
         self.mueff = mueff = 1 / float(self.weights @ self.weights)
         self.cc, self.cs = 4 / (d + 4), (mueff + 2) / (d + mueff + 3)
         self.damps = 1 + 2 * max(0, math.sqrt((mueff - 1) / (d + 1)) - 1) + self.cs
         faster = 1 if self.full else (d + 2) / 3
-        self.ccov1 = faster * 2 / ((d + 1.3) ** 2 + mueff)
+        self.ccov1 = faster * 2 / ((d + 1.3) ** 2 + mueff)  # (57)
         rank_mu = 2 * (0.25 + mueff - 2 + 1 / mueff) / ((d + 2) ** 2 + mueff)
-        self.ccovmu = min(1 - self.ccov1, faster * rank_mu)
-        # The worse half's weights: the tutorial's equations (49) to (53).
+        self.ccovmu = min(1 - self.ccov1, faster * rank_mu)  # (58)
+        # The worse half's negative weights: (50) to (53).
         worse = np.minimum(math.log((size + 1) / 2) - np.log(np.arange(self.mu, size) + 1), 0)
         total = active * min(
             1 + self.ccov1 / self.ccovmu,
@@ -67,18 +70,18 @@ class Covariance:
 
     def generate(self, rng: np.random.Generator, guess: Array | None = None) -> Array:
         """Return new samples. The first heads for `guess`, as far as a sample plausibly could."""
-        self.z = rng.standard_normal((self.lambda_, self.dim))
+        self.z = rng.standard_normal((self.lambda_, self.dim))  # (38)
         if guess is not None:
             z = (guess - self.centroid) @ self.whitening
             longest = math.sqrt(self.dim) + 2 * self.dim / (self.dim + 2)  # Hansen, 2011
             if 0 < (length := math.sqrt(z @ z)) < math.inf:
                 self.z[0] = z * min(1, longest / length)
-        self.y = self.z @ self.BD.T if self.full else self.z * self.diagD
+        self.y = self.z @ self.BD.T if self.full else self.z * self.diagD  # (39)
         return self.samples
 
     @property
     def samples(self) -> Array:
-        return self.centroid + self._unit * self.y
+        return self.centroid + self._unit * self.y  # (40)
 
     @property
     def whitening(self) -> Array:
@@ -97,29 +100,29 @@ class Covariance:
     def update(self, order: Indices) -> None:
         """Learn from the last samples, given best first."""
         z, y, mu, d = self.z.take(order, 0), self.y.take(order, 0), self.mu, self.dim
-        step, white = self.weights @ y[:mu], self.weights @ z[:mu]
-        self.centroid = self.centroid + self._unit * step
+        step, white = self.weights @ y[:mu], self.weights @ z[:mu]  # (41)
+        self.centroid = self.centroid + self._unit * step  # (42)
         self.update_count += 1
-        self.ps *= 1 - self.cs
+        self.ps *= 1 - self.cs  # (43)
         self.ps += math.sqrt(self.cs * (2 - self.cs) * self.mueff) * (
             self.B @ white if self.full else white
         )
         length = math.sqrt(self.ps @ self.ps) / self.chiN
         warm_up = math.sqrt(1 - (1 - self.cs) ** (2 * self.update_count))
         decay, pull = self.decay, self.cc * (2 - self.cc)
-        self.pc *= 1 - self.cc
+        self.pc *= 1 - self.cc  # (45)
         if length / warm_up < 1.4 + 2 / (d + 1):
             self.pc += math.sqrt(pull * self.mueff) * step
         else:
             decay += self.ccov1 * pull
         weights = self.ccovmu * self.all_weights
-        weights[mu:] *= d / np.einsum("ij,ij->i", z[mu:], z[mu:])
-        self.C *= decay
+        weights[mu:] *= d / np.einsum("ij,ij->i", z[mu:], z[mu:])  # (46)
+        self.C *= decay  # (47)
         if self.full:
             self.C += (y.T * weights) @ y + self.pc[:, None] * (self.ccov1 * self.pc)
         else:
             self.C += weights @ (y * y) + self.ccov1 * self.pc**2
-        self.sigma *= math.exp(min(1.0, (length - 1) * self.cs / self.damps))
+        self.sigma *= math.exp(min(1.0, (length - 1) * self.cs / self.damps))  # (44)
         if self.update_count % self.period == 0 or not self.full:
             self._decompose()
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from deap_ext import Array, Context, Population, saved_as
-from deap_ext_auto.covariance import Covariance
-from deap_ext_auto.frame import Frame
-from deap_ext_auto.stage import numeric_genes, usual_size
+from deap_ext_auto.common.covariance import Covariance
+from deap_ext_auto.common.frame import Frame
+from deap_ext_auto.common.restarts import numeric_genes, usual_size
 
 _SIGMA = 0.15  # of a range
 # In usual sizes, taken in turn: large for rugged functions, small to try many basins.

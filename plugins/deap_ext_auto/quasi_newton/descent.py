@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deap_ext import Array, saved_as
-from deap_ext_auto.convergence import ROUNDING
+from deap_ext_auto.common.restarts import ROUNDING
 
 # Trials along a line: as shares of the Newton step, and then of the shortest or the best so far.
 _FIRST_LENGTHS = np.array([0.3, 1.0, 2.5])
@@ -85,7 +85,10 @@ class Descent:
         self.best_length, self.best_cost, self.tries = 0.0, self.cost, 0
 
     def _learn(self, s: Array, y: Array, slope: Array) -> Array:
-        """Apply the BFGS update for step `s` and change of slope `y`; return the new slope."""
+        """Apply the BFGS update for step `s` and change of slope `y`; return the new slope.
+
+        This is (6.17) of Nocedal and Wright, "Numerical Optimization", with H = basis.T @ basis.
+        """
         sy, ss = float(s @ y), float(s @ s)
         if not 1e-8 * ss < sy < math.inf:
             return slope

@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Field, Population, saved_as
-from deap_ext_auto.cma_es import width_in_batch
-from deap_ext_auto.convergence import Score, score, settled
-from deap_ext_auto.descent import Descent
-from deap_ext_auto.frame import Frame
-from deap_ext_auto.sqp import MOST_ENTRIES, MOST_VARIABLES, Sqp
-from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, random_points, usual_size
+from deap_ext_auto.cma_es.stage import width_in_batch
+from deap_ext_auto.common.frame import Frame
+from deap_ext_auto.common.restarts import (
+    MOST_GENES,
+    Restarts,
+    Score,
+    Stage,
+    from_fields,
+    random_points,
+    score,
+    settled,
+    usual_size,
+)
+from deap_ext_auto.quasi_newton.descent import Descent
+from deap_ext_auto.quasi_newton.sqp import MOST_ENTRIES, MOST_VARIABLES, Sqp
 
 _STEPS_JUDGED = 5
 _DECADES = 1.5  # how much nearer zero a small start may be
@@ -21,7 +30,7 @@ _MOST_TRIALS = 24  # along a line; more would not place the step any better
 
 @saved_as("auto.local_run")
 @dataclass(eq=False)
-class Search:
+class LocalRun:
     """It holds an `sqp`, a `descent` in its `frame`, or neither while a start is being chosen."""
 
     sqp: Sqp | None = None
@@ -59,8 +68,8 @@ class QuasiNewton(Stage):
     def _new_restarts(self) -> Polished:
         return Polished()
 
-    def _start(self, restarts: Polished, best: Population, context: Context) -> Search:
-        search, record = Search(), score(best, 0)
+    def _start(self, restarts: Polished, best: Population, context: Context) -> LocalRun:
+        search, record = LocalRun(), score(best, 0)
         if record != restarts.by_sqp and self._follows_constraints(best):
             restarts.by_sqp = record
             self._begin(search, best, context, True)
@@ -69,7 +78,7 @@ class QuasiNewton(Stage):
             self._begin(search, best, context, False)
         return search
 
-    def _ask(self, search: Search, context: Context) -> Array:
+    def _ask(self, search: LocalRun, context: Context) -> Array:
         if search.sqp is not None:
             return search.sqp.generate()
         if search.descent is not None and search.frame is not None:
@@ -82,7 +91,7 @@ class QuasiNewton(Stage):
         return x
 
     def _tell(self, restarts: Polished, batch: Population, record: Score, context: Context) -> bool:
-        search: Search = restarts.search
+        search: LocalRun = restarts.search
         leader = score(batch, best := batch.best)
         if search.sqp is not None:
             over = search.sqp.update(batch, record, self.give_up)
@@ -118,7 +127,7 @@ class QuasiNewton(Stage):
         entries: int = points.margins.shape[1] * min(points.x.shape[1], MOST_VARIABLES)
         return 0 < entries <= MOST_ENTRIES
 
-    def _begin(self, search: Search, start: Population, context: Context, by_sqp: bool) -> None:
+    def _begin(self, search: LocalRun, start: Population, context: Context, by_sqp: bool) -> None:
         moving = (context.up > context.low) & ~context.integrality
         most = min(MOST_VARIABLES if by_sqp else len(moving), MOST_GENES // (2 * len(moving)))
         if (excess := moving.sum() - max(1, most)) > 0:
@@ -137,7 +146,7 @@ class QuasiNewton(Stage):
     def _upgrade(self, restarts: Polished, older: dict[str, Any], context: Context) -> None:
         restarts.by_descent = older.get("polished")
         if run := older["run"]:
-            restarts.search = search = Search()
+            restarts.search = search = LocalRun()
             if run["descent"] is not None:
                 search.descent, search.feasible = (
                     from_fields(Descent, run["descent"]),

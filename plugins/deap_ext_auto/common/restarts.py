@@ -1,15 +1,37 @@
-"""A search that is started again whenever it has settled."""
+"""What the stages share: a search that is started again whenever it has settled."""
 
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 import deap_ext
 from deap_ext import Array, Context, Field, Population, saved_as
-from deap_ext_auto.convergence import Score, score
+
+Score: TypeAlias = tuple[float, float]
+
+ROUNDING = 2e-15  # the relative error of a value that took a few operations
+
+
+def score(population: Population, member: int) -> Score:
+    """Return (violation, cost), which orders as the ranking does."""
+    failed, violation, cost = population.standing(member)
+    return (violation or math.inf, math.inf) if failed else (violation, cost)
+
+
+def settled(best: Score, worst: Score, record: Score, give_up: float) -> bool:
+    """Say whether the span from `best` to `worst` is rounding, or tiny beside their lag."""
+    if best == worst:
+        return True
+    if best[0] == 0 < worst[0]:
+        return False
+    i = 0 if best[0] > 0 else 1
+    if not math.isfinite(best[i]):
+        return False
+    return worst[i] - best[i] <= max(10 * ROUNDING * abs(best[i]), give_up * (best[i] - record[i]))
+
 
 MOST_GENES = 2_000_000  # in one batch; batches stop growing here
 NUMBERS = ("real", "integer", "bit")

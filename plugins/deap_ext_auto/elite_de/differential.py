@@ -1,4 +1,4 @@
-"""One run of differential evolution with success-history adaptation."""
+"""One run of SHADE, differential evolution that adapts its rates (Tanabe and Fukunaga, 2013)."""
 
 from dataclasses import dataclass
 
@@ -41,6 +41,7 @@ class Differential:
         self.rate = (self.rates.take(remembered) + 0.1 * rng.standard_normal(n)).clip(0, 1)
         elites = self.members.order.take((u[2] * max(2, _ELITE_SHARE * n)).astype(np.intp))
         everyone = np.concatenate([x, self.archive])
+        # current-to-pbest/1: v = x + F (x_pbest - x) + F (x_r1 - x_r2)
         moves = x.take(elites, 0) - x
         moves += x.take((u[3] * n).astype(np.intp), 0)
         moves -= everyone.take((u[4] * len(everyone)).astype(np.intp), 0)
@@ -63,7 +64,7 @@ class Differential:
             gain = (places.take(better) - places.take(better + n)).astype(float)
             step, rate = self.step.take(better), self.rate.take(better)
             slot = self.successes % _MEMORY
-            self.steps[slot] = (gain @ step**2) / (gain @ step + 1e-300)
+            self.steps[slot] = (gain @ step**2) / (gain @ step + 1e-300)  # Lehmer's mean
             self.rates[slot] = (gain @ rate) / gain.sum()
             self.successes += 1
         if len(better) and self.keeps_archive:

@@ -6,10 +6,10 @@ import numpy as np
 
 import deap_ext
 from deap_ext import Array, Context, Field, Indices, Population, saved_as
-from deap_ext_auto.moves import Credit, Move, fitting_moves, moved
-from deap_ext_auto.scout import Scout
-from deap_ext_auto.stage import first_points, numeric_genes, random_points
-from deap_ext_auto.variation import WAYS, Parents, gaussian
+from deap_ext_auto.common.moves import Credit, Move, fitting_moves, moved
+from deap_ext_auto.common.restarts import first_points, numeric_genes, random_points
+from deap_ext_auto.front_search.scout import Scout
+from deap_ext_auto.front_search.variation import WAYS, Parents, gaussian
 
 _FIRST_PER_OBJECTIVE, _CHILDREN_PER_MEMBER = 6, 150  # few members approach the front soonest
 _GROWTH_WHILE_FAST = 0.3

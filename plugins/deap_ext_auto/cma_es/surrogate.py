@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from deap_ext import Array, Indices, saved_as
-from deap_ext_auto.covariance import Covariance
+from deap_ext_auto.common.covariance import Covariance
 
 # These are the paper's values.
 _TRUSTED_TAU = 0.85

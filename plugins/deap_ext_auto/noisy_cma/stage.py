@@ -5,10 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from deap_ext import Array, Context, Field, Population, saved_as
-from deap_ext_auto.convergence import Score
-from deap_ext_auto.covariance import Covariance
-from deap_ext_auto.frame import Frame
-from deap_ext_auto.stage import MOST_GENES, NUMBERS, Restarts, Stage, numeric_genes, usual_size
+from deap_ext_auto.common.covariance import Covariance
+from deap_ext_auto.common.frame import Frame
+from deap_ext_auto.common.restarts import (
+    MOST_GENES,
+    NUMBERS,
+    Restarts,
+    Score,
+    Stage,
+    numeric_genes,
+    usual_size,
+)
 
 _SIGMA, _WIDEST = 0.16, 0.3  # of a range: the first deviation, and the largest
 # The first population, in usual sizes; the factor once noise has stopped it; the factor after that.
@@ -24,7 +31,7 @@ _LEVEL_WITHIN = 3.0  # scatters of the median; generations that near the present
 
 @saved_as("auto.noisy_run")
 @dataclass(eq=False)
-class Search:
+class NoisyRun:
     frame: Frame
     strategy: Covariance
     checks: int  # evaluations of the estimate, at the head of each batch
@@ -60,7 +67,7 @@ class NoisyCma(Stage):
     def _new_restarts(self) -> Estimates:
         return Estimates()
 
-    def _start(self, restarts: Estimates, best: Population, context: Context) -> Search | None:
+    def _start(self, restarts: Estimates, best: Population, context: Context) -> NoisyRun | None:
         frame = Frame(context, best.x[0], numeric_genes(context))
         if not (d := len(frame.columns)):
             return None
@@ -71,9 +78,9 @@ class NoisyCma(Stage):
         checks = -(-size // _SAMPLES_PER_CHECK)
         # The best of a few noisy values says little, unless the user has chosen the points.
         centre = frame.centre if context.x0 is None else frame.coordinates(best.x[0])
-        return Search(frame, Covariance(centre, _SIGMA, size - checks), checks)
+        return NoisyRun(frame, Covariance(centre, _SIGMA, size - checks), checks)
 
-    def _ask(self, search: Search, context: Context) -> Array:
+    def _ask(self, search: NoisyRun, context: Context) -> Array:
         estimate = _mean_centre(search) if self.average else search.strategy.centroid
         samples = search.strategy.generate(context.rng)
         return search.frame.points(np.concatenate([np.tile(estimate, (search.checks, 1)), samples]))
@@ -81,7 +88,7 @@ class NoisyCma(Stage):
     def _tell(
         self, restarts: Estimates, batch: Population, record: Score, context: Context
     ) -> bool:
-        search: Search = restarts.search
+        search: NoisyRun = restarts.search
         strategy, checks, samples = search.strategy, batch[: search.checks], batch[search.checks :]
         search.checked += checks.costs[np.isfinite(checks.costs)].tolist()
         del search.checked[: -max(_CHECKS_KEPT, 4 * search.checks)]
@@ -115,7 +122,7 @@ class NoisyCma(Stage):
         return over
 
 
-def _is_drowned(search: Search, samples: Population) -> bool:
+def _is_drowned(search: NoisyRun, samples: Population) -> bool:
     """Say whether the samples' values spread hardly more than one point's do."""
     costs = samples.costs[np.isfinite(samples.costs)]
     if len(search.checked) > 3 and len(costs) > 3:
@@ -124,7 +131,7 @@ def _is_drowned(search: Search, samples: Population) -> bool:
     return search.signal < _LEAST_SIGNAL and search.strategy.update_count > _WARM_UP
 
 
-def _has_stalled(search: Search) -> bool:
+def _has_stalled(search: NoisyRun) -> bool:
     span = min(5 + search.strategy.dim // 2, _GENERATIONS_KEPT // 2)
     search.judged += 1
     if search.judged < 2 * span:
@@ -135,7 +142,7 @@ def _has_stalled(search: Search) -> bool:
     return has_stalled
 
 
-def _mean_centre(search: Search) -> Array:
+def _mean_centre(search: NoisyRun) -> Array:
     """Average the centres since the medians levelled off. Later ones weigh more."""
     medians = np.nan_to_num(search.medians, posinf=1e100, neginf=-1e100)
     if len(medians) <= _WARM_UP:
@@ -145,7 +152,7 @@ def _mean_centre(search: Search) -> Array:
     return np.average(search.centres[first:], 0, np.arange(len(medians) - first) + 1)
 
 
-def _estimate(search: Search, checks: Population, batch: Population) -> Population:
+def _estimate(search: NoisyRun, checks: Population, batch: Population) -> Population:
     """Return the checked point, with the mean of the latest checks. Nothing was chosen by those."""
     if not search.checked or checks.standing(0)[:2] > batch.standing(batch.best)[:2]:
         return batch[batch.best : batch.best + 1]  # it has failed, or is outside the constraints

@@ -4,9 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from deap_ext import Array, Context, Field, Population, saved_as
-from deap_ext_auto.convergence import Score, score, settled
-from deap_ext_auto.differential import Differential
-from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, random_points
+from deap_ext_auto.common.restarts import (
+    MOST_GENES,
+    Restarts,
+    Score,
+    Stage,
+    from_fields,
+    random_points,
+    score,
+    settled,
+)
+from deap_ext_auto.elite_de.differential import Differential
 
 _MOST_DOUBLINGS = 6
 _PATIENCE = 30  # generations in which no member improves
@@ -14,7 +22,7 @@ _PATIENCE = 30  # generations in which no member improves
 
 @saved_as("auto.de_run")
 @dataclass
-class Search:
+class DeRun:
     size: int
     evolution: Differential | None = None  # None until the first members are evaluated
     idle: int = 0
@@ -32,18 +40,18 @@ class EliteDE(Stage):
     adapt: bool = Field(default=True, description="Let the rates follow their success.")
     archive: bool = Field(default=True, description="Take differences against replaced members.")
 
-    def _start(self, restarts: Restarts, best: Population, context: Context) -> Search:
+    def _start(self, restarts: Restarts, best: Population, context: Context) -> DeRun:
         d = len(context.low)
         size = min(10 + d, 100) * 2 ** min(restarts.count, _MOST_DOUBLINGS)
-        return Search(max(4, min(size, MOST_GENES // d)))
+        return DeRun(max(4, min(size, MOST_GENES // d)))
 
-    def _ask(self, search: Search, context: Context) -> Array:
+    def _ask(self, search: DeRun, context: Context) -> Array:
         if search.evolution is None:
             return random_points(search.size, context)
         return search.evolution.generate(context)
 
     def _tell(self, restarts: Restarts, batch: Population, record: Score, context: Context) -> bool:
-        search: Search = restarts.search
+        search: DeRun = restarts.search
         if (evolution := search.evolution) is None:
             search.evolution = Differential(batch, self.adapt, self.archive)
             return False
@@ -55,4 +63,4 @@ class EliteDE(Stage):
     def _upgrade(self, restarts: Restarts, older: dict[str, Any], context: Context) -> None:
         if run := older["run"]:
             evolution = run["search"] and from_fields(Differential, run["search"])
-            restarts.search = Search(run["size"], evolution, run["idle"])
+            restarts.search = DeRun(run["size"], evolution, run["idle"])

@@ -9,20 +9,20 @@ from pydantic import model_validator
 
 import deap_ext
 from deap_ext import Algorithm, Array, Context, Field, Population, part, saved_as
-from deap_ext_auto import sweep
-from deap_ext_auto.cma_es import MOST_MODELLED, width_in_batch
-from deap_ext_auto.convergence import score
-from deap_ext_auto.lanes import Lane, joined
-from deap_ext_auto.polytope import Polytope
-from deap_ext_auto.reach import Reach
-from deap_ext_auto.stage import (
+from deap_ext_auto.cma_es.stage import MOST_MODELLED, width_in_batch
+from deap_ext_auto.common.restarts import (
     NUMBERS,
     best_then,
     first_points,
     numeric_genes,
     random_points,
+    score,
     with_walls,
 )
+from deap_ext_auto.schedule import sweep
+from deap_ext_auto.schedule.lanes import Lane, joined
+from deap_ext_auto.schedule.polytope import Polytope
+from deap_ext_auto.schedule.reach import Reach
 
 # Each stage's share of the evaluations, in the order of their first turns.
 _SHARES = {
@@ -37,6 +37,8 @@ _EXTRA_SHARE = 0.3
 _NOISY_GA_SIZE = 50  # on variables that CMA-ES cannot search, a population averages the noise
 # In evaluations per variable. Choices change hands sooner, and the first turn is longer.
 _TURN, _SHORT_TURN, _OPENING_TURN = 50, 25, 200
+_OPENING = 120  # points that the opening stage chooses, before the others take turns
+_MOST_OPENED = 20  # variables; with more, that many points say too little to a model
 _LEAST_NEW_SHARE = 0.2  # with fewer new points in a turn, a small space is swept
 
 
@@ -52,6 +54,7 @@ class Schedule:
     swept: int = 0
     asked: int = 0  # points since `evaluated` was noted
     evaluated: int = 0
+    opening: int = 0  # points that the opening stage has yet to choose
 
 
 class Auto(Algorithm):
@@ -67,6 +70,9 @@ class Auto(Algorithm):
     cma: Algorithm | None = part("cma_es", "For rugged and ill-conditioned functions.")
     de: Algorithm | None = part("elite_de", "For separable, deceptive and discrete functions.")
     annealing: Algorithm | None = part("auto:annealing", "For orderings, bits and choices.")
+    opening: Algorithm | None = part(
+        "auto:bayesian", "Chooses the first 120 points, with choices, integers or log scales."
+    )
     extra: Algorithm | None = Field(default=None, description="One more stage, such as a plugin's.")
     noise: Algorithm | None = part("auto:noisy_cma", "Runs alone, on numbers with noisy=True.")
     front: Algorithm = part("auto:front_search", "Runs alone, with several objectives.")
@@ -92,7 +98,12 @@ class Auto(Algorithm):
     def ask(self, context: Context) -> Array:
         schedule = _schedule(context)
         inner = context if schedule.reach is None else schedule.reach.narrowed(context)
-        if (is_first := context.population is None) and context.objectives == 1:
+        if (is_first := context.population is None) and self._opens(schedule, context):
+            schedule.opening = _OPENING
+        if schedule.opening > 0:
+            context.log["stage"] = "opening"
+            return _kept_linear(context.ask(self.opening, "opening"), schedule, context)
+        if is_first and context.objectives == 1:
             context.log["stage"] = next(iter(self._shares(context, False)))
         if is_first and context.x0 is not None:
             others = random_points(-len(context.x0) % context.batch, inner)
@@ -112,7 +123,13 @@ class Auto(Algorithm):
             return self.front.tell(batch, inner.of(self.front, "front"))
         before, batch = context.population, with_walls(batch)
         population = best_then(batch, before)
-        if before is None:
+        if schedule.opening > 0:
+            context.tell(self.opening, "opening", batch)
+            schedule.opening -= len(batch)
+            if schedule.opening > 0:
+                return population
+            del context.state["opening"]
+        if before is None or not schedule.lanes:
             self._set_out(schedule, batch, context)
             if schedule.reach is not None:
                 schedule.reach.centre_on(population.x[0], True, context)
@@ -130,6 +147,25 @@ class Auto(Algorithm):
                 schedule.current = None
             record = records[1]
         return population
+
+    def spare_points(self, n: int, context: Context) -> Array:
+        schedule = _schedule(context)
+        inner = context if schedule.reach is None else schedule.reach.narrowed(context)
+        points = random_points(n, inner)
+        if context.population is not None:  # a few genes away from the best point
+            is_kept = context.rng.random(points.shape) > context.rng.random((n, 1)) ** 2
+            points = np.where(is_kept, context.population.x[0], points)
+        return _kept_linear(points, schedule, context)
+
+    def _opens(self, schedule: Schedule, context: Context) -> bool:
+        """Say whether the variables look like a model's settings, whose plateaus mislead the rest."""
+        if self.opening is None or context.noisy or context.objectives > 1 or schedule.reach:
+            return False
+        sorts = set(context.sorts.tolist())
+        is_tuning = bool(sorts & {"choice", "integer"}) or context.logarithmic.any()
+        return bool(
+            is_tuning and sorts <= {*self.opening.sorts} and len(context.low) <= _MOST_OPENED
+        )
 
     def _stage(self, name: str) -> Any:
         return _noisy_ga() if name == "ga" else getattr(self, name)

@@ -1,4 +1,7 @@
-"""One descent by sequential quadratic programming, from function values alone (Powell, 1978)."""
+"""One descent by sequential quadratic programming, from function values alone (Powell, 1978).
+
+Numbers in brackets are equations of Nocedal and Wright, "Numerical Optimization", second edition.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from deap_ext import Array, Context, Indices, Population, saved_as
-from deap_ext_auto.convergence import Score
-from deap_ext_auto.subproblem import constrained_step
+from deap_ext_auto.common.restarts import Score
+from deap_ext_auto.quasi_newton.subproblem import constrained_step
 
 MOST_VARIABLES, MOST_ENTRIES = 200, 200_000  # the subproblem's matrices are dense
 _PROBE = 1e-8  # of a variable's size: the root of the rounding error, for one-sided differences
@@ -106,9 +109,9 @@ class Sqp:
         shs, sy = float(s @ hs), float(s @ y)
         if 0 < shs < math.inf and math.isfinite(sy):
             if sy < 0.2 * shs:
-                share = 0.8 * shs / (shs - sy)
+                share = 0.8 * shs / (shs - sy)  # (18.15)
                 y, sy = share * y + (1 - share) * hs, 0.2 * shs
-            self.hessian = hessian + np.outer(y, y / sy) - np.outer(hs, hs / shs)
+            self.hessian = hessian + np.outer(y, y / sy) - np.outer(hs, hs / shs)  # (18.16)
 
     def _plan(self) -> bool:
         """Choose the next step. Return False if there is none."""
@@ -125,6 +128,7 @@ class Sqp:
         return bool((np.abs(self.step) * self.width > 1e-14 * np.abs(self.x[self.columns])).any())
 
     def _solve(self, margins: Array) -> tuple[Array, Array] | None:
+        """Return the step and the multipliers of the quadratic programme (18.11)."""
         own, rows = self.x[self.columns], self.slopes[1:]
         inside = _INSIDE * np.abs(rows) @ (np.abs(own) / self.width + 1e-3)
         room = (self.low - own) / self.width, (self.up - own) / self.width

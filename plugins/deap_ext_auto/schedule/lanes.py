@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Population, saved_as
-from deap_ext_auto.convergence import Score, settled
-from deap_ext_auto.stage import Stage
+from deap_ext_auto.common.restarts import Score, Stage, settled
 
 
 @saved_as("auto.lane")

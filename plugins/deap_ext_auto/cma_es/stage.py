@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Field, Indices, Population, saved_as
-from deap_ext_auto.convergence import Score, score, settled
-from deap_ext_auto.covariance import Covariance
-from deap_ext_auto.frame import Frame
-from deap_ext_auto.stage import MOST_GENES, Restarts, Stage, from_fields, numeric_genes, usual_size
-from deap_ext_auto.surrogate import Screening, Surrogate
+from deap_ext_auto.cma_es.surrogate import Screening, Surrogate
+from deap_ext_auto.common.covariance import Covariance
+from deap_ext_auto.common.frame import Frame
+from deap_ext_auto.common.restarts import (
+    MOST_GENES,
+    Restarts,
+    Score,
+    Stage,
+    from_fields,
+    numeric_genes,
+    score,
+    settled,
+    usual_size,
+)
 
 _SIGMA = 0.2  # of each variable's range, so that the first samples cover the box
 _GROWTH, _MOST_GROWTH = 3, 1000  # of the population, from one large restart to the next
@@ -23,7 +32,7 @@ _SHARE_OF_BATCH = 0.68  # the rest is for the stages that run beside it
 
 @saved_as("auto.cma_run")
 @dataclass(eq=False)
-class Search:
+class CmaRun:
     frame: Frame
     strategy: Covariance
     regime: str  # "large" or "small"
@@ -66,7 +75,7 @@ class CmaEs(Stage):
     def _new_restarts(self) -> Regimes:
         return Regimes()
 
-    def _start(self, restarts: Regimes, best: Population, context: Context) -> Search | None:
+    def _start(self, restarts: Regimes, best: Population, context: Context) -> CmaRun | None:
         rng, frame = context.rng, Frame(context, best.x[0], numeric_genes(context))
         if not (d := len(frame.columns)):
             return None
@@ -86,14 +95,14 @@ class CmaEs(Stage):
         centroid = frame.low + rng.uniform(0.1, 0.9, d)
         if at_best:
             centroid = frame.coordinates(best.x[0])
-        search = Search(frame, Covariance(centroid, sigma, size, self.active), regime)
+        search = CmaRun(frame, Covariance(centroid, sigma, size, self.active), regime)
         search.least_deviations = frame.least_deviations(context)
         is_plain = best.violations is None and not context.noisy
         if self.surrogate and is_plain and d <= MOST_MODELLED and _may_model(restarts, context):
             search.model = Surrogate(np.empty((0, d)))
         return search
 
-    def _ask(self, search: Search, context: Context) -> Array:
+    def _ask(self, search: CmaRun, context: Context) -> Array:
         if search.screening is None:
             frame, model = search.frame, search.model
             if (guess := None if model is None else model.optimum()) is not None:
@@ -105,7 +114,7 @@ class CmaEs(Stage):
         return search.points[search.screening.asked]
 
     def _tell(self, restarts: Regimes, batch: Population, record: Score, context: Context) -> bool:
-        search: Search = restarts.search
+        search: CmaRun = restarts.search
         restarts.spent[search.regime] += len(batch)
         if (order := self._ranked(search, restarts, batch, context)) is None:
             return False
@@ -126,7 +135,7 @@ class CmaEs(Stage):
         return strategy.degenerate
 
     def _ranked(
-        self, search: Search, restarts: Regimes, batch: Population, context: Context
+        self, search: CmaRun, restarts: Regimes, batch: Population, context: Context
     ) -> Indices | None:
         """Return the generation's order, once it is known, and note its best and median."""
         model, screening = search.model, search.screening
@@ -154,10 +163,10 @@ class CmaEs(Stage):
                 from_fields(Frame, run["frame"]),
                 from_fields(Covariance, run["strategy"]),
             )
-            restarts.search = Search(frame, strategy, run["regime"], run["scores"])
+            restarts.search = CmaRun(frame, strategy, run["regime"], run["scores"])
 
 
-def _as_evaluated(search: Search, context: Context) -> Array:
+def _as_evaluated(search: CmaRun, context: Context) -> Array:
     """Return the generation as the objective sees it, in units of the variables' ranges."""
     return context.repair(search.points)[:, search.frame.columns] / search.frame.width
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Indices, saved_as
-from deap_ext_auto.covariance import Covariance
+from deap_ext_auto.common.covariance import Covariance
 
 _MARGIN = 0.05  # of a range: the parabola's share of it
 _INTEGER_STEP, _INTEGER_STEPS = 0.2, 3  # deviations: of one integer, and of all of them together
@@ -56,9 +56,10 @@ class Frame:
         return np.where(below < _MARGIN, self.up + _MARGIN - np.sqrt(4 * _MARGIN * below), z)
 
     def drawn_in(self, order: Indices, strategy: Covariance) -> Indices:
-        """Return the order of the last samples, with those far outside the box moved back in it.
+        """Return the order of the last samples, with those far outside the box ranked lower.
 
-        They see the box in a mirror, and a wide search would straddle it and its images.
+        Such samples are reflected into the box. If they ranked by value alone, a wide search
+        would average over several reflections.
         """
         beyond = np.abs(strategy.samples - self.centre) - (0.5 + 3 * _MARGIN)
         if beyond.item(beyond.argmax()) <= 0:

@@ -1,0 +1,1 @@
+"""The stage for the first evaluations of a model's settings."""

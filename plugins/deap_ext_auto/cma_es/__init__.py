@@ -1,0 +1,1 @@
+"""The stage for rugged and ill-conditioned functions."""

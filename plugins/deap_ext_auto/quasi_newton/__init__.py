@@ -1,0 +1,1 @@
+"""The stage for smooth functions and for constraints."""

@@ -1,0 +1,1 @@
+"""`auto` itself: which stages run, and how they share the evaluations."""
