@@ -50,6 +50,12 @@ class Context:
         state: The component's own memory, a dict that checkpoints save.
     """
 
+    __slots__ = (
+        *("_caller", "_calls_of_parts", "_component", "_inputs", "_key", "_log_prefix", "_parents"),
+        *("_parts", "_path", "_rows_of_caller", "_run", "_sees_variables", "_shares", "_sort"),
+        *("_space", "_steered", "rng", "state"),
+    )
+
     def __init__(
         self, run: Run, component: Component | None, state: State, caller: "Context | None" = None
     ) -> None:

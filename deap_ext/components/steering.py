@@ -70,7 +70,7 @@ class Steered(MutableMapping[str, float]):
 def is_numeric(value: Any) -> bool:
     """Say whether a parameter is a number, or a number for each gene."""
     if isinstance(value, (list, tuple, np.ndarray)):
-        return np.ndim(value[:1]) == 1 and bool(len(value)) and all(map(is_numeric, value))
+        return bool(len(value)) and all(np.isscalar(one) and is_numeric(one) for one in value)
     return isinstance(value, (int, float, np.number)) and not isinstance(value, bool)
 
 
@@ -129,7 +129,9 @@ def with_steered(component: Any, values: Mapping[str, float], context: "Context"
 
 def _registered(component: Component, key: str, context: "Context") -> Any:
     value = getattr(component, key)
-    return component.default_for(key, context) if value is None else value
+    if value is None and isinstance(value := component.default_for(key, context), np.ndarray):
+        return tuple(value.tolist())
+    return value
 
 
 def starting_columns(columns: State, registered: State | None) -> State:

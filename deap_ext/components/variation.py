@@ -93,6 +93,8 @@ def vary_part(
             rows = np.arange(len(inputs[0]))
         parents = parents or partial(_inherited, owner, inputs, rows)
     context._rows_of_caller = rows
+    is_watched = owner is not None and caller._run.history.outcomes_by_operator is not None
+    given = _contents(inputs[0]) if is_watched and rows is None else []
     if toolbox is not None and isinstance(inputs[0], list):
         children = toolbox.vary(context, inputs, parents)
     else:
@@ -102,7 +104,8 @@ def vary_part(
                 inputs = tuple(x.astype(float) for x in inputs)
         children = vary(context, inputs, parents)
     if owner is not None and context._shares:
-        owner._calls_of_parts.append((rows, _contents(children[0]), context._shares))
+        made = _contents(children[0]) if given else []
+        owner._calls_of_parts.append((rows, given, made, context._shares))
     return children
 
 
@@ -130,13 +133,23 @@ def _shares(context: "Context", before: list[list[bytes]], children: list[Any]) 
     after = list(map(_contents, children))
     changed = np.array(before, object) != np.array(after, object)
     shares = [Share(context._path, np.arange(len(after[0])), changed)]
-    for rows, made, inner in context._calls_of_parts:
-        places = np.asarray(_places(made, after[0]) if rows is None else rows)
+    for rows, given, made, inner in context._calls_of_parts:
+        places = _traced(given, made, before[0], after[0]) if rows is None else np.asarray(rows)
         for path, own, own_changed in inner:
             found = places[own] >= 0
             flags = np.resize(own_changed[:, found], (len(after), np.count_nonzero(found)))
             shares.append(Share(path, places[own][found], flags))
     return shares
+
+
+def _traced(
+    given: list[bytes], made: list[bytes], before: list[bytes], after: list[bytes]
+) -> Indices:
+    """Find the rows that a part had: by parent and child, else by the child, else by the parent."""
+    places = _places(list(map(bytes.__add__, given, made)), list(map(bytes.__add__, before, after)))
+    for own, everyone in ((made, after), (given, before)):
+        places = np.where(places < 0, _places(own, everyone), places)
+    return places
 
 
 def _contents(group: Any) -> list[bytes]:

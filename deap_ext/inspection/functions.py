@@ -69,7 +69,9 @@ def dependencies(function: Any, seen: set[int] | None = None) -> Iterator[Depend
         if held is None or callable(found.value):
             counts[found.name] += 1
             repeat = counts[found.name]
-            yield found if repeat == 1 else found._replace(name=f"{found.name} ({repeat})")
+            # An object that was looked into stands only for its class.
+            value = found.value if held is None or found.is_code else type(found.value)
+            yield found._replace(name=found.name + f" ({repeat})" * (repeat > 1), value=value)
         waiting.extend((one, depth - 1) for one in held or ())
 
 
@@ -120,7 +122,7 @@ def _held_by(found: Dependency) -> list[Dependency] | None:
     if (
         callable(value)
         and not isinstance(value, FunctionType)
-        and "__wrapped__" in getattr(value, "__dict__", ())
+        and "__wrapped__" in {*vars(cls), *getattr(value, "__dict__", ())}
     ):
         return [Dependency(found.name, value.__wrapped__)]
     is_open = is_users(cls.__module__) or cls.__module__.startswith("deap.")

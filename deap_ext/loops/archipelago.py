@@ -28,7 +28,7 @@ from deap_ext.run.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.fitness import individuals_of, shown_as_worst, weighted
+from deap_ext.toolbox.fitness import individuals_of, members_of, shown_as_worst, weighted
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.workers.dispatch import open_workers
 from deap_ext.workers.pools import Tolerance, WorkerDied
@@ -177,6 +177,10 @@ class Archipelago(Evolution):
                 self.tally.standing,
             )
             found = [*groups["population"], *(groups["pending"] or ())]
+            if valid := list(filter(weighted, found)):
+                self.note_witnesses(
+                    members_of(valid) if self.seeks_front else self.lineage.members(valid)
+                )
             if not self.noisy:
                 front = state["front"] and unbundled(state["front"])["x"][:, 0]
                 found = [

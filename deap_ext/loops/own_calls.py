@@ -78,6 +78,9 @@ class OwnCalls:
 class _Counted:
     """Stands in for the function inside a `partial`."""
 
+    # Slots, because Toolbox.register and functools.wraps copy a function's __dict__.
+    __slots__ = ("__wrapped__", "_calls", "_entry", "_is_active", "intercepts", "values_of")
+
     def __init__(self, entry: partial[Any], calls: OwnCalls) -> None:
         self.__wrapped__, self._entry, self._calls = entry.func, entry, calls
         self.values_of, self.intercepts, self._is_active = calls.values_of, calls.intercepts, True
@@ -122,7 +125,9 @@ def evaluate_of(toolbox: Any, known: Any = None) -> Any:
     entry = getattr(toolbox, "evaluate", None)
     if not isinstance(entry, partial):
         return entry
-    function = entry.func.__wrapped__ if isinstance(entry.func, _Counted) else entry.func
+    function = entry.func
+    while isinstance(function, _Counted):
+        function = function.__wrapped__
     is_known = type(known) is type(entry) and known.func is function and known.args is entry.args
     if is_known and _are_same(known.keywords, entry.keywords):
         return known

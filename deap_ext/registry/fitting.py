@@ -1,6 +1,7 @@
 """Setting up a run, and refusing a component that does not fit it."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from deap_ext.components.component import Component, walk
 from deap_ext.components.context import Context, root_context
 from deap_ext.components.kinds import Crossover, Encoding
 from deap_ext.components.returns import acts_on
-from deap_ext.components.run import Run
+from deap_ext.components.run import History, Run
 from deap_ext.errors import Mismatch, one_of, whole_number
 from deap_ext.registry.building import class_of
 from deap_ext.registry.names import entries, name_of
@@ -40,7 +41,7 @@ def check_fit(run: Run, component: Component) -> None:
     if component.kind == "algorithm" and run.variables is not None:
         require_searchable(component, set(run.variables.sorts.tolist()), run.objectives)
     for part in walk(component):
-        context = Context(run, part, {})
+        context = Context(replace(run, history=History()), part, {})
         if part.needs_bounds:
             context._bounded()
         if component.kind == "algorithm" and hasattr(part, "acts_on"):

@@ -120,7 +120,9 @@ class Operator:
         if table is None:
             return self._vary_unlike(context, inputs, parents)
         context._space, x, n = table.space, table.x, len(inputs[0])
-        if len(inputs) == 1:
+        if not x.size:
+            genes: Any = ()
+        elif len(inputs) == 1:
             genes = table.genes(vary(context, (x,), parents)[0], range(n))
         else:
             first, second = vary(context, (x[:n], x[n:]), parents)

@@ -112,7 +112,7 @@ class Inference:
             for one in rule.consequent
         ]
         results = (
-            one.term.full_label + f" % {one.weight:g}" * (one.weight != 1)
+            one.term.full_label + f" % {one.weight:g}" * bool(one.weight != 1)
             for one in rule.consequent
         )
         return _Rule(

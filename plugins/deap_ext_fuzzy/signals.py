@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from deap_ext import Array, Context, Population
+from deap_ext import Context, Population
 
 Signal: TypeAlias = Callable[[Population, Context], float | None]
 

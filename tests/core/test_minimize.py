@@ -223,7 +223,7 @@ def test_a_wrong_return_is_named(returned, vectorized):
         ({"options": {"size": 10**8}}, "limit on size times genes is 100,000,000"),
         (
             {"algorithm": "fuzzy_ga", "options": {"mutation": "reset_one"}},
-            "needs a mutation with indpb",
+            "steers 'mutate.indpb'.*steers='mutpb'",
         ),
     ],
 )
