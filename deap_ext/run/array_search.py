@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -344,8 +345,11 @@ class ArraySearch(Search):
     def _top_up(self, pending: Pending) -> None:
         """Add new points until no worker is left without one, if the space has enough."""
         missing, m = -len(pending.points) % self.run.batch, self.run.objectives
+        # A branch of the run's generator, so that topping up does not divert the search.
+        branch = np.random.Generator(self.run.rng.bit_generator.jumped())  # type: ignore[attr-defined]
+        context = root_context(replace(self.run, rng=branch), self.algorithm)
         for factor in _TRIES_TO_TOP_UP:
-            made = self.algorithm.spare_points(factor * missing, self._context)
+            made = self.algorithm.spare_points(factor * missing, context)
             spare = self._context.repair(as_rows(made, None, self._genes.dim, self.algorithm))
             if self.store is not None:
                 new = np.array(

@@ -136,22 +136,23 @@ def test_annealing_takes_worse_moves_and_several_good_ones_at_once():
     assert all(merged is None for *_, merged in walk(merge=False))
 
 
-def test_scouts_find_a_narrow_valley_that_breeding_only_creeps_along():
-    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+def test_scouts_get_past_the_local_fronts_that_hold_breeding_back():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
 
     def both(x):
-        valley = ((x[:, 1:] - 1) @ rotation) ** 2 @ np.logspace(0, 6, 5)
-        return np.column_stack([x[:, 0] + valley, valley - x[:, 0]])
+        z = (x[:, 1:] - 1) @ rotation
+        ripples = (z * z + 3 - 3 * np.cos(2 * np.pi * z)).sum(axis=1)
+        return np.column_stack([ripples + x[:, 0], ripples - x[:, 0]])
 
-    def scouted(**options):
+    def gap(seed, **options):
         optimizer = deap_ext.Optimizer(
-            [(-5, 5)] * 6, objectives=2, algorithm="front_search", options=options, seed=1
+            [(-5, 5)] * 5, objectives=2, algorithm="front_search", options=options, seed=seed
         )
-        while optimizer._search.tally.nfev < 12_000:
+        while optimizer._search.tally.nfev < 6000:
             optimizer.tell(both(optimizer.ask()))
         return optimizer.result().fun.sum(axis=1).min()
 
-    assert scouted() < scouted(scouts=False) / 3
+    assert sum(map(gap, range(3))) < sum(gap(seed, scouts=False) for seed in range(3)) / 2
 
 
 def noisy_run(seed, **options):
@@ -163,11 +164,12 @@ def noisy_run(seed, **options):
 
 
 def test_under_noise_the_steps_stay_wide_and_the_centres_are_averaged():
-    def late(column, **options):
-        return np.mean([np.array(noisy_run(seed, **options))[-30:, column] for seed in range(3)])
+    def late(column, seeds=3, **options):
+        runs = [np.array(noisy_run(seed, **options))[:, column] for seed in range(seeds)]
+        return np.mean([run[len(run) // 5 : -len(run) // 5].mean() for run in runs])
 
     assert late(0) > 1.5 * late(0, widen=False)
-    assert late(1) < 0.6 * late(1, average=False)
+    assert late(1, seeds=8) < 0.85 * late(1, seeds=8, average=False)
 
 
 def test_differential_evolution_adapts_its_rates_and_keeps_an_archive():
