@@ -5,29 +5,41 @@ import sys
 import sysconfig
 import traceback
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import deap_ext
-from deap_ext.cli import catalogue, compare, plugins, run
 
-app = typer.Typer(
-    help="Optimise, compare and extend with deap-ext's components.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command("run")(run.run)
-app.command("compare")(compare.compare)
-app.command("list")(catalogue.list_components)
-app.command("describe")(catalogue.describe)
-app.command("plugins")(plugins.list_plugins)
-app.command("new-plugin")(plugins.new_plugin)
-app.command("check")(plugins.check)
+# Each command's module and function. Only the one that is called is imported.
+_COMMANDS = {
+    "run": ("run", "run"),
+    "compare": ("compare", "compare"),
+    "list": ("catalogue", "list_components"),
+    "describe": ("catalogue", "describe"),
+    "plugins": ("plugins", "list_plugins"),
+    "new-plugin": ("plugins", "new_plugin"),
+    "check": ("plugins", "check"),
+}
+
+
+def make_app(called: str = "") -> typer.Typer:
+    """Return the program with the command of that name or, if there is none, with all."""
+    app = typer.Typer(
+        help="Optimise, compare and extend with deap-ext's components.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name in [called] if called in _COMMANDS else _COMMANDS:
+        module, function = _COMMANDS[name]
+        app.command(name)(getattr(import_module(f"deap_ext.cli.{module}"), function))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,7 +48,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -48,7 +59,7 @@ def _options(
 def main() -> None:
     warnings.formatwarning = _format_warning
     try:
-        app(prog_name="deap-ext")
+        make_app(*sys.argv[1:2])(prog_name="deap-ext")
     except Exception as error:
         if os.environ.get("DEAP_EXT_TRACEBACK"):
             raise

@@ -274,7 +274,7 @@ class Context:
     # Calling parts
 
     def of(self, part: Component, key: str | None = None) -> Self:
-        """Return a part's context. Each part has a state of its own, under `key` if one is given."""
+        """Return a part's context, with a state of its own: under `key`, if one is given."""
         own: Self | None = self._parts.get(key or id(part))
         if own is None or own._component is not part or own.state is not self.state.get(own._key):
             own = self._new_part(part, key)
@@ -538,9 +538,10 @@ class Context:
         return self._space
 
     def _with_history(self) -> Run:
+        if self._component is None or self._component.needs_history:
+            return self._run
         owner = self._caller and self._caller._operator_context()
-        readers = [one._component for one in (self, owner) if one is not None]
-        if not any(reader is None or reader.needs_history for reader in readers):
+        if owner is None or not owner._component.needs_history:
             raise TypeError(
                 f"{type(self._component).__name__} reads the run's history. Set needs_history = "
                 "True in its class, so that a toolbox knows to keep one."

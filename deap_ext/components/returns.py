@@ -1,6 +1,7 @@
 """Checking what a component returned: its shape, and that it is of the promised sort."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,14 @@ def are_bits(x: Any) -> bool:
 
 def are_permutations(x: Any) -> bool:
     (ranked := x.copy()).sort()
-    return not np.count_nonzero(ranked != np.arange(x.shape[1]))
+    return bool(ranked.tobytes() == _in_order(x.shape[1], x.dtype) * len(x)) or bool(
+        (ranked == np.arange(x.shape[1])).all()  # -0.0 has other bytes
+    )
+
+
+@lru_cache(maxsize=16)
+def _in_order(d: int, dtype: "np.dtype[Any]") -> bytes:
+    return np.arange(d).astype(dtype).tobytes()
 
 
 def require_sort(made: Array, parents: Sequence[Array], sort: str, maker: object) -> None:

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 # The values of the parents of each input, or a function that looks them up when they are wanted.
 Parents: TypeAlias = tuple[Population, ...] | Callable[[], tuple[Population, ...]]
-_FLOAT, _WHOLE = np.dtype(float), np.dtype(np.intp)
+_WHOLE = np.dtype(np.intp)
+_TWO = "two arrays or lists"
 
 
 class Share(NamedTuple):
@@ -42,16 +43,17 @@ class Share(NamedTuple):
 
 def vary(context: "Context", inputs: tuple[Any, ...], parents: Parents) -> list[Any]:
     """Return the repaired children of the context's operator: rows, or individuals, per input."""
-    is_watched = context._run.history.outcomes_by_operator is not None
-    before = list(map(_contents, inputs)) if is_watched else []
+    run, space = context._run, context._space
+    before = None if run.history.outcomes_by_operator is None else list(map(_contents, inputs))
     context._calls_of_parts = []
     children = call(context, inputs, parents)
-    if (space := context._space) is not None and context._sort != "individuals":
-        if (mode := context._run.repair) == "retry":
+    if space is not None and context._sort != "individuals":
+        if run.repair == "retry":
             _retry(context, children, inputs, parents, space)
-        for i, x in enumerate(inputs):
-            children[i] = repair(children[i], x, space, mode)
-    context._shares = _shares(context, before, children) if is_watched else []
+        children[0] = repair(children[0], inputs[0], space, run.repair)
+        if len(inputs) == 2:
+            children[1] = repair(children[1], inputs[1], space, run.repair)
+    context._shares = [] if before is None else _shares(context, before, children)
     return children
 
 
@@ -63,24 +65,28 @@ def call(context: "Context", inputs: tuple[Any, ...], parents: Parents) -> list[
     if sort in WHOLE and first.dtype is not _WHOLE:
         given = tuple(x.astype(np.intp) for x in inputs)
     try:
-        made = operator(*given, context)
+        if len(inputs) == 1:
+            return [_checked(operator(given[0], context), given, first, sort, operator)]
+        made = operator(given[0], given[1], context)
     except NoRows as error:
         raise TypeError(f"{type(operator).__name__} {error}") from None
-    children = [made] if len(inputs) == 1 else list(as_pair(made, operator, "two arrays or lists"))
-    for i, one in enumerate(children):
-        if sort == "individuals":
-            children[i] = as_individuals(one, len(first), operator)
-            continue
-        if (
-            type(one) is not np.ndarray
-            or one.dtype is not given[0].dtype
-            or one.shape != first.shape
-        ):
-            one = as_rows(one, len(first), first.shape[1], operator)
-        if sort != "numbers":
-            require_sort(one, inputs, sort, operator)
-        children[i] = one if one.dtype is first.dtype else one.astype(first.dtype)
-    return children
+    one, other = made if type(made) is tuple and len(made) == 2 else as_pair(made, operator, _TWO)
+    return [
+        _checked(one, given, first, sort, operator),
+        _checked(other, given, first, sort, operator),
+    ]
+
+
+def _checked(made: Any, given: tuple[Any, ...], model: Any, sort: str, operator: object) -> Any:
+    """Return an operator's children in the form of `model`, or say what is wrong with them."""
+    if sort == "individuals":
+        return as_individuals(made, len(model), operator)
+    is_array = type(made) is np.ndarray and made.dtype is given[0].dtype
+    if not is_array or made.shape != model.shape:
+        made = as_rows(made, len(model), model.shape[1], operator)
+    if sort != "numbers":
+        require_sort(made, given, sort, operator)
+    return made if made.dtype is model.dtype else made.astype(model.dtype)
 
 
 def vary_part(

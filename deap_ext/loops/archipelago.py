@@ -37,7 +37,10 @@ from deap_ext.workers.shipment import Answer, Shipment
 _MOST_LOSSES = 3  # of one island's worker between two migrations; then the island is the cause
 _OF_THE_WHOLE = {
     **dict.fromkeys(("callback", "checkpoint", "state", "max_time", "target", "stall")),
-    **{"workers": 1, "verbose": False, "progress": False, "resume": False},
+    "workers": 1,
+    "verbose": False,
+    "progress": False,
+    "resume": False,
 }
 
 
@@ -302,7 +305,7 @@ class Archipelago(Evolution):
         return sum(max(0, ((self._allowances or [])[i] or 0) - self._spent(i)) for i in waiting)
 
     def _shares(self, waiting: list[int], most: int | None) -> list[int | None]:
-        """Share the budget out by size, so that where it runs out does not depend on the workers."""
+        """Share the budget out by size, so that the workers do not decide where it runs out."""
         allowances: list[int | None] = [None if most is None else 0] * len(self._saved)
         if most is not None:
             sizes = np.cumsum([0, *(self._islands.sizes[i] for i in waiting)]).tolist()

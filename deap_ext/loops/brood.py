@@ -14,7 +14,7 @@ from deap_ext.inspection.content import same_individual
 from deap_ext.ranking.population import Population, without_genes
 from deap_ext.space.arrays import Indices, changed_rows, taken
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import are_plain, as_child, blank_copies, clone, cloner, overwrite
+from deap_ext.toolbox.cloning import are_plain, as_child, clone, cloner, overwrite, plain_copies
 from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import Variation, undecorated
@@ -58,15 +58,20 @@ class IndividualBrood:
             )
 
     def children(self, rows: Indices | None = None) -> list[Any]:
-        children, parents, last = self._as_individuals(), self._originals, len(self._originals) - 1
+        children, parents = self._as_individuals(), self._originals
+        partners = parents + parents[-1:]  # the last one may have none
         are_lists = self._are_plain and isinstance(parents[0], list)
         for i in self._touched if rows is None else self._touched.intersection(rows.tolist()):
             # Crossing may also have turned a child into its other parent.
-            for parent in (parents[i], parents[min(i ^ 1, last)]):
-                if (not are_lists or _may_equal(children[i], parent)) and same_individual(
-                    children[i], parent
-                ):
-                    inherit_fitness(children[i], parent)
+            child, family = children[i], (parents[i], partners[i ^ 1])
+            try:
+                if are_lists and child not in family:
+                    continue  # which rules out most children at the speed of C
+            except (TypeError, ValueError):  # an operator may have put anything in them
+                pass
+            for parent in family:
+                if same_individual(child, parent):
+                    inherit_fitness(child, parent)
                     break
         self._lineage.place_attempts(children)
         if rows is None:
@@ -86,8 +91,9 @@ class IndividualBrood:
             (self._sort, sort) in _FOLLOWS and type(table) is Table and self._fits(sort)
         )
         if table is None or not follows or (table.space is not space and type(table) is Table):
-            if (table := self._read(sort, space)) is None:
-                return None
+            table = self._read(sort, space)
+        if table is None:
+            return None
         operator.table, operator.models, context._space = table, self._originals, table.space
         return context
 
@@ -103,15 +109,14 @@ class IndividualBrood:
         if self._table is not None:
             self._as_individuals()
         current = self._children or self._originals
-        distinct = dict(zip(map(id, current), current, strict=True))  # selection repeats them
-        table = table_of(list(distinct.values()), sort, space, self._lineage.items)
+        distinct, sources = _distinct(current)
+        table = table_of(distinct, sort, space, self._lineage.items)
         if table is not None and table.shares_genes and not self._children:
             self._as_individuals()  # each child needs genes of its own
             return self._read(sort, space)
         if table is not None:
-            places = dict(zip(distinct, range(len(distinct)), strict=True))
-            self._sources = np.array([places[id(one)] for one in current])
-            self._table, self._sort, self._x = table, sort, table.x.take(self._sources, axis=0)
+            self._table, self._sort, self._sources = table, sort, sources
+            self._x = table.x.take(sources, axis=0)
         return table
 
     def _as_individuals(self) -> list[Any]:
@@ -129,7 +134,7 @@ class IndividualBrood:
             )
             self._are_plain = self._clone is clone and are_plain(distinct, type(table) is Table)
             if self._are_plain:
-                self._children = self._plain_copies(rows, genes)
+                self._children = plain_copies(parents, dict(zip(rows, genes, strict=True)))
                 return self._children
             self._children = list(map(self._clone, parents))
             for child, parent in zip(self._children, parents, strict=True):
@@ -138,16 +143,6 @@ class IndividualBrood:
             overwrite(self._children[i], own)
             del self._children[i].fitness.values
         return self._children
-
-    def _plain_copies(self, rows: list[int], genes: Any) -> list[Any]:
-        parents, contents = self._originals, list(self._originals)
-        for i, own in zip(rows, genes, strict=True):
-            contents[i] = own
-        children = blank_copies(parents[0], contents)
-        for child, content, parent in zip(children, contents, parents, strict=True):
-            if content is parent:
-                child.fitness.wvalues = parent.fitness.wvalues
-        return children
 
     def _vary_individuals(self, alias: str, *groups: Indices) -> None:
         children, lineage = self._as_individuals(), self._lineage
@@ -170,7 +165,7 @@ class IndividualBrood:
                     children[i] = child
         for i in chain(*places):
             del children[i].fitness.values
-            self._touched.add(i)
+        self._touched.update(*places)
 
     def _returned(self, alias: str, outputs: Any, inputs: tuple[Any, ...]) -> list[Any]:
         """Return the children of an operator that did not simply hand back what it was given."""
@@ -185,9 +180,11 @@ class IndividualBrood:
         return children
 
 
-def _may_equal(child: Any, parent: list[Any]) -> bool:
-    """Rule out most children at the speed of C. An operator may have put anything in them."""
-    try:
-        return list.__eq__(child, parent)
-    except (TypeError, ValueError):
-        return False
+def _distinct(individuals: list[Any]) -> tuple[list[Any], Indices]:
+    """Return each individual once, since selection repeats them, and where each has gone."""
+    distinct, places, sources = list[Any](), dict[int, int](), []
+    for one in individuals:
+        sources.append(place := places.setdefault(id(one), len(distinct)))
+        if place == len(distinct):
+            distinct.append(one)
+    return distinct, np.array(sources, np.intp)

@@ -50,6 +50,7 @@ from deap_ext.toolbox.fitness import (
     individuals_of,
     is_evaluated,
     members_of,
+    set_values,
     set_violation,
     weighted,
 )
@@ -97,6 +98,7 @@ class Evolution(Search):
         self.rates: Rates = {}
         self.operator_state: OperatorState | None = None
         self._sent: list[Any] = []
+        self._sent_all = False  # of those that were waiting
         self._keys: dict[int, bytes] = {}  # the store's, by the id of a pending individual
         self._objective_draws: bool | None = None  # from the global generators
         self.seed = read_seed(seed_from_random() if seed is None else seed)
@@ -224,6 +226,7 @@ class Evolution(Search):
         self._renew_objective()
         waiting = self._waiting()
         self._sent = (waiting if self.store is None else self._recall(self.store, waiting))[:most]
+        self._sent_all = len(self._sent) == len(waiting)
         if not self._sent:
             return
         own_map, request = self.own_calls.own_map, Request(self._sent, self._objectives(self._sent))
@@ -241,6 +244,8 @@ class Evolution(Search):
         sent, self._sent = self._sent, []
         if (evaluated := self.evaluator.collect()) is not None:
             done = _assign(sent, evaluated)
+            if self.store is None and self._sent_all and len(done) == len(sent):
+                return True
             if self.store is not None and (valid := list(filter(weighted, done))):
                 keys, members = [self._keys[id(one)] for one in valid], self.lineage.members(valid)
                 self.store.add(keys, self.values_of(members), margins_of(members))
@@ -442,6 +447,8 @@ class Evolution(Search):
         waiting = [one for one in self.pending or () if not one.fitness.wvalues]
         if waiting and hasattr(waiting[0].fitness, "constraint_violation"):
             waiting = [one for one in waiting if not is_ruled_out(one)]
+        if len(set(map(id, waiting))) == len(waiting):
+            return waiting
         return list({id(one): one for one in waiting}.values())
 
     # Saving
@@ -543,9 +550,7 @@ def _assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
     for i, twin in changed.items():
         become(individuals[i], twin)
     done = individuals[: len(values)] if places is None else taken(individuals, places)
-    for one, own in zip(done, values):  # noqa: B905
-        if own:
-            one.fitness.values = own
+    set_values(done, values)
     for one, violation in zip(done, () if margins is None else violations(margins).tolist()):  # noqa: B905
         set_violation(one, violation)
     return done

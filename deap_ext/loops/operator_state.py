@@ -127,9 +127,10 @@ class OperatorState:
 
 def warn_of_lost(lost: Sequence[str], consequence: str) -> None:
     if lost:
+        names = ", ".join(name.removesuffix(": ") for name in lost)
         warnings.warn(
-            f"The run changes {', '.join(name.removesuffix(': ') for name in lost)}, {consequence}. If that steers the search, keep "
-            "it in the dict that you pass as state=, or in an attribute of a callable object.",
+            f"The run changes {names}, {consequence}. If that steers the search, keep it in the "
+            "dict that you pass as state=, or in an attribute of a callable object.",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -52,29 +52,39 @@ class Loan:
         with self._lender.turn():
             pass
 
-    @contextmanager
-    def turn(self, interruptible: bool = False) -> Iterator[None]:
+    def turn(self, interruptible: bool = False) -> "_Turn":
         """Hold the lock on the global generators, with this borrower's state in them.
 
         With `interruptible`, another thread may take the lock after waiting a few seconds.
         """
-        me, lock = threading.get_ident(), _lock
-        with lock.free:
+        return _Turn(self, interruptible)
+
+
+class _Turn:
+    def __init__(self, loan: Loan, interruptible: bool) -> None:
+        self._loan, self._interruptible = loan, interruptible
+        self._me, self._lock = threading.get_ident(), _lock
+
+    def __enter__(self) -> None:
+        me, lock, loan = self._me, self._lock, self._loan
+        with lock.guard:
             while lock.thread not in (None, me):
+                lock.is_contended = True
                 if not lock.free.wait(_SECONDS_OF_PATIENCE) and lock.interruptible:
                     break
-            outer = (me, lock.interruptible) if lock.thread == me else (None, False)
-            lock.thread, lock.interruptible = me, interruptible
-            if lock.holder is not self:
-                lock.holder._state, lock.holder = global_state(), self
-                assert self._state is not None
-                set_global_state(self._state)
-        try:
-            yield
-        finally:
-            with lock.free:
-                if lock.thread == me:
-                    lock.thread, lock.interruptible = outer
+            self._outer = (me, lock.interruptible) if lock.thread == me else (None, False)
+            lock.thread, lock.interruptible = me, self._interruptible
+            if lock.holder is not loan:
+                lock.holder._state, lock.holder = global_state(), loan
+                assert loan._state is not None
+                set_global_state(loan._state)
+
+    def __exit__(self, *_: object) -> None:
+        lock = self._lock
+        with lock.guard:
+            if lock.thread == self._me:
+                lock.thread, lock.interruptible = self._outer
+                if lock.is_contended:
                     lock.free.notify()
 
 
@@ -82,7 +92,9 @@ class _Lock:
     """Whose state is in the generators, and which thread is using them."""
 
     def __init__(self, holder: Loan) -> None:
-        self.free = threading.Condition()
+        self.guard = threading.RLock()
+        self.free = threading.Condition(self.guard)
+        self.is_contended = False  # whether a thread has ever had to wait
         self.holder = holder
         self.thread: int | None = None
         self.interruptible = False

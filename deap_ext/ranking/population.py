@@ -73,12 +73,12 @@ class Population:
         return len(self.values if self._objectives is None else self._objectives)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Population":
+        is_listed = type(rows) is np.ndarray and rows.dtype.kind == "i"
         if (x := self.__dict__.get("x")) is not None:
-            is_listed = type(rows) is np.ndarray and rows.dtype.kind == "i"  # `take` is faster
-            x = x.take(rows, 0) if is_listed else x[rows]
+            x = x.take(rows, 0) if is_listed else x[rows]  # `take` is faster
         taken = with_genes(self, x, rows)
         if (everyone := self.individuals) is not None:
-            picks = np.arange(len(everyone))[rows].tolist()
+            picks = (rows if is_listed else np.arange(len(everyone))[rows]).tolist()  # type: ignore[union-attr]
             taken.individuals, taken._read_rows = [everyone[i] for i in picks], self._read_rows
         return taken
 

@@ -97,7 +97,8 @@ class Samples:
 def race(rivals: list[Any], n: int, samples: Samples, sample: Callable[[list[Any]], Any]) -> Any:
     """Return the best rival, by successive halving in at most `n` evaluations.
 
-    Each round gets an equal part of them, and drops the worse half (Karnin, Koren and Somekh, 2013).
+    Each round gets an equal part of them, and drops the worse half of the rivals (Karnin, Koren
+    and Somekh, 2013).
     """
     rivals = rivals[: max(1, n // _SAMPLES_PER_RIVAL)]
     while len(rivals) > 1:

@@ -138,7 +138,9 @@ class Objective:
                     else:
                         value = fun(x, *args) if args else fun(x)
                     if type(value) is tuple and len(value) == usual_length:
-                        is_read = _NUMBERS.issuperset(map(type, value))
+                        is_read = type(value[0]) in _NUMBERS and (
+                            m == 1 or _NUMBERS.issuperset(map(type, value))
+                        )
                     else:
                         is_read = type(value) is usual_type
                     values.append(value if is_read else self._read(value, x, request))

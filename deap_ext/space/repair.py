@@ -1,5 +1,6 @@
 """Bringing children back into the box, and onto whole numbers."""
 
+import math
 from typing import Literal, get_args
 
 import numpy as np
@@ -18,7 +19,7 @@ def repair(x: Array, parents: Array | None, space: Space, mode: str) -> Array:
         x = _ranked(x, space)
     if not space.holds(x):
         low, up = space.outer_low, space.outer_up
-        if np.isnan(x.item(x.argmin())):
+        if math.isnan(x.item(x.argmin())):
             x = np.where(np.isnan(x), low + space.width / 2 if parents is None else parents, x)
         if mode == "reflect":
             x = _reflect(x, space)

@@ -18,6 +18,8 @@ _PAIRS = "one (low, up) pair of numbers per variable, such as [(0, 1)] * 3, or a
 
 _FAR = 1e10  # times a starting value; this stands in for an infinite bound
 
+_FEW_ROWS = 16  # up to here, two ufuncs are faster than `clip`
+
 
 class Space:
     """Validated bounds. `low` and `up` are the user's; operators see `outer_low` and `outer_up`."""
@@ -134,7 +136,7 @@ class Space:
         return not x.size or inside.item(inside.argmin())
 
     def clip(self, x: Array) -> Array:
-        if self._is_cube:
+        if self._is_cube and len(x) > _FEW_ROWS:
             return x.clip(self._floor, self._ceiling)
         clipped: Array = np.maximum(x, self.outer_low)
         return np.minimum(clipped, self.outer_up, out=clipped)

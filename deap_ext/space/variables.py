@@ -277,7 +277,7 @@ def _distinct(name: str, given: Any) -> tuple[Any, ...]:
 
 
 def _places(values: Sequence[Any], items: Sequence[Any]) -> list[int | None]:
-    """Give each value the next free place of that very object, else of its like, else of an equal."""
+    """Place each value at an unused item: that very object, or else a copy, or else an equal."""
     places: list[int | None] = [None] * len(values)
     free = set(range(len(items)))
     for key in (id, lambda one: (type(one), _hashable(one)), _hashable):

@@ -4,7 +4,8 @@ import array
 import copy
 import sys
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -14,89 +15,97 @@ from deap.base import Fitness
 T = TypeVar("T")
 
 IMMUTABLE = frozenset({float, int, bool, str, type(None), np.float64, np.int64, np.bool_})
-_OWN = frozenset({"wvalues", "crowding_dist"})
+_new_list: Any = list.__new__
+_new_object: Any = object.__new__
+_extend = list.extend
 
 
 def clone(individual: T) -> T:
     """Return what `copy.deepcopy` returns, much faster for a flat sequence or a GP tree."""
-    if not is_plain(individual):
+    one: Any = individual
+    cls: Any = type(one)
+    form = _form_of(cls)
+    if not form or len(attributes := one.__dict__) != 1 or "fitness" not in attributes:
         return copy.deepcopy(individual)
-    return _with_genes(individual, individual)  # type: ignore[no-any-return]
+    if form == "tree" or (form == "list" and IMMUTABLE.issuperset(map(type, one))):
+        _extend(twin := _new_list(cls), one)
+    elif form == "array" or (form == "ndarray" and not one.dtype.hasobject):
+        twin = _array_like(one, one)
+    else:
+        return copy.deepcopy(individual)
+    kind: Any = type(fitness := attributes["fitness"])
+    if _is_plain_fitness(kind):
+        twin.fitness = own = _new_object(kind)  # as DEAP's copy, less its constructor's checks
+        own.wvalues = fitness.wvalues
+    else:
+        twin.fitness = copy.deepcopy(fitness)
+    return twin  # type: ignore[no-any-return]
 
 
 def is_tree(individual: Any) -> bool:
     return isinstance(individual, getattr(sys.modules.get("deap.gp"), "PrimitiveTree", ()))
 
 
-def is_plain(individual: Any) -> bool:
-    """Say whether an individual is nothing but genes that copies may share, and a fitness."""
-    attributes = getattr(individual, "__dict__", ())
-    if len(attributes) != 1 or "fitness" not in attributes:
-        return False
-    if isinstance(individual, list):
-        if own_copy := getattr(individual, "__deepcopy__", None):  # DEAP's trees share their nodes
-            return bool(own_copy.__qualname__ == "PrimitiveTree.__deepcopy__")
-        return not hasattr(individual, "__slots__") and IMMUTABLE.issuperset(map(type, individual))
-    if isinstance(individual, np.ndarray):
-        return not individual.dtype.hasobject
-    return isinstance(individual, array.array)
+@lru_cache(maxsize=64)
+def _form_of(cls: type) -> str:
+    """Return "list", "tree", "ndarray" or "array" for a class that can be copied flat, else ""."""
+    if not cls.__dictoffset__:
+        return ""
+    if issubclass(cls, list):
+        if own_copy := getattr(cls, "__deepcopy__", None):  # DEAP's trees share their nodes
+            return "tree" if own_copy.__qualname__ == "PrimitiveTree.__deepcopy__" else ""
+        return "" if hasattr(cls, "__slots__") else "list"
+    if issubclass(cls, np.ndarray):
+        return "ndarray"
+    return "array" if issubclass(cls, array.array) else ""
 
 
-def _with_genes(model: Any, genes: Any) -> Any:
-    """Return a copy of a plain individual with other genes."""
-    cls: Any = type(model)
-    if isinstance(model, list):
-        twin = list.__new__(cls)
-        list.extend(twin, genes)
-    elif isinstance(model, np.ndarray):
-        twin = np.array(genes, dtype=model.dtype).view(cls)
-    else:
-        twin = array.array.__new__(cls, model.typecode, genes)
-    fitness = model.fitness
-    if _is_bare(fitness):
-        # What DEAP's own copy does, less the checks of its constructor.
-        twin.fitness = object.__new__(type(fitness))
-        twin.fitness.wvalues = fitness.wvalues
-    else:
-        twin.fitness = copy.deepcopy(fitness)
-    return twin
+@lru_cache(maxsize=64)
+def _is_plain_fitness(cls: type) -> bool:
+    """Say whether a copy of such a fitness holds its weighted values and nothing else."""
+    return getattr(cls, "__deepcopy__", None) is Fitness.__deepcopy__ and not vars(cls())
+
+
+def _array_like(model: Any, genes: Any) -> Any:
+    if isinstance(model, np.ndarray):
+        return np.array(genes, dtype=model.dtype).view(type(model))
+    return array.array.__new__(type(model), model.typecode, genes)
 
 
 def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool:
-    """Say whether all are plain and of one class. The caller may have seen their genes already."""
-    first = individuals[0]
-    if len(set(map(type, individuals))) > 1 or not is_plain(first):
+    """Say whether all are of one class, with only a fitness and genes that copies may share.
+
+    With `genes_are_plain`, the caller has looked at the genes already.
+    """
+    cls: Any = type(first := individuals[0])
+    kind: Any = type(first.fitness)
+    if not (form := _form_of(cls)) or not _is_plain_fitness(kind) or "fitness" not in vars(first):
         return False
-    if set(map(len, map(vars, individuals))) != {1}:
-        return False
-    if not all(_OWN.issuperset(vars(one.fitness)) for one in individuals):
-        return False
-    if genes_are_plain or is_tree(first):
+    for one in individuals:
+        if type(one) is not cls or len(one.__dict__) != 1 or type(one.fitness) is not kind:
+            return False
+    if form == "ndarray":
+        return not any(one.dtype.hasobject for one in individuals)
+    if form != "list" or genes_are_plain:
         return True
-    if isinstance(first, list):
-        return IMMUTABLE.issuperset(map(type, chain.from_iterable(individuals)))
-    return all(map(is_plain, individuals))
+    return IMMUTABLE.issuperset(map(type, chain.from_iterable(individuals)))
 
 
-def blank_copies(model: Any, rows: Iterable[Any]) -> list[Any]:
-    """Return copies of a plain individual, each with a row as its genes, and with no fitness."""
-    cls, kind, copies = type(model), type(model.fitness), []
-    if not (_is_bare(model.fitness) and isinstance(model, list)):
-        for genes in rows:
-            copies.append(twin := _with_genes(model, genes))
-            del twin.fitness.values
-        return copies
-    new, extend, new_fitness = list.__new__, list.extend, object.__new__
-    for genes in rows:
-        copies.append(twin := new(cls))
-        extend(twin, genes)
-        twin.fitness = new_fitness(kind)
+def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:
+    """Copy individuals that `are_plain`. Those at the keys of `changed` get new genes instead."""
+    cls, kind, copies = type(model := parents[0]), type(model.fitness), []
+    is_list = isinstance(model, list)
+    contents: Any = map(changed.get, range(len(parents)), parents)
+    for parent, genes in zip(parents, contents, strict=True):
+        if is_list:
+            _extend(twin := _new_list(cls), genes)
+        else:
+            twin = _array_like(model, genes)
+        twin.fitness = fitness = _new_object(kind)
+        if genes is parent:
+            fitness.wvalues = parent.fitness.wvalues
+        copies.append(twin)
     return copies
-
-
-def _is_bare(fitness: Any) -> bool:
-    is_deaps = getattr(type(fitness), "__deepcopy__", None) is Fitness.__deepcopy__
-    return is_deaps and _OWN.issuperset(vars(fitness))
 
 
 def overwrite(individual: Any, genes: Any) -> None:

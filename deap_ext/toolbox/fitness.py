@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from deap.base import Fitness
 
 from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SELECTIONS
 from deap_ext.components.tags import saved_as
@@ -27,7 +28,10 @@ class Infeasible(tuple[float, ...]):
 
 
 def weighted(individual: Any) -> tuple[float, ...]:
-    return getattr(getattr(individual, "fitness", None), "wvalues", ())
+    try:
+        return individual.fitness.wvalues  # type: ignore[no-any-return]
+    except AttributeError:
+        return ()
 
 
 def violation_of(individual: Any) -> float:
@@ -42,6 +46,18 @@ def inherit_fitness(child: Any, parent: Any) -> None:
     child.fitness.wvalues = parent.fitness.wvalues
     if hasattr(parent.fitness, "constraint_violation"):
         child.fitness.constraint_violation = parent.fitness.constraint_violation
+
+
+def set_values(individuals: Sequence[Any], values: Sequence[tuple[float, ...]]) -> None:
+    """Set each one's `fitness.values`, unless its values are empty."""
+    kind: Any = type(individuals[0].fitness) if len(individuals) else None
+    is_single = getattr(kind, "values", None) is Fitness.values and len(kind.weights) == 1
+    for one, own in zip(individuals, values):  # noqa: B905
+        if is_single and type(fitness := one.fitness) is kind and own:
+            # DEAP's setter, in a third of the time.
+            fitness.wvalues = (own[0] * fitness.weights[0],)
+        elif own:
+            one.fitness.values = own
 
 
 def set_violation(individual: Any, violation: float) -> None:
@@ -65,7 +81,8 @@ def members_of(
     if Infeasible in set(map(type, rows)):
         broken = np.array([getattr(row, "violation", 0.0) for row in rows])
     if len(weights) == 1:
-        values = np.array([row[0] if row else math.nan for row in rows]) / weights[0]
+        firsts = chain.from_iterable(rows) if all(rows) else (r[0] if r else math.nan for r in rows)
+        values = np.fromiter(firsts, float, len(rows)) / weights[0]
         members = Population(None, values, broken, bool(weights[0] > 0))
     else:
         missing, sizes = (math.nan,) * len(weights), np.abs(weights)

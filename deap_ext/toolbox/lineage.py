@@ -166,10 +166,10 @@ class Lineage:
         return heritage
 
     def after_variation(self, children: Sequence[Any], heritage: Sequence[Any]) -> None:
-        line = self.line
+        births = (line := self.line).births
         for birth in zip(children, heritage):  # noqa: B905
-            line.births[id(birth[0])] = birth
-        if len(line.births) >= line.next_audit and not self.driven:
+            births[id(birth[0])] = birth
+        if len(births) >= line.next_audit and not self.driven:
             self._audit(line)
 
     def heritage(self, individuals: Sequence[Any]) -> list[tuple[float, ...]]:
@@ -218,7 +218,7 @@ class Lineage:
             if self._strangers > _MOST_LINES:
                 self._warn(
                     "No population descends from the one before",
-                    "Give each a toolbox of its own, and select from the very children that you bred",
+                    "Give each a toolbox of its own, and select from the children themselves",
                 )
         if line is not self.line:
             self._switch(line)

@@ -109,7 +109,7 @@ class Operator:
         self.models, self.table = individuals, None
         return members
 
-    def vary(self, context: Context, inputs: tuple[list[Any], ...], parents: Parents) -> list[Any]:
+    def vary(self, context: Context, inputs: tuple[list[Any], ...], parents: Parents) -> Any:
         """Call a crossover or a mutation on lists of individuals, which it changes in place."""
         if (sort := context._sort) == "individuals":
             require_fit(inputs[0], context, None)
@@ -120,16 +120,9 @@ class Operator:
         if table is None:
             return self._vary_unlike(context, inputs, parents)
         context._space, x, n = table.space, table.x, len(inputs[0])
-        if not x.size:
-            genes: Any = ()
-        elif len(inputs) == 1:
-            genes = table.genes(vary(context, (x,), parents)[0], range(n))
-        else:
-            first, second = vary(context, (x[:n], x[n:]), parents)
-            genes = [*table.genes(first, range(n)), *table.genes(second, range(n, 2 * n))]
-        for one, own in zip(everyone, genes):  # noqa: B905
-            overwrite(one, own)
-        return list(inputs)
+        if x.size:
+            table.write(vary(context, (x,) if n == len(x) else (x[:n], x[n:]), parents))
+        return inputs
 
     def individuals_from(self, x: Array, sort: str) -> list[Any]:
         """Return rows as new individuals with no fitness, like those of the current call."""
@@ -328,34 +321,45 @@ class Select(Operator):
 
 
 class Variation(Operator):
-    def _call(self, inputs: tuple[list[Any], ...], overrides: State) -> list[Any]:
-        context = self.context(overrides)
-        self.models = inputs[0]
-        if not self.needs_history or not hasattr(inputs[0][0], "fitness"):
+    def _vary_with_history(self, context: Context, inputs: tuple[list[Any], ...]) -> Any:
+        if not hasattr(inputs[0][0], "fitness"):
             return self.vary(context, inputs, ())
-        lineage = current(self.lineage)
-        heritage = lineage.heritage([own[0] for own in inputs])
-
-        def parents() -> tuple[Population, ...]:
-            return tuple(map(lineage.members, inputs, ([values] for values in heritage)))
-
-        children = self.vary(context, inputs, parents)
+        # An operator that gets the individuals themselves may delete their fitness.
+        known = self._heritage(inputs) if context._sort == "individuals" else None
+        children = self.vary(context, inputs, partial(self._parents, inputs, known))
         for path, _, changed in context._shares:
+            heritage = known or self._heritage(inputs)
             for (child,), flags, values in zip(children, changed, heritage, strict=True):
                 if values and flags.size:
-                    lineage.line.tried.append(Tried(path, child, bool(flags.any()), values))
+                    tried = Tried(path, child, bool(flags.any()), values)
+                    current(self.lineage).line.tried.append(tried)
         return children
+
+    def _heritage(self, inputs: tuple[list[Any], ...]) -> list[tuple[float, ...]]:
+        return current(self.lineage).heritage([own[0] for own in inputs])
+
+    def _parents(self, inputs: tuple[list[Any], ...], heritage: Any) -> tuple[Population, ...]:
+        rows = ([values] for values in heritage or self._heritage(inputs))
+        return tuple(map(current(self.lineage).members, inputs, rows))
 
 
 class Mate(Variation):
     def __call__(self, ind1: Any, ind2: Any, **overrides: Any) -> tuple[Any, ...]:
-        (first,), (second,) = self._call(([ind1], [ind2]), overrides)
-        return first, second
+        context, inputs = self.context(overrides), ([ind1], [ind2])
+        self.models = inputs[0]
+        if self.needs_history:
+            first, second = self._vary_with_history(context, inputs)
+        else:
+            first, second = self.vary(context, inputs, ())
+        return first[0], second[0]
 
 
 class Mutate(Variation):
     def __call__(self, individual: Any, **overrides: Any) -> tuple[Any, ...]:
-        return (self._call(([individual],), overrides)[0][0],)
+        context, self.models = self.context(overrides), (given := [individual])
+        if self.needs_history:
+            return (self._vary_with_history(context, (given,))[0][0],)
+        return (self.vary(context, (given,), ())[0][0],)
 
 
 class Evaluate(Operator):

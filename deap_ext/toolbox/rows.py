@@ -3,12 +3,12 @@
 import array
 import copy
 import itertools
-import operator
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import chain
+from operator import countOf
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,10 @@ from deap_ext.inspection.content import digest
 from deap_ext.registry.fitting import mismatch
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import IMMUTABLE, is_tree
+from deap_ext.toolbox.cloning import IMMUTABLE, is_tree, overwrite
 
 _WHOLE = (int, np.integer, np.bool_)
+_FLOAT, _BYTE = np.dtype(float), np.dtype(np.uint8)
 
 
 class Table:
@@ -46,6 +47,18 @@ class Table:
         """Return rows as the new genes of the individuals at `sources`, in their types."""
         kind = type(self.individuals[0][0])
         return (x if kind is float else x.astype(kind, copy=False)).tolist()
+
+    def write(self, children: Sequence[Array]) -> None:
+        """Change all the individuals in place, to the rows of one array after the other."""
+        i, individuals, is_plain = 0, self.individuals, type(self) is Table
+        are_floats = is_plain and type(individuals[0][0]) is float
+        for x in children:
+            for genes in x.tolist() if are_floats else self.genes(x, range(i, i + len(x))):
+                if is_plain:
+                    individuals[i][:] = genes
+                else:
+                    overwrite(individuals[i], genes)
+                i += 1
 
 
 class _Numbers(Table):
@@ -143,7 +156,7 @@ def table_of(
     """Return individuals as rows of this sort, or None if they are not. `items` are as listed."""
     if sort in WHOLE:
         space = None  # bits and orderings have no use for the toolbox's bounds
-    is_listed = sort == "permutation" and items is not None
+    is_listed = items is not None and sort == "permutation"
     if not is_listed and (x := _plain_rows(individuals, sort, space)) is not None:
         return Table(individuals, x, space)
     if not are_sequences(individuals) or len(set(map(len, individuals))) > 1:
@@ -177,34 +190,34 @@ def are_sequences(individuals: Sequence[Any]) -> bool:
 
 def _plain_rows(individuals: Sequence[Any], sort: str, space: Space | None) -> Any:
     """Read lists of floats, or of small integers, much faster than NumPy does. Else return None."""
-    first = individuals[0]
-    if not isinstance(first, list) or not (d := len(first)) or (space and space.dim != d):
+    first, flat = individuals[0], []
+    if not isinstance(first, list) or not (d := len(first)):
         return None
-    kind, shape, flat = type(first[0]), (len(individuals), d), []
     for one in individuals:
         if not isinstance(one, list) or len(one) != d:
             return None
         flat += one
-    if kind is float:
-        if sort in WHOLE or (space and not space.is_plainly_real):
-            return None
-    elif kind not in (int, bool) or sort == "numbers" or space:
+    kind, shape = type(first[0]), (len(individuals), d)
+    if space is not None and not (kind is float and space.dim == d and space.is_plainly_real):
         return None
     # Real bounds vouch that computed genes are floats, which saves a look at each.
-    if not (space and sort == "numbers") and operator.countOf(map(type, flat), kind) != len(flat):
+    if (space is None or sort != "numbers") and countOf(map(type, flat), kind) != len(flat):
         return None
     try:
-        if kind is float:
-            return np.ndarray(shape, buffer=bytearray(_packer(len(flat))(*flat)))
+        if kind is float and sort not in WHOLE:
+            return np.ndarray(shape, _FLOAT, bytearray(_packer(len(flat))(*flat)))
+        if kind not in (int, bool) or sort == "numbers":
+            return None
         if sort == "permutation" and d > 256:
             x = np.array(flat, np.intp).reshape(shape)
         else:
-            x = np.ndarray(shape, np.uint8, bytearray(flat)).astype(
-                float if sort == "genes" else np.intp
-            )
+            small = bytearray(flat)
+            if sort == "bits" and small.translate(None, b"\0\1"):
+                return None
+            x = np.ndarray(shape, _BYTE, small).astype(_FLOAT if sort == "genes" else np.intp)
     except (struct.error, ValueError, OverflowError):
         return None
-    return x if sort == "genes" or (are_bits if sort == "bits" else are_permutations)(x) else None
+    return x if sort != "permutation" or are_permutations(x) else None
 
 
 @lru_cache(maxsize=256)

@@ -33,7 +33,7 @@ class _Watcher(Wrapper):
     helper: Lineage
 
     def _call(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        """Call the entry, whose decorators may hide an operator of the toolbox this was copied from."""
+        """Call the entry. In a copied toolbox, its decorators may hide the original's operator."""
         if getattr(self.func, "lineage", None) is self.helper or scope.get() is not None:
             return _call(self, *args, **keywords)
         token = scope.set(Scope(self.helper, None))

@@ -66,8 +66,9 @@ class Shipment:
             try:
                 self._payload = dumps(self.work, getattr(self.work, "shared_objects", ()))
             except Exception as error:
+                title = getattr(self.work, "title", "The objective")
                 raise TypeError(
-                    f"{getattr(self.work, 'title', 'The objective')} cannot be sent to worker processes ({error}). Open locks, "
+                    f"{title} cannot be sent to worker processes ({error}). Open locks, "
                     "files and connections inside it, or use workers=1 or a ThreadPoolExecutor."
                 ) from error
         return self._payload

@@ -9,11 +9,12 @@ from deap_ext_classic.mutations import Flip, Gaussian, Polynomial, Reset
 from deap_ext_classic.selections import Best, Roulette, Tournament
 
 __all__ = [
+    "GA",
+    "SBX",
     "Arithmetic",
     "Best",
     "Blend",
     "Flip",
-    "GA",
     "Gaussian",
     "LatinHypercube",
     "Lexicase",
@@ -22,7 +23,6 @@ __all__ = [
     "RandomBits",
     "Reset",
     "Roulette",
-    "SBX",
     "Sobol",
     "Tournament",
     "TwoPoint",

@@ -1,5 +1,7 @@
 """The textbook crossovers."""
 
+from functools import lru_cache
+
 import numpy as np
 
 import deap_ext
@@ -13,6 +15,11 @@ def _mix(a: Array, b: Array, share: Array) -> tuple[Array, Array]:
     """Move each parent that share of the way to the other."""
     step = share * (b - a)
     return a + step, b - step
+
+
+@lru_cache(maxsize=16)
+def _places_of_cuts(d: int) -> Array:
+    return np.array([[[d]], [[d - 1]]], float)
 
 
 class Arithmetic(deap_ext.Crossover):
@@ -33,7 +40,7 @@ class OnePoint(deap_ext.Crossover):
 
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
         n, d = a.shape
-        tail = np.arange(d) >= context.rng.integers(1, max(d, 2), size=(n, 1))
+        tail = np.arange(d) > context.rng.random((n, 1)) * (d - 1)
         return np.where(tail, b, a), np.where(tail, a, b)
 
 
@@ -44,10 +51,11 @@ class TwoPoint(deap_ext.Crossover):
 
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
         n, d = a.shape
-        first = context.rng.integers(1, d + 1, size=(n, 1))
-        second = context.rng.integers(1, max(d, 2), size=(n, 1))
-        second += second >= first
-        between = (np.arange(d) >= first) != (np.arange(d) >= second)
+        cuts = (context.rng.random((2, n, 1)) * _places_of_cuts(d)).astype(np.intp)
+        second = cuts[1]
+        second += second >= cuts[0]  # so that the two differ
+        is_after = np.arange(d) > cuts
+        between = is_after[0] != is_after[1]
         return np.where(between, b, a), np.where(between, a, b)
 
 
@@ -71,7 +79,10 @@ class Blend(deap_ext.Crossover):
     alpha: float = Field(default=0.5, ge=0, description="Widening, as a share of the interval.")
 
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
-        return _mix(a, b, (1 + 2 * self.alpha) * context.rng.random(a.shape) - self.alpha)
+        share = context.rng.random(a.shape)
+        share *= 1 + 2 * self.alpha
+        share -= self.alpha
+        return _mix(a, b, share)
 
 
 class SBX(deap_ext.Crossover):

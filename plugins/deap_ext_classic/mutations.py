@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 import deap_ext
 from deap_ext import Array, Context, Field, Indices
 
-_HALF, _ONE = np.array(0.5), np.array(1.0)  # NumPy is quicker with these than with Python's
+_HALF, _ONE, _TEN = map(np.array, (0.5, 1.0, 10.0))  # NumPy is quicker with these than Python's
 
 
 class _PerGene(deap_ext.Mutation):
@@ -44,7 +44,8 @@ class Gaussian(_PerGene):
             self._require_length(context.dim)
 
     def __call__(self, x: Array, context: Context) -> Array:
-        self._require_length(x.shape[1])
+        if type(self.sigma) is tuple:
+            self._require_length(x.shape[1])
         return super().__call__(x, context)
 
     def default_for(self, parameter: str, context: Context) -> Any:
@@ -60,7 +61,7 @@ class Gaussian(_PerGene):
     def _sigmas(self, columns: Indices, context: Context) -> Array | float:
         if isinstance(self.sigma, tuple):
             return np.array(self.sigma)[columns]
-        return self.sigma or context.width[columns] / 10
+        return self.sigma or context.width[columns] / _TEN
 
     def _changed(self, genes: Array, columns: Indices, context: Context) -> Array:
         return genes + self._sigmas(columns, context) * context.rng.standard_normal(len(genes))

@@ -32,9 +32,9 @@ class ResetOne(deap_ext.Mutation):
 
     def __call__(self, x: Array, context: Context) -> Array:
         n, d = x.shape
-        genes = context.rng.integers(d, size=n)
-        mutants = x.copy()
-        mutants[np.arange(n), genes] = context.rng.uniform(context.low[genes], context.up[genes])
+        draws, mutants = context.rng.random((2, n)), x.copy()
+        genes = (draws[0] * d).astype(np.intp)
+        mutants[np.arange(n), genes] = context.low[genes] + context.width[genes] * draws[1]
         return mutants
 
 

@@ -41,7 +41,7 @@ def _distinct(population: Population, context: Context) -> float:
 
 
 def _diversity(population: Population, context: Context) -> float:
-    """Each gene's deviation counts as a share of its first. Trees and sets count by how many differ."""
+    """Average each gene's deviation as a share of its first. Of trees or sets, count the kinds."""
     try:
         spreads = population.x.std(axis=0)
     except TypeError:

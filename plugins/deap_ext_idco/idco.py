@@ -35,13 +35,12 @@ class Idco(deap_ext.Crossover):
         current, previous = context.population, context.previous
         if current is None or previous is None:
             return self.alpha * a, self.alpha * b
-        momentum = self.gamma * _best_step(current, previous)
-
-        def child(x_k: Array) -> Array:
-            x_l = previous.x[context.rng.integers(len(previous), size=len(x_k))]
-            return self.alpha * x_k + self.beta * (x_k - x_l) + momentum
-
-        return child(a), child(b)
+        x_k, earlier = np.concatenate((a, b)), previous.x
+        x_l = earlier.take((context.rng.random(len(x_k)) * len(earlier)).astype(np.intp), 0)
+        children = self.beta * (x_k - x_l)
+        children += x_k if self.alpha == 1 else self.alpha * x_k
+        children += self.gamma * _best_step(current, previous)
+        return children[: len(a)], children[len(a) :]
 
 
 class Extrapolate(deap_ext.Injector):

@@ -1,61 +1,62 @@
-"""Crossovers of orderings. A child keeps a segment of one parent, and the other gives the rest."""
+"""Crossovers of orderings. A child keeps a segment of one parent, and the other gives the rest.
 
-from abc import abstractmethod
-from typing import Any
+Both children are made at once, from an array of the shape (2, pairs, items).
+"""
+
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 import deap_ext
 from deap_ext import Context, Indices
-from deap_ext_permutation.places import segment, taken
+from deap_ext_permutation.places import row_starts, segment
 
 
-class _AroundSegment(deap_ext.Crossover):
-    acts_on = "permutation"
-
-    def __call__(self, a: Indices, b: Indices, context: Context) -> tuple[Indices, Indices]:
-        first, last = segment(a, context)
-        return self._child(a, b, first, last), self._child(b, a, first, last)
-
-    @abstractmethod
-    def _child(self, keeper: Indices, other: Indices, first: Indices, last: Indices) -> Indices: ...
-
-
-class Order(_AroundSegment):
+class Order(deap_ext.Crossover):
     """Order crossover (OX): the other items follow the segment, in the other parent's order."""
 
     reference = "Davis, 1985"
+    acts_on = "permutation"
 
-    def _child(self, keeper: Indices, other: Indices, first: Indices, last: Indices) -> Indices:
-        d = keeper.shape[1]
+    def __call__(self, a: Indices, b: Indices, context: Context) -> tuple[Indices, Indices]:
+        (first, last), both = segment(a, context), np.array((a, b))
+        starts, places = row_starts(both), _turns(a.shape[1])[last[:, 0]]
         # Rows are turned so that they begin after the segment, and so end with it.
-        turn = np.arange(d) + (last + 1)
-        turn -= d * (turn >= d)
-        child, donors = taken(keeper, turn), taken(other, turn)
-        is_free = np.arange(d) < d - (last - first + 1)
-        child[is_free] = donors[taken(_by_item(child, is_free), donors)]
-        return _by_item(turn, child)
+        turn = places + starts
+        children, is_free = both.take(turn), (places < first) | (places > last)
+        is_wanted = np.empty(both.size, bool)  # by row and item
+        is_wanted[children + starts] = is_free
+        donors = children[::-1]
+        children[np.array((is_free, is_free))] = donors[is_wanted.take(donors + starts)]
+        both.ravel()[turn] = children
+        return both[0], both[1]
 
 
-class PartiallyMatched(_AroundSegment):
+class PartiallyMatched(deap_ext.Crossover):
     """Partially matched crossover (PMX): the other items keep their places where they can."""
 
     reference = "Goldberg and Lingle, 1985"
+    acts_on = "permutation"
 
-    def _child(self, keeper: Indices, other: Indices, first: Indices, last: Indices) -> Indices:
-        places = np.arange(keeper.shape[1])
+    def __call__(self, a: Indices, b: Indices, context: Context) -> tuple[Indices, Indices]:
+        (first, last), both = segment(a, context), np.array((a, b))
+        places, starts = np.arange(a.shape[1]), row_starts(both)
         inside = (places >= first) & (places <= last)
-        is_taken, stand_in = _by_item(keeper, inside), _by_item(keeper, other)
-        child = np.where(inside, keeper, other)
-        rows, columns = np.nonzero(~inside)
-        while (clashes := is_taken[rows, child[rows, columns]]).any():
-            rows, columns = rows[clashes], columns[clashes]
-            child[rows, columns] = stand_in[rows, child[rows, columns]]
-        return child
+        # An item is numbered by its row too, so that one flat table serves all rows.
+        own, others = both + starts, both[::-1] + starts
+        stand_in = np.empty(both.size, np.intp)
+        stand_in[own] = np.where(inside, others, own)
+        children = np.where(inside, own, others).ravel()
+        clashes = np.flatnonzero(~inside & (stand_in[others] != others))
+        while len(clashes):
+            children[clashes] = items = stand_in[children[clashes]]
+            clashes = clashes[stand_in[items] != items]
+        both = children.reshape(both.shape) - starts
+        return both[0], both[1]
 
 
-def _by_item(x: Indices, values: "np.typing.NDArray[Any]") -> "np.typing.NDArray[Any]":
-    """Return a table whose entry `[i, x[i, j]]` is `values[i, j]`."""
-    table = np.empty(x.size, values.dtype)
-    table[x + np.arange(0, x.size, x.shape[1])[:, None]] = values
-    return table.reshape(x.shape)
+@lru_cache(maxsize=16)
+def _turns(d: int) -> Indices:
+    """Return a table whose row i lists the places from i + 1 round to i."""
+    return sliding_window_view(np.arange(1, 2 * d) % d, d)

@@ -36,7 +36,7 @@ class Invert(deap_ext.Mutation):
     def __call__(self, x: Indices, context: Context) -> Indices:
         (first, last), places = segment(x, context), np.arange(x.shape[1])
         inside = (places >= first) & (places <= last)
-        return taken(x, np.where(inside, first + last - places, places))
+        return taken(x, np.where(inside, (first + last) - places, places))
 
 
 class Insert(deap_ext.Mutation):

@@ -43,7 +43,8 @@ def graft(tree: Any, place: slice, branch: list[Any], max_height: int) -> None:
 def grow(pset: Any, kind: Any, height: int, rng: "np.random.Generator") -> list[Any] | None:
     """Return a random subtree of this type and about this height; None if none was found.
 
-    A branch goes on where its type has no terminal, and ends where it has no primitive.
+    A branch goes on where its type has no terminal, and ends where it has no primitive. A random
+    constant is still a class, which the caller must call.
     """
     nodes, wanted = [], [(0, kind)]
     while wanted:
@@ -53,7 +54,7 @@ def grow(pset: Any, kind: Any, height: int, rng: "np.random.Generator") -> list[
         if not choices or depth > height + _MOST_EXTRA_LEVELS:
             return None
         node = choices[int(rng.random() * len(choices))]
-        nodes.append(node() if isinstance(node, type) else node)  # a class is a random constant
+        nodes.append(node)
         if choices is primitives:
             wanted += [(depth + 1, argument) for argument in reversed(node.args)]
     return nodes

@@ -78,11 +78,17 @@ class Regrow(_OnTrees, deap_ext.Mutation):
         return super().check_arguments() | {"pset": sample_set()}
 
     def __call__(self, x: list[Any], context: Context) -> list[Any]:
-        with context.seeded_globals():  # random constants draw from them
-            for tree, (u, v) in zip(x, context.rng.random((len(x), 2)).tolist(), strict=True):
-                start, height = int(u * len(tree)), int(v * (self.max_growth + 1))
-                if branch := grow(self.pset, tree[start].ret, height, context.rng):
-                    graft(tree, subtree_at(tree, start), branch, self.max_height)
+        grown = []
+        for tree, (u, v) in zip(x, context.rng.random((len(x), 2)).tolist(), strict=True):
+            start, height = int(u * len(tree)), int(v * (self.max_growth + 1))
+            if branch := grow(self.pset, tree[start].ret, height, context.rng):
+                grown.append((tree, start, branch))
+        if any(isinstance(node, type) for *_, branch in grown for node in branch):
+            with context.seeded_globals():  # random constants draw from them
+                for *_, branch in grown:
+                    branch[:] = [node() if isinstance(node, type) else node for node in branch]
+        for tree, start, branch in grown:
+            graft(tree, subtree_at(tree, start), branch, self.max_height)
         return x
 
 

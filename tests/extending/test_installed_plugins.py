@@ -107,7 +107,7 @@ for crossover in ("laplace", "dithered_idco", "lxpm:two_point"):
     ext.register("mate", crossover)
     ext.register("mutate", "power")
     population = toolbox.population(n=64)
-    print(best(algorithms.eaSimple(population, toolbox, 0.9, 0.3, 40, verbose=False)[0]))
+    print(best(algorithms.eaSimple(population, toolbox, 0.9, 0.3, 100, verbose=False)[0]))
 """
     values = list(map(float, sandbox.code(TOOLBOX + source, PYTHONWARNINGS="error").stdout.split()))
     assert len(values) == 5

@@ -119,7 +119,7 @@ def test_under_noise_only_the_same_function_goes_on(route, saving):
 
     for budget in (100, 200):
         solve(route, noisy(1), budget, noisy=True, **saving)
-    with pytest.raises(CheckpointError, match="centre.*Under noise"):
+    with pytest.raises(CheckpointError, match=r"centre.*Under noise"):
         solve(route, noisy(2), 300, noisy=True, **saving)
 
 

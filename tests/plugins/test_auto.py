@@ -4,12 +4,12 @@ from deap import cma
 
 import deap_ext
 from deap_ext import testing
-from deap_ext_auto.common.covariance import Covariance
-from deap_ext_auto.quasi_newton.descent import Descent
-from deap_ext_auto.elite_de.differential import Differential
-from deap_ext_auto.common.frame import Frame
-from deap_ext_auto.quasi_newton.subproblem import constrained_step
 from deap_ext_auto.cma_es.surrogate import Surrogate
+from deap_ext_auto.common.covariance import Covariance
+from deap_ext_auto.common.frame import Frame
+from deap_ext_auto.elite_de.differential import Differential
+from deap_ext_auto.quasi_newton.descent import Descent
+from deap_ext_auto.quasi_newton.subproblem import constrained_step
 from kit import BOX, Scripted, members, outcome, rugged
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]

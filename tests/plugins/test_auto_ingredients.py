@@ -273,6 +273,7 @@ def test_a_longer_run_continues_a_shorter_one_through_the_opening(batch, tmp_pat
         return result.x, list(result.logbook)
 
     run(37, checkpoint=tmp_path / "run")
-    assert (resumed := run(160, checkpoint=tmp_path / "run", resume=True)) == run(160)
+    resumed = run(160, checkpoint=tmp_path / "run", resume=True)
+    assert resumed == run(160)
     opening = [row["nevals"] for row in resumed[1] if row["stage"] == "opening"]
     assert sum(opening) == 120 and set(opening[1:]) == {batch}

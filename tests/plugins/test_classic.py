@@ -29,7 +29,7 @@ def test_blend_reaches_past_the_parents_by_alpha():
 
 
 def test_one_point_and_uniform_exchange_genes():
-    assert np.array_equal(call("one_point", A, B, draws=[1]), [[[1, 6, -1]], [[3, 2, 3]]])
+    assert np.array_equal(call("one_point", A, B, draws=[0.3]), [[[1, 6, -1]], [[3, 2, 3]]])
     assert np.array_equal(
         call("uniform", A, B, draws=[[0.1, 0.9, 0.1]]), [[[3, 2, -1]], [[1, 6, 3]]]
     )

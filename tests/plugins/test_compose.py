@@ -99,7 +99,8 @@ def test_each_on_each_sort_in_deaps_loop_and_in_a_resumed_evolve(sort, mutate, t
 
     saving = {"checkpoint": tmp_path / "run", "resume": True, "allow_pickle": True}
     run(4, **saving)
-    assert (resumed := run(10, **saving)) == run(10)
+    resumed = run(10, **saving)
+    assert resumed == run(10)
     for population in (resumed[0], algorithms.eaSimple(*start(), 0.6, 0.4, 10, verbose=False)[0]):
         assert all(one.fitness.values == (cost(one),) for one in population)
         assert min(map(cost, population)) < min(map(cost, start()[0]))

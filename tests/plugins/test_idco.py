@@ -12,7 +12,7 @@ def test_equation_2():
     # best(n) - best(n-1) = (1, 2). The first child draws x_l = (1, 5), and the second (0, 0).
     parameters = {"alpha": 0.9, "beta": 0.2, "gamma": 0.5}
     first, second = call(
-        "idco", [[4, 4]], [[1, 2]], draws=[1, 0], parameters=parameters,
+        "idco", [[4, 4]], [[1, 2]], draws=[[0.9, 0.1]], parameters=parameters,
         generations=[PREVIOUS, CURRENT],
     )  # fmt: skip
     assert first[0] == approx([3.6 + 0.6 + 0.5, 3.6 - 0.2 + 1.0])

@@ -9,7 +9,7 @@ import typer
 
 import deap_ext
 from deap_ext import testing
-from deap_ext.cli.app import app
+from deap_ext.cli.app import make_app
 from deap_ext.registry.names import entries
 from deap_ext_fuzzy import FuzzyRules
 
@@ -57,7 +57,7 @@ def surface():
                 f"{entry.cls.kind} {entry.full_name} {key}" for key in entry.cls.model_fields
             )
     yield from members("deap_ext_fuzzy.FuzzyRules", FuzzyRules)
-    root = typer.main.get_command(app)
+    root = typer.main.get_command(make_app())
     for name, command in {"": root, **root.commands}.items():
         for parameter in command.params:
             for flag in parameter.opts + parameter.secondary_opts:

@@ -95,7 +95,7 @@ def test_each_sort_improves_and_stays_its_sort_with_the_papers_along(setup, loop
 
 def test_order_and_partially_matched_worked_by_hand():
     a, b = np.array([[0, 1, 2, 3, 4, 5]]), np.array([[3, 5, 0, 4, 2, 1]])
-    draws = [[[[0.4]], [[0.0]]]]  # the segment is places 2 and 3
+    draws = [[[[0.4]], [[0.5]]]]  # the segment is places 2 and 3
     assert call("order", a, b, draws=draws)[0].tolist() == [[0, 4, 2, 3, 1, 5]]
     assert call("partially_matched", a, b, draws=draws)[0].tolist() == [[4, 5, 2, 3, 0, 1]]
 
@@ -105,7 +105,7 @@ def test_order_and_partially_matched_worked_by_hand():
     [("swap", [0, 4, 2, 3, 1]), ("invert", [0, 4, 3, 2, 1]), ("insert", [0, 2, 3, 4, 1])],
 )
 def test_the_moves_worked_by_hand(name, expected):
-    assert call(name, np.arange(5)[None], draws=[[[[0.2]], [[0.5]]]]).tolist() == [expected]
+    assert call(name, np.arange(5)[None], draws=[[[[0.2]], [[0.8]]]]).tolist() == [expected]
 
 
 GENES = st.sampled_from([True, 1, 1.0, -0.0, 2**70 + 1, Fraction(1, 3), "a", None, np.float32(0.1)])

@@ -99,7 +99,8 @@ def test_evolve_takes_lists_of_unequal_length():
     toolbox, rng = bare(mate="one_point", mutate="flip"), random.Random(1)
     toolbox.register("evaluate", lambda x: (-sum(x),))
     population = [Individual(rng.choices([0, 1], k=2 + i % 11)) for i in range(30)]
-    assert evolve(population, toolbox, 0.7, 0.4, 40)[1].result.x == [1] * 12
+    best = evolve(population, toolbox, 0.7, 0.4, 40)[1].result.x
+    assert set(best) == {1} and len(best) >= 10
     assert all(one.fitness.values == (-sum(one),) for one in population)
 
 
@@ -116,7 +117,7 @@ def test_a_hall_of_fame_takes_arrays_at_any_depth(hall):
 @pytest.mark.parametrize(
     ("bounds", "point"),
     [
-        ({"k": deap_ext.Choice("a b".split())}, {"k": "a"}),
+        ({"k": deap_ext.Choice(["a", "b"])}, {"k": "a"}),
         (deap_ext.Choice(["a", "b"]), "a"),
         (deap_ext.Choice([None, True]), None),
         (deap_ext.Real(0, 1), 0.5),

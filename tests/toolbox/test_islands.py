@@ -106,7 +106,8 @@ from test_islands import varied
 def cost(x):
     time.sleep(0.002)
     return sum((gene - 1.2) ** 2 for gene in x)
-print(varied(cost, max_evals=900, workers=int(sys.argv[1]), checkpoint="run", checkpoint_every=0, resume=True))
+saving = dict(checkpoint="run", checkpoint_every=0, resume=True)
+print(varied(cost, max_evals=900, workers=int(sys.argv[1]), **saving))
 """
 
 

@@ -8,7 +8,6 @@ import pickle
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import pytest
@@ -302,7 +301,8 @@ def test_a_choice_is_the_very_object_on_any_worker(tmp_path, monkeypatch):
     (tmp_path / "solvers_of_mine.py").write_text(
         "class Solver: bonus = 0\n"
         "ALL = [Solver(), Solver()]\n"
-        "def cost(solver, wanted): return (solver is not wanted) + (wanted is not ALL[1]) - solver.bonus"
+        "def cost(solver, wanted):\n"
+        "    return (solver is not wanted) + (wanted is not ALL[1]) - solver.bonus"
     )
     monkeypatch.syspath_prepend(tmp_path)
     import solvers_of_mine as mine

@@ -158,7 +158,7 @@ class Auto(Algorithm):
         return _kept_linear(points, schedule, context)
 
     def _opens(self, schedule: Schedule, context: Context) -> bool:
-        """Say whether the variables look like a model's settings, whose plateaus mislead the rest."""
+        """Say whether the variables look like a model's settings, which have wide plateaus."""
         if self.opening is None or context.noisy or context.objectives > 1 or schedule.reach:
             return False
         sorts = set(context.sorts.tolist())
