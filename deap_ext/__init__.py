@@ -3,61 +3,74 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pydantic import Field
-
-from deap_ext.components.component import Component
-from deap_ext.components.context import Context
-from deap_ext.components.from_deap import from_deap
-from deap_ext.components.kinds import (
-    Algorithm,
-    Controller,
-    Crossover,
-    Encoding,
-    Initializer,
-    Injector,
-    Mutation,
-    Preset,
-    Problem,
-    Selection,
-    Survival,
-)
-from deap_ext.components.tags import saved_as
-from deap_ext.errors import CheckpointError, PluginError, PluginWarning
-from deap_ext.ranking.population import Population
-from deap_ext.registry.building import create, part, parts
-from deap_ext.registry.hook import Registry, hookimpl
-from deap_ext.space.arrays import Array, Indices
-from deap_ext.space.repair import Repair
-from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
-
-# A plugin needs none of the engine, so it is loaded only when one of these is first used.
-_ON_FIRST_USE = {
-    "api.evolve": ("evolve", "evolve_islands", "iterate"),
-    "api.minimize": ("maximize", "minimize", "pareto"),
-    "api.optimizer": ("Optimizer",),
-    "comparison.compare": ("compare",),
-    "comparison.report": ("Comparison",),
-    "run.results": ("Front", "Result"),
-    "toolbox.cloning": ("clone",),
-    "toolbox.extension": ("Extension", "extend"),
+# Each name is imported on first use, so that a plugin or a worker loads only what it needs.
+_HOMES = {
+    "pydantic": "Field",
+    "deap_ext.api.evolve": "evolve evolve_islands iterate",
+    "deap_ext.api.minimize": "maximize minimize pareto",
+    "deap_ext.api.optimizer": "Optimizer",
+    "deap_ext.comparison.compare": "compare",
+    "deap_ext.comparison.report": "Comparison",
+    "deap_ext.components.component": "Component",
+    "deap_ext.components.context": "Context",
+    "deap_ext.components.from_deap": "from_deap",
+    "deap_ext.components.kinds": "Algorithm Controller Crossover Encoding Initializer Injector "
+    "Mutation Preset Problem Selection Survival",
+    "deap_ext.components.tags": "saved_as",
+    "deap_ext.errors": "CheckpointError PluginError PluginWarning",
+    "deap_ext.ranking.population": "Population",
+    "deap_ext.registry.building": "create part parts",
+    "deap_ext.registry.hook": "Registry hookimpl",
+    "deap_ext.run.results": "Front Result",
+    "deap_ext.space.arrays": "Array Indices",
+    "deap_ext.space.repair": "Repair",
+    "deap_ext.space.variables": "Bits Choice Integer Permutation Real",
+    "deap_ext.toolbox.cloning": "clone",
+    "deap_ext.toolbox.extension": "Extension extend",
 }
 
 if TYPE_CHECKING:
+    from pydantic import Field
+
     from deap_ext.api.evolve import evolve, evolve_islands, iterate
     from deap_ext.api.minimize import maximize, minimize, pareto
     from deap_ext.api.optimizer import Optimizer
     from deap_ext.comparison.compare import compare
     from deap_ext.comparison.report import Comparison
+    from deap_ext.components.component import Component
+    from deap_ext.components.context import Context
+    from deap_ext.components.from_deap import from_deap
+    from deap_ext.components.kinds import (
+        Algorithm,
+        Controller,
+        Crossover,
+        Encoding,
+        Initializer,
+        Injector,
+        Mutation,
+        Preset,
+        Problem,
+        Selection,
+        Survival,
+    )
+    from deap_ext.components.tags import saved_as
+    from deap_ext.errors import CheckpointError, PluginError, PluginWarning
+    from deap_ext.ranking.population import Population
+    from deap_ext.registry.building import create, part, parts
+    from deap_ext.registry.hook import Registry, hookimpl
     from deap_ext.run.results import Front, Result
+    from deap_ext.space.arrays import Array, Indices
+    from deap_ext.space.repair import Repair
+    from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
     from deap_ext.toolbox.cloning import clone
     from deap_ext.toolbox.extension import Extension, extend
 else:
 
     def __getattr__(name: str) -> object:
-        for module, names in _ON_FIRST_USE.items():
-            if name in names:
-                found = globals()[name] = getattr(import_module(f"deap_ext.{module}"), name)
-                return found
+        for module, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(module), name)
+                return globals()[name]
         raise AttributeError(f"module 'deap_ext' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

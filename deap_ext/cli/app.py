@@ -1,5 +1,7 @@
 """The commands put together, and every mistake turned into one message."""
 
+import atexit
+import gc
 import os
 import sys
 import sysconfig
@@ -58,6 +60,9 @@ def _options(
 
 def main() -> None:
     warnings.formatwarning = _format_warning
+    if sys.argv[1:2] == ["list"]:  # it only imports, and looking for garbage takes a fifth of that
+        gc.disable()
+        atexit.register(gc.freeze)
     try:
         make_app(*sys.argv[1:2])(prog_name="deap-ext")
     except Exception as error:
@@ -65,6 +70,8 @@ def main() -> None:
             raise
         print(f"Error: {_explain(error)}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.enable()
 
 
 def _format_warning(message: Any, *_: Any, **__: Any) -> str:

@@ -38,7 +38,8 @@ def list_components(
 ) -> None:
     """List the installed components."""
     kinds = list(KINDS) if kind is None else [one_of("--kind", kind, KINDS)]
-    listed = [entry for kind in kinds for entry in entries() if entry.cls.kind == kind]
+    installed = entries()
+    listed = [entry for kind in kinds for entry in installed if entry.cls.kind == kind]
     if acts_on is not None:
         listed = [
             e for e in listed if _sort(e) == one_of("--acts-on", acts_on, (*ACTS_ON, "parts"))

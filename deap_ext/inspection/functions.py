@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from collections import Counter, deque
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from numbers import Number
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -18,7 +18,6 @@ import numpy as np
 
 _DEEPEST = 8
 _MOST_KEYS = 50  # a larger dict is one piece of data, and not a set of settings
-_INSTALLED = tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 
 
@@ -48,7 +47,12 @@ def is_users(module: str | None) -> bool:
     if (name := module or "").startswith("deap_ext") or name in sys.builtin_module_names:
         return False
     file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return name == "__main__" or not (file.startswith(_INSTALLED) or "-packages" in file)
+    return name == "__main__" or not (file.startswith(_libraries()) or "-packages" in file)
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    return tuple({sysconfig.get_path(key) for key in ("stdlib", "purelib", "platlib")})
 
 
 def dependencies(function: Any, seen: set[int] | None = None) -> Iterator[Dependency]:

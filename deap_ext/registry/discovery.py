@@ -6,7 +6,8 @@ import sys
 import warnings
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
-from importlib.metadata import EntryPoint, entry_points
+from functools import lru_cache
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from threading import RLock
 from typing import Literal
 
@@ -104,10 +105,13 @@ def _discover(found: list[Plugin]) -> None:
 
 
 def _describe(point: EntryPoint) -> Plugin:
-    metadata = point.dist.metadata if point.dist else None
-    if metadata is None:
-        return Plugin(point.name, "unknown", "")
-    return Plugin(point.name, metadata["Name"], metadata["Version"])
+    return Plugin(point.name, *(_name_and_version(point.dist) if point.dist else ("unknown", "")))
+
+
+@lru_cache(maxsize=1)  # the bundled plugins share one, and reading it is slow
+def _name_and_version(distribution: Distribution) -> tuple[str, str]:
+    metadata = distribution.metadata
+    return metadata["Name"], metadata["Version"]
 
 
 def _load(plugin: Plugin, point: EntryPoint) -> None:
