@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from deap_ext.components.context import Context
 
 
+_PLAIN = frozenset({int, float, bool, str, type(None)})
+
+
 class Component(BaseModel):
     """Parameters are pydantic fields. What changes during a run goes in `context.state`.
 
@@ -62,7 +65,8 @@ def walk(component: Component) -> Iterator[Component]:
 def parts_of(component: Component) -> Iterator[tuple[str, Component]]:
     """Yield each component that a field holds, named as in `crossover` or `parts.0`."""
     for name, value in vars(component).items():
-        yield from _parts_in(name, value)
+        if type(value) not in _PLAIN:  # pydantic makes `isinstance` slow
+            yield from _parts_in(name, value)
 
 
 def _parts_in(name: str, value: Any) -> Iterator[tuple[str, Component]]:

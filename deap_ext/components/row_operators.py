@@ -44,7 +44,7 @@ class RowOperators:
     def ask(self, crossover: Component, mutation: Component) -> Array:
         context, ga, population = self._context, self._ga, self._run.history.population
         self._crossover, self._mutation = context.of(crossover), context.of(mutation)
-        rates = context.state.setdefault("rates", dict(self._rates))
+        rates = context.state.get("rates") or context.state.setdefault("rates", dict(self._rates))
         if ga.controller is not None:
             self._check(ga.controller, (ga.selection, crossover, mutation), rates)
             if population is not None:

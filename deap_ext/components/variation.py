@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 # The values of the parents of each input, or a function that looks them up when they are wanted.
 Parents: TypeAlias = tuple[Population, ...] | Callable[[], tuple[Population, ...]]
-_WHOLE = np.dtype(np.intp)
+_WHOLE, _ONE = np.dtype(np.intp), np.array(1, np.intp)
 _TWO = "two arrays or lists"
 
 
@@ -210,9 +210,9 @@ class RowBrood:
     def cross(self, pairs: Indices) -> None:
         if (context := self.crossover) is None:
             return
-        left, right, groups = self.x[::2], self.x[1::2], (2 * pairs, 2 * pairs + 1)
-        inputs = left.take(pairs, axis=0), right.take(pairs, axis=0)
-        left[pairs], right[pairs] = self._vary(context, inputs, groups)
+        x, left = self.x, pairs + pairs
+        right = left + _ONE
+        x[left], x[right] = self._vary(context, (x.take(left, 0), x.take(right, 0)), (left, right))
 
     def mutate(self, rows: Indices) -> None:
         if (context := self.mutation) is None:
@@ -239,5 +239,6 @@ class RowBrood:
         parents = self.parents
         children = vary(context, inputs, lambda: tuple(parents[rows] for rows in groups))
         self._history = context._run.history
-        note_attempts(context, groups, parents)
+        if context._shares:
+            note_attempts(context, groups, parents)
         return children

@@ -98,7 +98,6 @@ class Evolution(Search):
         self.rates: Rates = {}
         self.operator_state: OperatorState | None = None
         self._sent: list[Any] = []
-        self._sent_all = False  # of those that were waiting
         self._keys: dict[int, bytes] = {}  # the store's, by the id of a pending individual
         self._objective_draws: bool | None = None  # from the global generators
         self.seed = read_seed(seed_from_random() if seed is None else seed)
@@ -226,7 +225,6 @@ class Evolution(Search):
         self._renew_objective()
         waiting = self._waiting()
         self._sent = (waiting if self.store is None else self._recall(self.store, waiting))[:most]
-        self._sent_all = len(self._sent) == len(waiting)
         if not self._sent:
             return
         own_map, request = self.own_calls.own_map, Request(self._sent, self._objectives(self._sent))
@@ -244,8 +242,6 @@ class Evolution(Search):
         sent, self._sent = self._sent, []
         if (evaluated := self.evaluator.collect()) is not None:
             done = _assign(sent, evaluated)
-            if self.store is None and self._sent_all and len(done) == len(sent):
-                return True
             if self.store is not None and (valid := list(filter(weighted, done))):
                 keys, members = [self._keys[id(one)] for one in valid], self.lineage.members(valid)
                 self.store.add(keys, self.values_of(members), margins_of(members))

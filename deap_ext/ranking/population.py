@@ -50,6 +50,7 @@ class Population:
     individuals: list[Any] | None = None
     _read_rows: Callable[[Sequence[Any]], Array | None] | None = None  # makes `x` of those
     _children: Mask | None = None
+    _best: int | None = None
 
     def __init__(
         self,
@@ -152,17 +153,19 @@ class Population:
         """The members' indices, best first."""
         return self.keys.argsort(kind="stable")
 
-    @cached_property
+    @property
     def best(self) -> int:
         """The best member's index.
 
         Of several objectives, it is the member of the first front with the least sum of
         objectives, each measured in that front's range.
         """
-        if not self._by_fronts:
-            return int(self.keys.argmin())
-        first = (self.fronts == 0).nonzero()[0]
-        return int(first[fronts.scaled(self.objectives[first]).sum(axis=1).argmin()])
+        if self._best is None and self._by_fronts:
+            first = (self.fronts == 0).nonzero()[0]
+            self._best = int(first[fronts.scaled(self.objectives[first]).sum(axis=1).argmin()])
+        elif self._best is None:
+            self._best = int(self.keys.argmin())
+        return self._best
 
     @cached_property
     def fronts(self) -> Indices:

@@ -29,9 +29,9 @@ class Tournament(deap_ext.Selection):
         keys, draws = population.keys, context.rng.random((k, self.tournsize))
         draws *= float(len(keys))
         entrants = draws.astype(np.intp)
-        winners: Indices = keys[entrants].argmin(axis=1)
+        winners: Indices = keys.take(entrants).argmin(axis=1)
         winners += np.arange(0, entrants.size, self.tournsize)
-        return entrants.ravel()[winners]
+        return entrants.take(winners)
 
 
 class Roulette(deap_ext.Selection):
