@@ -54,6 +54,7 @@ def vary(context: "Context", inputs: tuple[Any, ...], parents: Parents) -> list[
         if len(inputs) == 2:
             children[1] = repair(children[1], inputs[1], space, run.repair)
     context._shares = [] if before is None else _shares(context, before, children)
+    context._inputs = context._parents = ()  # they may be large
     return children
 
 

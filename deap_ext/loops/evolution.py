@@ -109,13 +109,7 @@ class Evolution(Search):
             "weights": weights,
             "noisy": self.noisy,
         }
-        components = (operator.component for operator in self.bridge.operators.values())
-        self.provenance = {
-            "seed": self.seed,
-            "algorithm": self.name,
-            "options": {},
-            "versions": versions(*components),
-        }
+        self.provenance = {"seed": self.seed, "algorithm": self.name, "options": {}, "versions": {}}
 
     def breed(self, members: Any) -> list[Any]:
         """Return the individuals to evaluate, among any that have a fitness already."""
@@ -153,12 +147,17 @@ class Evolution(Search):
                 seed_globals(self.rng)
                 if self.bridge.operators:
                     self.bridge.reset()
-                self.provenance["options"] |= self.describe()
-                self.settings |= self.provenance["options"]
+                self.record_settings()
                 if given["checkpoint"] is not None:
                     self._require_storable()
                     self.operator_state = self.watch()
             yield
+
+    def record_settings(self) -> None:
+        components = (operator.component for operator in self.bridge.operators.values())
+        self.provenance["versions"] = versions(*components)
+        self.provenance["options"] |= self.describe()
+        self.settings |= self.provenance["options"]
 
     def describe(self) -> State:
         return describe_toolbox(self.toolbox)

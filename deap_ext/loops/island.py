@@ -73,6 +73,9 @@ class Island(Breeding):
             with self.operator_state.on_copies():
                 yield
 
+    def record_settings(self) -> None:
+        """The archipelago has them, which spares a worker the search for plugins."""
+
     def adjusted(self, limits: Limits) -> Limits:
         return replace(limits, ends_when_idle=False, gives_up=False)
 

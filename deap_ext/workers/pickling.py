@@ -27,6 +27,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, obj: Any) -> Any:
         if id(obj) in self.homes:
             return _at_home, self.homes[id(obj)], obj.__getstate__()
+        if type(type(obj)).__name__ == "MetaCreator":  # cloudpickle is slow to find no special case
+            return obj.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         metaclass = type(obj).__name__ if isinstance(obj, type) else None
         if metaclass == "MetaCreator":
             return _creator_class, obj.reduce_args

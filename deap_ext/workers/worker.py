@@ -1,6 +1,7 @@
 """What runs in one of our worker processes."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import pickle
@@ -23,7 +24,10 @@ def serve(pipe: Any, parent: int, had_safe_path: bool) -> None:
     if not had_safe_path:
         os.environ.pop(SAFE_PATH, None)
     with contextlib.suppress(EOFError, ConnectionError):
+        gc.disable()  # loading is mostly imports, which make much to search and no garbage
         work = unpack_work(pipe.recv_bytes())
+        gc.freeze()
+        gc.enable()
         pipe.send(Answer([]))
         while message := pipe.recv_bytes():
             if message.startswith(NEW_FUNCTION):

@@ -6,6 +6,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import importlib.util
+import itertools
 import statistics
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from functools import partial
 
 import numpy as np
 from contest import play
+from skfuzzy import control
 
 import deap_ext
 from deap_ext import testing
@@ -56,8 +58,24 @@ def per_ordering(budget):
     return f"{(timeit.timeit(run, number=1) - own) / budget * 1e6:.0f} µs"
 
 
-def controller(name):
-    rules, rng = deap_ext.create(name), np.random.default_rng(1)
+def twenty_seven_rules():
+    """Return a rule base with a rule for each combination of three inputs' three terms."""
+    inputs = [
+        control.Antecedent(np.linspace(0, up, 101), label)
+        for label, up in (("diversity", 1.5), ("distinct", 1.5), ("stall", 5000))
+    ]
+    output, terms = control.Consequent(np.linspace(0, 1, 101), "mutpb"), ["low", "middle", "high"]
+    for variable in (*inputs, output):
+        variable.automf(names=terms)
+    rules = [
+        control.Rule(inputs[0][a] & inputs[1][b] & inputs[2][c], output[terms[i % 4 % 3]])
+        for i, (a, b, c) in enumerate(itertools.product(terms, repeat=3))
+    ]
+    return control.ControlSystem(rules)
+
+
+def controller(name, **parameters):
+    rules, rng = deap_ext.create(name, **parameters), np.random.default_rng(1)
     population = deap_ext.Population(rng.random((100, 30)), rng.random(100))
     context = testing.make_context(rules, generations=[population, population])
     call = partial(rules, population, 0.5, 0.05, context)
@@ -98,5 +116,7 @@ if __name__ == "__main__":
     cost = per_ordering(200 if quick else 100_000)
     print(f"| `auto`, per evaluation of an ordering of 50 | {cost} |")
     print(f"| `fuzzy`, per generation of 100 | {controller('fuzzy')} |")
+    cost = controller("fuzzy_rules", system=twenty_seven_rules())
+    print(f"| `fuzzy_rules` with three inputs and 27 rules, per generation of 100 | {cost} |")
     print(f"| `deap-ext list` | {listing(1 if quick else 9)} |")
     print(f"| Peak memory of `ga` at 10,000 x 1,000 | {memory(100 if quick else 10_000)} |")
