@@ -1,4 +1,4 @@
-"""Running any solver under the same referee, for the BBOB and NIST benchmarks.
+"""Running any solver under the same referee, for the benchmarks of `auto`.
 
 A solver is `pycma`, `scipy`, or a deap-ext algorithm with options: `auto,local=none`.
 """
@@ -22,7 +22,14 @@ class Whistle(BaseException):
 
 
 def play(solver, function, bounds, budget, goal, seed):
-    """Return the best value after each evaluation. A solver that stops early is started again."""
+    """Return the best value after each evaluation, of a solver that is given by its name."""
+    start = {"pycma": pycma, "scipy": scipy_de}.get(solver, ours)
+    box = np.array(bounds, dtype=float)
+    return referee(lambda own, seed: start(solver, own, box, seed), function, budget, goal, seed)
+
+
+def referee(solve, function, budget, goal, seed):
+    """Call `solve(function, seed)` again and again until the budget is spent or the goal met."""
     values = []
 
     def refereed(x):
@@ -31,11 +38,33 @@ def play(solver, function, bounds, budget, goal, seed):
             raise Whistle
         return value
 
-    start = {"pycma": pycma, "scipy": scipy_de}.get(solver, ours)
     with contextlib.suppress(Whistle), warnings.catch_warnings(action="ignore"):
         for attempt in itertools.count():
-            start(solver, refereed, np.array(bounds, dtype=float), seed + 1_000_003 * attempt)
+            solve(refereed, seed + 1_000_003 * attempt)
     return np.fmin.accumulate(values)
+
+
+def print_scores(heading, marks, solvers, score, cases):
+    """Print the mean of `score(solver, *case)` at each mark, with a row for each solver.
+
+    Beside a later solver's mean stands its difference from the first one's, with the standard
+    error over the cases.
+    """
+    print(f"| {heading} |", " | ".join(f"{mark:,}" for mark in marks), "|")
+    first = None
+    for solver in solvers:
+        scores = np.transpose(in_parallel(score, [(solver, *case) for case in cases]))
+        if first is None:
+            first, cells = scores, [f"{row.mean():.3f}" for row in scores]
+        else:
+            cells = map(_with_difference, scores, first)
+        print(f"| {solver} |", " | ".join(cells), "|", flush=True)
+
+
+def _with_difference(own, first):
+    differences = own - first
+    error = differences.std(ddof=1) / np.sqrt(len(differences))
+    return f"{own.mean():.3f} ({differences.mean():+.3f} ± {error:.3f})"
 
 
 def in_parallel(function, jobs):
@@ -43,20 +72,21 @@ def in_parallel(function, jobs):
         return list(pool.map(function, *zip(*jobs, strict=True)))
 
 
-def ours(solver, function, bounds, seed):
+def ours(solver, function, bounds, seed, max_evals=10**9, **keywords):
     name, *settings = solver.split(",")
     options = dict(setting.split("=") for setting in settings)
     for key, text in options.items():
         with contextlib.suppress(ValueError):
             options[key] = json.loads(text)
-    deap_ext.minimize(
+    return deap_ext.minimize(
         function,
         bounds,
         algorithm=name,
         options=options,
         seed=seed,
-        max_evals=10**9,
+        max_evals=max_evals,
         progress=False,
+        **keywords,
     )
 
 
