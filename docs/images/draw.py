@@ -17,7 +17,9 @@ def from_page(page, picture, last_line=""):
     code = "".join(block for _, block in BLOCK.findall((HERE / page).read_text()))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         # The tutorial's plugin is not installed here, so its class stands in for its name.
-        code = code.replace('"mutate", mutation', '"mutate", Leap if mutation == "leap" else mutation')
+        code = code.replace(
+            '"mutate", mutation', '"mutate", Leap if mutation == "leap" else mutation'
+        )
         exec(code + last_line, {"__name__": "__main__"})
         shutil.copy(picture, HERE)
 

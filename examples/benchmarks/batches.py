@@ -18,7 +18,9 @@ def pycma(function, seed):
     import cma
 
     start = np.random.default_rng(seed).uniform(-4, 4, DIM)
-    cma.fmin2(function, start, 2, {"bounds": [-5, 5], "popsize": BATCH, "seed": seed, "verbose": -9})
+    cma.fmin2(
+        function, start, 2, {"bounds": [-5, 5], "popsize": BATCH, "seed": seed, "verbose": -9}
+    )
 
 
 def score(solver, number, instance, marks):

@@ -26,7 +26,9 @@ def pycma(counts, function, seed):
     low, up = np.r_[[-0.49] * INTEGERS, [-5] * REALS], np.r_[counts - 0.51, [5] * REALS]
     options = {"bounds": [low.tolist(), up.tolist()], "CMA_stds": up - low, "verbose": -9}
     options |= {"integer_variables": list(range(INTEGERS)), "seed": seed}
-    cma.fmin2(function, partial(np.random.default_rng(seed).uniform, low, up), 0.2, options, restarts=9)
+    cma.fmin2(
+        function, partial(np.random.default_rng(seed).uniform, low, up), 0.2, options, restarts=9
+    )
 
 
 def catcma(counts, function, seed):
