@@ -3,6 +3,8 @@
 import contextlib
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,7 +22,7 @@ def from_page(page, picture, last_line=""):
         code = code.replace(
             '"mutate", mutation', '"mutate", Leap if mutation == "leap" else mutation'
         )
-        exec(code + last_line, {"__name__": "__main__"})
+        subprocess.run([sys.executable, "-c", code + last_line], check=True)
         shutil.copy(picture, HERE)
 
 

@@ -35,9 +35,7 @@ class Explanation:
 
     def __str__(self) -> str:
         fired = [f"{strength:8.2f}  {text}" for text, strength in self.rules if strength > 0]
-        idle = [f"{0:8.2f}  {len(self.rules) - len(fired)} other rules"] * (
-            len(fired) < len(self.rules)
-        )
+        idle = [f"{0:8.2f}  all others"] if len(fired) < len(self.rules) else []
         values = [f"{label} = {value:.4g}" for label, value in self.outputs.items()]
         return "\n".join(["Strength  Rule", *fired, *idle, "", *(values or ["Nothing changes."])])
 
