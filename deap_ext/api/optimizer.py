@@ -86,10 +86,8 @@ class Optimizer:
                 "tell() was given the points themselves as `values`. It takes only their values, "
                 "in the order of ask(): tell(values), or tell(values, violations)."
             )
-        values, margins = (
-            read_values("The argument `values`", values, n, search.run.objectives),
-            None,
-        )
+        values = read_values("The argument `values`", values, n, search.run.objectives)
+        margins = None
         if violations is not None:
             table = None if is_truth(violations) else as_floats(violations)
             if table is None or table.ndim not in (1, 2) or len(table) != n:

@@ -174,11 +174,9 @@ class Archipelago(Evolution):
 
     def settle(self) -> None:
         for state in filter(None, self._saved):
-            groups, improved_in, before = (
-                state["individuals"],
-                self.tally.improved_in,
-                self.tally.standing,
-            )
+            groups = state["individuals"]
+            improved_in = self.tally.improved_in
+            before = self.tally.standing
             found = [*groups["population"], *(groups["pending"] or ())]
             if valid := list(filter(weighted, found)):
                 self.note_witnesses(
@@ -203,10 +201,8 @@ class Archipelago(Evolution):
                     self._epoch(i, self._end_of_epoch(), max(1, self._spent(i))), []
                 )
                 island.finish()
-                state["tally"], state["individuals"] = (
-                    island.tally.dump(),
-                    island._individuals().content,
-                )
+                state["tally"] = island.tally.dump()
+                state["individuals"] = island._individuals().content
         states = list(filter(None, self._saved))
         self._sum_up([state and state["tally"]["logbook"] for state in self._saved])
         self.tally.generations = max(state["tally"]["generations"] for state in states)

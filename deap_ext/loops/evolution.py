@@ -70,11 +70,9 @@ class Evolution(Search):
         self, population: list[Any], toolbox: Any, given: State, storage: Storage, seed: Seed
     ) -> None:
         self.population, self.toolbox, self.bridge = population, toolbox, Bridge.of(toolbox)
-        self.stats, self.halloffame, self.verbose = (
-            given["stats"],
-            given["halloffame"],
-            given["verbose"],
-        )
+        self.stats = given["stats"]
+        self.halloffame = given["halloffame"]
+        self.verbose = given["verbose"]
         self.storage, self.noisy, self._given = storage, bool(given["noisy"]), given
         self.state: dict[Any, Any] = {} if given["state"] is None else given["state"]
         self._originals = dict(self.state)

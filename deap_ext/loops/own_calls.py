@@ -25,12 +25,10 @@ class OwnCalls:
     """
 
     def __init__(self, toolbox: Any, tally: Tally, values_of: _Values, intercepts: bool) -> None:
-        self._toolbox, self.tally, self.values_of, self.intercepts = (
-            toolbox,
-            tally,
-            values_of,
-            intercepts,
-        )
+        self._toolbox = toolbox
+        self.tally = tally
+        self.values_of = values_of
+        self.intercepts = intercepts
         self._counted: list[_Counted] = []
         self._entries: State = {}
 

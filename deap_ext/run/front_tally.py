@@ -110,11 +110,9 @@ class FrontTally(Tally):
         best = int(np.lexsort([violations, failed])[0])
         standing = float(failed[best]), float(violations[best])
         if self.standing is None or standing < self.standing:
-            self.standing, self.violation, self.improved_in = (
-                standing,
-                standing[1],
-                self.generations,
-            )
+            self.standing = standing
+            self.violation = standing[1]
+            self.improved_in = self.generations
             self.x, self.values = point(best), evaluated.objectives[best].tolist()
             self.fun = math.nan if failed[best] else 0.0
 

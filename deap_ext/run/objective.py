@@ -110,13 +110,11 @@ class Objective:
         return stacked(tables)
 
     def _one_by_one(self, request: Request, results: list[Scores]) -> None:
-        points, m, space, fun, args = (
-            request.points,
-            request.objectives,
-            self.space,
-            self.fun,
-            self.args,
-        )
+        points = request.points
+        m = request.objectives
+        space = self.space
+        fun = self.fun
+        args = self.args
         is_constrained = bool(self.constraints) and not request.is_raw
         usual_type = float if space is not None and m == 1 else None
         usual_length = m if space is None else -1

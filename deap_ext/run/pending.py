@@ -39,10 +39,8 @@ class Pending:
         if sifted is None:
             return cls(genes, values, None, genes, np.arange(n))
         values[sifted.known] = sifted.values
-        margins, rows = (
-            with_rows(None, n, sifted.known, sifted.margins),
-            np.array(sifted.new, np.intp),
-        )
+        margins = with_rows(None, n, sifted.known, sifted.margins)
+        rows = np.array(sifted.new, np.intp)
         return cls(genes, values, margins, taken(genes, rows), rows, sifted.repeats)
 
     @property

@@ -254,10 +254,8 @@ class Rig:
     def _problem(self, members: Population, context: Context) -> None:
         self._watch(rows := context.repair(members.x))
         given = rows if self.space.layout is None else self.space.columns(rows)
-        values, m = (
-            np.asarray(self.component.evaluate(given)),
-            len(self.component.objectives or "1"),
-        )
+        values = np.asarray(self.component.evaluate(given))
+        m = len(self.component.objectives or "1")
         self._keep(values[..., None] if m == 1 else values, len(members), m)
         for constraint in self.component.constraints:
             table = np.column_stack([constraint(given)])

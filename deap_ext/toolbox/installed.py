@@ -43,10 +43,8 @@ class Installed:
                 f"update() needs the {len(self._batch)} individuals of the last generate(), each "
                 f"with a fitness. It got {len(population)} individuals."
             )
-        values, broken = (
-            np.array([one.fitness.values for one in batch]),
-            members_of(batch).violations,
-        )
+        values = np.array([one.fitness.values for one in batch])
+        broken = members_of(batch).violations
         margins = None if broken is None else broken[:, None]
         self.search.tell(values if values.shape[1] > 1 else values[:, 0], margins)
         self._batch = []

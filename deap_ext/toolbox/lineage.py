@@ -115,10 +115,8 @@ class Lineage:
         if self.is_followed and not self.driven:
             is_related = line.births or line.overlap(individuals)
             line.unrelated = () if is_related else line.values
-            line.members, line.values = (
-                list(individuals),
-                [one.fitness.wvalues for one in individuals],
-            )
+            line.members = list(individuals)
+            line.values = [one.fitness.wvalues for one in individuals]
             line.known = {*map(id, individuals), *map(id, filter(None, line.values))}
         line.founders, line.births, line.tried, line.next_audit = (), {}, [], _FIRST_AUDIT
 

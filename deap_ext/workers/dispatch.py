@@ -40,10 +40,8 @@ class Dispatcher:
         def take(i: int, answer: Answer) -> None:
             if (tolerance := self._tolerance) and answer.is_lost and answer.error:  # noqa: SIM102
                 if tolerance.of_crashes or isinstance(answer.error, TimedOut):
-                    answer.results, answer.error = (
-                        tolerance.stand_in(arguments[i], answer.error),
-                        None,
-                    )
+                    answer.results = tolerance.stand_in(arguments[i], answer.error)
+                    answer.error = None
             receive(i, answer)
 
         self.pool.run(arguments, collector := Collector(take))

@@ -109,10 +109,8 @@ class FuzzyRules(deap_ext.Controller):
     def check_arguments(cls) -> dict[str, Any]:
         if cls.control_system is not FuzzyRules.control_system:
             return {}
-        stall, rate = (
-            Variable("stall", ("no", "long"), 0, 5),
-            Variable("mutpb", ("low", "high"), 0.3, 0.6),
-        )
+        stall = Variable("stall", ("no", "long"), 0, 5)
+        rate = Variable("mutpb", ("low", "high"), 0.3, 0.6)
         distinct = Variable("distinct", ("few", "all"), 0, 1)
         return {"system": build_system(stall, distinct, (rate, ("high low", "high high")))}
 

@@ -146,3 +146,19 @@ def test_new_plugin_refuses(cli, tmp_path, arguments, message):
     (tmp_path / "taken" / "work.txt").write_text("mine")
     assert message in cli("new-plugin", *arguments, status=1).stderr
     assert [path.name for path in tmp_path.rglob("*")] == ["taken", "work.txt"]
+
+
+def test_a_plugin_that_looks_up_another_may_be_imported_first(tmp_path, sandbox):
+    (info := tmp_path / "variant-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: variant\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[deap_ext]\nvariant = variant\n")
+    (tmp_path / "variant.py").write_text(
+        "import deap_ext\n"
+        "class Own(type(deap_ext.create('sbx'))): 'A variant.'\n"
+        "@deap_ext.hookimpl\n"
+        "def deap_ext_register(registry): registry.add('own', Own)\n"
+    )
+    done = sandbox.code(
+        "import variant, deap_ext; print(repr(deap_ext.create('own')))", cwd=tmp_path
+    )
+    assert (done.stdout[:4], done.stderr) == ("Own(", "")

@@ -130,6 +130,25 @@ WRITERS = {name: partial(minimize, name) for name in ALGORITHMS} | {
 FORMAT_1 = list(WRITERS)
 WRITERS |= {"auto_batch": partial(minimize, "auto", batch=10)}
 FORMAT_2 = [name for name in WRITERS if name.startswith(("auto", "evolve", "opt")) or name == "ga"]
+
+
+def islands(fun, path, budget):
+    toolbox, _ = toolbox_with(fun, mutate="gaussian", adapt="fuzzy_step")
+    _, logbook = deap_ext.evolve_islands(
+        [toolbox.population(n=10) for _ in range(3)], toolbox, 0.8, 0.5, verbose=False,
+        every=4, seed=1, cache=True, max_evals=budget, checkpoint=path, resume=True,
+    )  # fmt: skip
+    return logbook, logbook.result.x, logbook.result.fun
+
+
+def parts(fun):
+    mix = "mutation_mix", {"parts": ["gaussian", ("hill_climb", {"tries": 2})]}
+    toolbox, _ = toolbox_with(fun, mutate=mix, adapt=("fuzzy_balance", {}))
+    return toolbox.population(n=20), toolbox
+
+
+WRITERS |= {"islands": islands, "evolve_parts": partial(evolve, parts, cache=True)}
+PINNED = {1: FORMAT_1, 2: FORMAT_2, 3: [*FORMAT_2, "islands", "evolve_parts"]}
 POINTS = {"evolve_trees": outputs, "evolve_sets": sorted}
 
 
@@ -137,7 +156,7 @@ def plain(value):
     return value["value"][1] if isinstance(value, dict) else value
 
 
-@pytest.fixture(params=[*(f"1/{name}" for name in FORMAT_1), *(f"2/{name}" for name in FORMAT_2)])
+@pytest.fixture(params=[f"{version}/{name}" for version in PINNED for name in PINNED[version]])
 def pinned(request, tmp_path):
     """A pinned file's name, a copy of it, and its accounts as they stand in its JSON."""
     path = Path(shutil.copy(HERE / f"format_{request.param}.ckpt", tmp_path))
@@ -147,28 +166,36 @@ def pinned(request, tmp_path):
     return request.param[2:], path, document["content"]["tally"]
 
 
-def rechecks(tally):
-    """Under another Python the objective's code looks new, so the best point is tried again."""
-    return [[], [tally["fun"]]] if sys.version_info[:2] != WRITTEN_BY else [[]]
+def are_rechecks(values, tally):
+    """Under another Python the objective's code looks new, so a few points are tried again."""
+    return not values or (
+        sys.version_info[:2] != WRITTEN_BY and len(values) <= 6 and tally["fun"] in values
+    )
+
+
+def begins_as_saved(logbook, tally):
+    rows = tally["logbook"]["rows"]
+    return len(rows) >= tally["generations"] and list(logbook)[: len(rows)] == rows
 
 
 def test_a_released_file_opens_with_its_log_best_point_and_budget(pinned):
     name, path, tally = pinned
     for _ in range(2):  # the second time, from the file that the first one wrote
         logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, SAVED_AT)
-        assert counted.values in rechecks(tally)
+        assert are_rechecks(counted.values, tally)
         assert sum(logbook.select("nevals")) == tally["nfev"] >= SAVED_AT
-        assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
-        assert fun == tally["fun"] == rugged(POINTS.get(name, list)(x))
-        assert name.startswith("evolve") or np.array_equal(x, plain(tally["x"]))
+        assert begins_as_saved(logbook, tally)
+        assert fun == rugged(POINTS.get(name, list)(x)) <= tally["fun"]
+        assert fun == tally["fun"] or name == "islands"  # an island may have found a better since
+        assert name.startswith(("evolve", "islands")) or np.array_equal(x, plain(tally["x"]))
 
 
 def test_a_released_file_goes_on(pinned):
     name, path, tally = pinned
     logbook, x, fun = WRITERS[name](counted := Counted(rugged), path, 2 * SAVED_AT)
-    assert list(logbook)[: tally["generations"]] == tally["logbook"]["rows"]
+    assert begins_as_saved(logbook, tally)
     assert 0 < (spent := sum(logbook.select("nevals")) - tally["nfev"]) <= len(counted.values)
-    assert counted.values[:-spent] in rechecks(tally)
+    assert are_rechecks(counted.values[:-spent], tally)
     assert name.endswith("noisy") or rugged(POINTS.get(name, list)(x)) == fun <= tally["fun"]
 
 
@@ -187,9 +214,10 @@ def ordering(path, budget):
     )
 
 
-def test_a_released_front_and_ordering_open_and_go_on(tmp_path):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_released_front_and_ordering_open_and_go_on(version, tmp_path):
     for run, score in ((front, lambda r: -r.hypervolume([9, 11])), (ordering, lambda r: r.fun)):
-        path = shutil.copy(HERE / f"format_2/{run.__name__}.ckpt", tmp_path)
+        path = shutil.copy(HERE / f"format_{version}/{run.__name__}.ckpt", tmp_path)
         saved, longer = run(path, 1), run(path, 2 * SAVED_AT)
         assert (saved.nfev, longer.nfev) == (SAVED_AT, 2 * SAVED_AT)
         assert score(longer) <= score(saved) < -50
@@ -197,5 +225,5 @@ def test_a_released_front_and_ordering_open_and_go_on(tmp_path):
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        writer = partial(WRITERS[name], rugged) if name in WRITERS else globals()[name]
+        writer = partial(WRITERS[name], Counted(rugged)) if name in WRITERS else globals()[name]
         writer(HERE / f"format_{VERSION}/{name}.ckpt", SAVED_AT)

@@ -1,6 +1,6 @@
-"""Files of 1.1.0 that hold, between them, every class that it could save.
+"""Files of each release since 1.1.0 that hold, between them, every class that it could save.
 
-Run this file as a script, under that release, to write the files that are named.
+Run this file as a script, under the release that is to be pinned, to write the files that are named.
 """
 
 import operator
@@ -18,9 +18,10 @@ from deap import base, gp, tools
 from scipy.optimize import LinearConstraint
 
 import deap_ext
+from deap_ext.checkpoint.archive import VERSION
 from kit import BOX, Individual, bowl, individual_class, rugged, toolbox_with
 
-FOLDER = Path(__file__).parent / "format_2"
+HERE = Path(__file__).parent
 PRIMITIVES = gp.PrimitiveSet("STATE", 1)
 PRIMITIVES.addPrimitive(operator.add, 2)
 PRIMITIVES.addTerminal(1)
@@ -78,6 +79,16 @@ def installed(path, budget):
     return deap_ext.iterate(step, [], toolbox, **settings)[1]
 
 
+def pickled(path, budget):
+    toolbox, _ = toolbox_with()
+    state = {
+        "tree": gp.PrimitiveTree.from_string("add(1, 1)", PRIMITIVES),
+        "members": deap_ext.Population(np.zeros((2, 1)), np.zeros(2)),
+    }
+    settings = {"state": state, "allow_pickle": True, "verbose": False} | saving(path, budget)
+    return deap_ext.evolve(toolbox.population(n=20), toolbox, 0.8, 0.5, **settings)[1]
+
+
 # Each one's writer, and the evaluations after which it was saved.
 WRITERS = {
     "screening": (minimize, 41),
@@ -90,6 +101,13 @@ WRITERS = {
     "infeasible_lists": (infeasible_lists, 70),
     "installed": (installed, 60),
 }
+PINNED = [f"2/{name}" for name in WRITERS]
+WRITERS |= {
+    "opening": (partial(minimize, bounds=deap_ext.Real(0.1, 5, log=True, size=3)), 15),
+    "pickled": (pickled, 60),
+    "samples": (partial(minimize, bounds=[(0, 3)] * 3, integrality=True, noisy=True), 300),
+}
+PINNED += [f"3/{name}" for name in WRITERS]
 
 
 def names_in(path):
@@ -98,9 +116,9 @@ def names_in(path):
     return {name.decode() for name in re.findall(rb"deap_ext[\w.]+(?::\w+)?", contents)}
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", PINNED)
 def test_the_file_opens_goes_on_and_is_saved_without_our_modules(name, tmp_path):
-    (writer, budget), path = WRITERS[name], shutil.copy(FOLDER / f"{name}.ckpt", tmp_path)
+    (writer, budget), path = WRITERS[name[2:]], shutil.copy(HERE / f"format_{name}.ckpt", tmp_path)
     saved = list(writer(path, 1))
     assert sum(row["nevals"] for row in saved) >= budget
     assert names_in(path) == set()
@@ -112,12 +130,24 @@ def test_the_file_opens_goes_on_and_is_saved_without_our_modules(name, tmp_path)
 def test_the_files_hold_every_name_of_that_release():
     from deap_ext.checkpoint.migration import TAGS_OF_OLD_NAMES
 
-    pinned = set().union(*map(names_in, FOLDER.glob("*.ckpt")))
+    pinned = set().union(*map(names_in, HERE.glob("format_2/*.ckpt")))
     assert {name for name in pinned if ":" in name} == {
         name for name in TAGS_OF_OLD_NAMES if name.startswith(("deap_ext_", "deap_ext.contracts"))
     }
 
 
+def test_the_latest_files_hold_every_tag():
+    from deap_ext.components.tags import CLASSES_BY_TAG
+
+    deap_ext.create("auto")  # its module gives the tags
+    contents = b""
+    for path in HERE.glob(f"format_{VERSION}/*.ckpt"):
+        with zipfile.ZipFile(path) as archive:
+            contents += b" ".join(map(archive.read, archive.namelist()))
+    ours = [tag for tag, cls in CLASSES_BY_TAG.items() if cls.__module__.startswith("deap_ext")]
+    assert [tag for tag in ours if f"@{tag}".encode() not in contents] == []
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        WRITERS[name][0](FOLDER / f"{name}.ckpt", WRITERS[name][1])
+        WRITERS[name][0](HERE / f"format_{VERSION}/{name}.ckpt", WRITERS[name][1])

@@ -277,3 +277,19 @@ def test_a_longer_run_continues_a_shorter_one_through_the_opening(batch, tmp_pat
     assert resumed == run(160)
     opening = [row["nevals"] for row in resumed[1] if row["stage"] == "opening"]
     assert sum(opening) == 120 and set(opening[1:]) == {batch}
+
+
+@pytest.mark.parametrize(
+    ("variables", "opens"),
+    [
+        (deap_ext.Real(1, 9, size=3), False),
+        (deap_ext.Integer(1, 9, size=8), True),
+        (deap_ext.Integer(1, 9, size=9), False),
+        (deap_ext.Real(1, 9, log=True, size=20), True),
+        (deap_ext.Real(1, 9, log=True, size=21), False),
+        (deap_ext.Bits(6), False),
+    ],
+)
+def test_only_what_looks_like_a_models_settings_gets_the_opening(variables, opens):
+    stages = deap_ext.minimize(sum, variables, max_evals=12, seed=1).logbook.select("stage")
+    assert ("opening" in stages) == opens

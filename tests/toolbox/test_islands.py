@@ -1,3 +1,4 @@
+import contextlib
 import math
 import os
 import random
@@ -55,7 +56,19 @@ def varied(fun=None, **keywords):
     )
 
 
-def test_one_seed_gives_one_result_on_any_workers():
+def mortal(folder, x):
+    """The first worker to pass 100 calls in all dies."""
+    with open(folder / "calls", "a") as calls:
+        calls.write(".")
+        is_late = calls.tell() > 100
+    if is_late:
+        with contextlib.suppress(FileExistsError):
+            (folder / "died").touch(exist_ok=False)
+            os._exit(1)
+    return sum((gene - 1.2) ** 2 for gene in x)
+
+
+def test_one_seed_gives_one_result_on_any_workers(tmp_path):
     from distributed import Client, LocalCluster
 
     serial = varied(max_evals=333, cache=True)
@@ -64,7 +77,9 @@ def test_one_seed_gives_one_result_on_any_workers():
         assert varied(max_evals=333, cache=True, workers=threads) == serial
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        assert varied(max_evals=333, cache=True, workers=client) == serial
+        fun = partial(mortal, tmp_path)
+        assert varied(fun, max_evals=333, cache=True, workers=client) == serial
+    assert (tmp_path / "died").exists()
 
 
 @pytest.mark.parametrize("budget", [2, 20, 27, 150])
@@ -130,19 +145,8 @@ def test_a_killed_run_resumes_exactly(tmp_path):
 
 
 def test_a_lost_worker_costs_only_its_islands_epoch(tmp_path):
-    def mortal(x):
-        with open(tmp_path / "calls", "a") as calls:
-            calls.write(".")
-            is_late = calls.tell() > 100
-        if is_late:
-            try:
-                (tmp_path / "died").touch(exist_ok=False)
-                os._exit(1)
-            except FileExistsError:
-                pass
-        return sum((gene - 1.2) ** 2 for gene in x)
-
-    assert (result := varied(mortal, ngen=12, workers=2)) == varied(ngen=12)
+    result = varied(partial(mortal, tmp_path), ngen=12, workers=2)
+    assert result == varied(ngen=12)
     assert 0 < (tmp_path / "calls").stat().st_size - result[-1] <= 3 * 12
 
 
@@ -193,8 +197,9 @@ def test_stopping_is_judged_at_migrations():
 
 
 @pytest.mark.parametrize("scheme", ["plus", "comma"])
-def test_trees_under_each_scheme_resume(scheme, tmp_path):
+def test_trees_with_constants_resume_under_each_scheme(scheme, tmp_path):
     (pset := gp.PrimitiveSet("ISLES", 1)).addPrimitive(math.hypot, 2)
+    pset.addEphemeralConstant(f"of_{scheme}", partial(random.uniform, 0, 1))
 
     def run(ngen, **keywords):
         random.seed(1)
@@ -209,7 +214,7 @@ def test_trees_under_each_scheme_resume(scheme, tmp_path):
         return [list(map(str, island)) for island in populations]
 
     saving = {"checkpoint": tmp_path / "run", "resume": True, "allow_pickle": True}
-    run(4, **saving)
+    run(4, **saving, workers=2 if scheme == "plus" else 1)
     assert run(8, **saving) == run(8)
 
 

@@ -97,8 +97,6 @@ def _most_promising(process: Process, points: Array, best: float, k: int) -> lis
         column = (process.covariance(points, points[i]) - explained @ explained[i]) / math.sqrt(
             variances[i].clip(0) + 1e-3
         )
-        explained, variances, best = (
-            np.column_stack([explained, column]),
-            variances - column**2,
-            min(best, means[i]),
-        )
+        explained = np.column_stack([explained, column])
+        variances = variances - column**2
+        best = min(best, means[i])

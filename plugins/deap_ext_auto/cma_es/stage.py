@@ -159,10 +159,8 @@ class CmaEs(Stage):
     def _upgrade(self, restarts: Regimes, older: dict[str, Any], context: Context) -> None:
         restarts.size, restarts.spent = older.get("size", 0), older.get("spent", restarts.spent)
         if run := older["run"]:
-            frame, strategy = (
-                from_fields(Frame, run["frame"]),
-                from_fields(Covariance, run["strategy"]),
-            )
+            frame = from_fields(Frame, run["frame"])
+            strategy = from_fields(Covariance, run["strategy"])
             restarts.search = CmaRun(frame, strategy, run["regime"], run["scores"])
 
 

@@ -148,8 +148,6 @@ class QuasiNewton(Stage):
         if run := older["run"]:
             restarts.search = search = LocalRun()
             if run["descent"] is not None:
-                search.descent, search.feasible = (
-                    from_fields(Descent, run["descent"]),
-                    run["feasible"],
-                )
+                search.descent = from_fields(Descent, run["descent"])
+                search.feasible = run["feasible"]
                 search.frame = from_fields(Frame, run["frame"])

@@ -38,7 +38,9 @@ _NOISY_GA_SIZE = 50  # on variables that CMA-ES cannot search, a population aver
 # In evaluations per variable. Choices change hands sooner, and the first turn is longer.
 _TURN, _SHORT_TURN, _OPENING_TURN = 50, 25, 200
 _OPENING = 120  # points that the opening stage chooses, before the others take turns
-_MOST_OPENED = 20  # variables; with more, that many points say too little to a model
+# With more variables, that many points say too little to a model. Without a log scale to show that
+# they are settings, many integers or choices are more likely a combinatorial problem.
+_MOST_WITH_LOG_SCALE, _MOST_WITHOUT = 20, 8
 _LEAST_NEW_SHARE = 0.2  # with fewer new points in a turn, a small space is swept
 
 
@@ -162,10 +164,11 @@ class Auto(Algorithm):
         if self.opening is None or context.noisy or context.objectives > 1 or schedule.reach:
             return False
         sorts = set(context.sorts.tolist())
-        is_tuning = bool(sorts & {"choice", "integer"}) or context.logarithmic.any()
-        return bool(
-            is_tuning and sorts <= {*self.opening.sorts} and len(context.low) <= _MOST_OPENED
-        )
+        if not sorts <= {*self.opening.sorts}:
+            return False
+        if context.logarithmic.any():
+            return len(context.low) <= _MOST_WITH_LOG_SCALE
+        return bool(sorts & {"choice", "integer"}) and len(context.low) <= _MOST_WITHOUT
 
     def _stage(self, name: str) -> Any:
         return _noisy_ga() if name == "ga" else getattr(self, name)
