@@ -2,22 +2,19 @@
 
 import io
 import pickle
-import random
 import sys
 from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable
 from dataclasses import is_dataclass
 from typing import Any
 
-import numpy as np
-
 from deap_ext.checkpoint.migration import TAGS_OF_OLD_NAMES
 from deap_ext.components.tags import CLASSES_BY_TAG, TAGS, saved_as
 from deap_ext.errors import CheckpointError
+from deap_ext.randomness.global_random import GLOBAL_GENERATORS
 from deap_ext.ranking.population import Population
 
 _STANDARD = (Counter, OrderedDict, deque, int, float, list, set, dict)
-_GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
 saved_as("population")(Population)  # for one inside a pickle
 
 
@@ -81,7 +78,7 @@ class Classes:
     def _reference(self, value: Any) -> tuple[str, ...] | None:
         """Name what must stay this program's own object, and not become a copy of it."""
         if not isinstance(value, type):
-            names = (name for name, source in _GLOBAL_GENERATORS.items() if source is value)
+            names = (name for name, source in GLOBAL_GENERATORS.items() if source is value)
             return next((("generator", name) for name in names), None)
         if id(vars(sys.modules["__main__"]).get(value.__name__)) == id(value):
             return "script", value.__name__  # cloudpickle would make a second class of that name
@@ -94,7 +91,7 @@ class Classes:
         kind, key = reference
         if kind == "script":
             return getattr(sys.modules["__main__"], key, None) or self.named(key)
-        return self.named(key) if kind == "class" else _GLOBAL_GENERATORS[key]
+        return self.named(key) if kind == "class" else GLOBAL_GENERATORS[key]
 
     def _require_permission(self, what: str) -> None:
         if not self._allow_pickle:

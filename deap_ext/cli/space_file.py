@@ -13,7 +13,7 @@ _MOST_BYTES = 10_000_000
 # For each type: its class, the keys that it needs, and those that it may have.
 _TYPES: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "real": (Real, ("low", "up"), ("log", "size")),
-    "integer": (Integer, ("low", "up"), ("size",)),
+    "integer": (Integer, ("low", "up"), ("step", "size")),
     "choice": (Choice, ("options",), ()),
     "bits": (Bits, ("size",), ()),
     "permutation": (Permutation, ("items",), ()),

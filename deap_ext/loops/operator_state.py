@@ -3,6 +3,7 @@
 import array
 import copy
 import random
+import re
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,20 +19,21 @@ from deap_ext.checkpoint.encoding import Bundle, Encoder, unbundled
 from deap_ext.errors import CheckpointError
 from deap_ext.inspection.content import digest
 from deap_ext.inspection.functions import Dependency, data_of, dependencies
+from deap_ext.randomness.global_random import GLOBAL_GENERATORS
 from deap_ext.run.description import short_digest
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.cloning import become
 from deap_ext.toolbox.operators import Operator
 
 _MOST_WATCHED = 100_000  # entries of one piece of data; of more, a sample is compared
-_COPIED = (list, dict, set, deque, np.ndarray, array.array, random.Random, np.random.Generator)
+_COPIED = (list, dict, set, deque, np.ndarray, array.array)
 
 
 class OperatorState:
     """Notices what has changed since the start, so that a checkpoint can hold it.
 
-    Keywords and the attributes of operator objects are put back on a resume. Variables that a
-    function only closes over may be anyone's, so those are named in a warning instead.
+    Keywords, generators and the attributes of operator objects are put back on a resume. Other
+    variables that a function closes over may be anyone's, so those are named in a warning instead.
     """
 
     def __init__(
@@ -49,11 +51,9 @@ class OperatorState:
         for name, one in self._variables().items():
             if name in self._carried or _digest(one) != self._start.get(name):
                 self._carried.add(name)
-                if (
-                    one.holder is not None
-                    and not callable(one.value)
-                    and _is_storable(one.value, classes)
-                ):
+                # Islands, which have no `classes`, would share a generator that nothing holds.
+                has_place = one.holder is not None or (one.is_generator and classes is not None)
+                if has_place and not callable(one.value) and _is_storable(one.value, classes):
                     kept[name] = one.key, one.value
                 else:
                     lost.append(name)
@@ -71,7 +71,9 @@ class OperatorState:
             holder = (
                 variables[name].holder if name in variables else holders.get(name.removesuffix(key))
             )
-            if holder is None:
+            if name in variables and variables[name].is_generator:
+                _wind_to(variables[name].value, value)  # in place, since others may share it
+            elif holder is None:
                 lost.append(name)
             elif not (
                 isinstance(value, (list, dict, set, deque, np.ndarray))
@@ -88,7 +90,8 @@ class OperatorState:
         variables = [one for one in self._variables().values() if one.holder is not None]
         before = {id(one.holder): (one.holder, dict(one.holder or {})) for one in variables}
         for one in variables:
-            if one.holder is not None and one.owner is not None and isinstance(one.value, _COPIED):
+            is_own = one.is_generator or (one.owner is not None and isinstance(one.value, _COPIED))
+            if one.holder is not None and is_own:
                 one.holder[one.key] = copy.deepcopy(one.value)
         try:
             yield
@@ -99,7 +102,7 @@ class OperatorState:
                 holder.update(content)
 
     def _variables(self) -> dict[str, Dependency]:
-        seen = set(map(id, self._saved_anyway))
+        seen = set(map(id, (*self._saved_anyway, *GLOBAL_GENERATORS.values())))
         entries = {
             f"{label}.{alias}": entry
             for label, toolbox in self._toolboxes.items()
@@ -127,7 +130,7 @@ class OperatorState:
 
 def warn_of_lost(lost: Sequence[str], consequence: str) -> None:
     if lost:
-        names = ", ".join(name.removesuffix(": ") for name in lost)
+        names = ", ".join(re.sub(r": ( \(\d+\))?$", "", name) for name in lost)
         warnings.warn(
             f"The run changes {names}, {consequence}. If that steers the search, keep it in the "
             "dict that you pass as state=, or in an attribute of a callable object.",
@@ -154,6 +157,15 @@ def _steers_objective(one: Dependency, entry: Any) -> bool:
     )
     is_deaps = type(one.owner).__module__.startswith("deap.")
     return is_keyword or is_deaps or isinstance(one.value, (float, np.ndarray))
+
+
+def _wind_to(generator: Any, saved: Any) -> None:
+    if isinstance(generator, random.Random):
+        generator.setstate(saved.getstate())
+    elif isinstance(generator, np.random.RandomState):
+        generator.set_state(saved.get_state(legacy=False))
+    else:
+        generator.bit_generator.state = saved.bit_generator.state
 
 
 def _digest(one: Dependency) -> bytes:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 GlobalState: TypeAlias = tuple[Any, Any]
+GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
 
 # A thread that is only evaluating may be waiting for the very thread that wants its turn.
 _SECONDS_OF_PATIENCE = 3.0

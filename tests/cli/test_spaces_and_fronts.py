@@ -11,7 +11,7 @@ from deap_ext.cli.space_file import read_space
 TEXT = """\
 shift = [-1, 1]
 rate = { type = "real", low = 1e-4, up = 1, log = true }
-layers = { type = "integer", low = 1, up = 4 }
+layers = { type = "integer", low = 1, up = 4, step = 3 }
 use = { type = "bits", size = 2 }
 route = { type = "permutation", items = ["a", "b"] }
 
@@ -19,7 +19,7 @@ route = { type = "permutation", items = ["a", "b"] }
 type = "choice"
 options = ["thé", "café"]
 """
-SPACE = {"shift": Real(-1, 1), "rate": Real(1e-4, 1, log=True), "layers": Integer(1, 4)}
+SPACE = {"shift": Real(-1, 1), "rate": Real(1e-4, 1, log=True), "layers": Integer(1, 4, step=3)}
 SPACE |= {"use": Bits(2), "route": Permutation(["a", "b"]), "kind": Choice(["thé", "café"])}
 MODEL = """\
 def named(p): return p["layers"] - len(p["kind"]) + p["use"].sum() + (p["route"][0] == "a")

@@ -197,6 +197,25 @@ def with_our_schedule(toolbox):
     return {"callback": cool}, lambda: None
 
 
+def with_global_generators(toolbox):
+    toolbox.register("attribute", random.uniform, -1, 1)
+    toolbox.register("other", np.random.uniform, -1, 1)
+    return {}, lambda: None
+
+
+def with_own_generators(toolbox):
+    shared, closed_over = random.Random(3), np.random.default_rng(3)
+
+    def mate(a, b, rng):
+        a[0] += rng.random() * closed_over.normal()
+        return a, b
+
+    toolbox.register("mate", mate, rng=shared)
+    toolbox.register("step", shared.gauss, 0, 1)
+    toolbox.register("mutate", lambda one: one.__setitem__(1, toolbox.step()))
+    return {}, lambda: (shared.random(), closed_over.random())
+
+
 def with_state(toolbox):
     state = {"sigma": 1.0, "archive": tools.ParetoFront()}
 
@@ -211,8 +230,13 @@ def with_state(toolbox):
 
 @pytest.mark.parametrize("killed", [False, True])
 @pytest.mark.parametrize(
-    "setup", [with_object, with_history, with_schedule, with_our_schedule, with_state]
+    "setup",
+    [
+        *(with_object, with_history, with_schedule, with_our_schedule, with_state),
+        *(with_global_generators, with_own_generators),
+    ],
 )
+@pytest.mark.filterwarnings("error")
 def test_what_the_run_changed_in_the_toolbox_is_restored(setup, killed, saving):
     path, copies = saving["checkpoint"], []
 

@@ -1,6 +1,6 @@
 """Files of each release since 1.1.0 that hold, between them, every class that it could save.
 
-Run this file as a script, under the release that is to be pinned, to write the files that are named.
+Run this file as a script, under the release that is to be pinned, to write the named files.
 """
 
 import operator

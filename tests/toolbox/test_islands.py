@@ -41,6 +41,7 @@ def varied(fun=None, **keywords):
         toolbox_with(fun)[0],
     ]
     toolboxes[2].register("mutate", Drifting())
+    toolboxes[2].register("attribute", random.uniform, 0, 1)  # the global generator is no state
     populations = [toolboxes[0].population(n=n) for n in (8, 12, 6)]
     stats, hall = tools.MultiStatistics(f=tools.Statistics(lambda x: x[0])), tools.HallOfFame(3)
     stats.register("most", max)
