@@ -89,6 +89,10 @@ def compare(
         for algorithm in built.values():
             Optimizer(case.bounds, algorithm=algorithm, **start)  # refuse a misfit before any run
     plan = Trials(cases, built, limits, tolerance)
+    if workers != 1:
+        from deap_ext.workers.pickling import creator_classes
+
+        plan = replace(plan, classes=creator_classes())
     seeds = _read_seeds(seeds, _MOST_RUNS // (len(cases) * len(built)))
     # Seed by seed, so that an interrupted comparison has runs of every algorithm.
     jobs = [(problem, name, seed) for seed in seeds for problem in cases for name in built]

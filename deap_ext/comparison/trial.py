@@ -1,7 +1,7 @@
 """One run of one algorithm on one problem."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -96,6 +96,7 @@ class Trials:
     algorithms: dict[str, Any]
     limits: dict[str, State]
     tolerance: float
+    classes: Sequence[type] = ()  # the user's functions may look these up in a worker's `creator`
     title = "A function or a problem"
 
     def __call__(self, job: Job, results: list[Trial]) -> None:

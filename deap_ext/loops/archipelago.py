@@ -35,6 +35,10 @@ from deap_ext.workers.pools import Tolerance, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment
 
 _MOST_LOSSES = 3  # of one island's worker between two migrations; then the island is the cause
+_NO_ARRAYS = (
+    "DEAP's migRing cannot compare NumPy individuals. Without a toolbox.migrate, the islands "
+    "migrate in a ring that can."
+)
 _OF_THE_WHOLE = {
     **dict.fromkeys(("callback", "checkpoint", "state", "max_time", "target", "stall")),
     "workers": 1,
@@ -260,7 +264,12 @@ class Archipelago(Evolution):
             _ring(lists, self.lineage)
         else:
             with shown_as_worst(everyone) as copies:
-                self._migrate(lists)
+                try:
+                    self._migrate(lists)
+                except ValueError as error:
+                    if isinstance(individuals_of(everyone)[0], np.ndarray):
+                        error.add_note(_NO_ARRAYS)
+                    raise
                 copies += chain(*lists)
         for i, (state, members) in enumerate(zip(self._saved, lists, strict=True)):
             if not members or len(lists) != len(self._saved):

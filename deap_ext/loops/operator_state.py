@@ -156,7 +156,7 @@ def _steers_objective(one: Dependency, entry: Any) -> bool:
         one.value, (Number, str, tuple)
     )
     is_deaps = type(one.owner).__module__.startswith("deap.")
-    return is_keyword or is_deaps or isinstance(one.value, (float, np.ndarray))
+    return is_keyword or is_deaps or one.is_generator or isinstance(one.value, (float, np.ndarray))
 
 
 def _wind_to(generator: Any, saved: Any) -> None:

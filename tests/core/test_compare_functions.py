@@ -4,14 +4,18 @@ import random
 from functools import partial
 
 import pytest
-from deap import base, tools
+from deap import base, creator, tools
 
 import deap_ext
 from kit import BOX, Individual, bowl, individual_class, toolbox_with
 
 
+creator.create("ComparedFitness", base.Fitness, weights=(1.0,))
+creator.create("Compared", list, fitness=creator.ComparedFitness)
+
+
 def onemax(indpb, **limits):
-    toolbox, cls = base.Toolbox(), individual_class("list", (1.0,))
+    toolbox, cls = base.Toolbox(), creator.Compared  # which a worker must then have too
     toolbox.register("evaluate", lambda x: (sum(x),))
     toolbox.register("select", tools.selTournament, tournsize=3)
     toolbox.register("mate", tools.cxTwoPoint)

@@ -216,6 +216,12 @@ def with_own_generators(toolbox):
     return {}, lambda: (shared.random(), closed_over.random())
 
 
+def with_seeded_noise(toolbox):
+    rng = np.random.default_rng(3)
+    toolbox.register("evaluate", lambda x: (sum(x) + rng.normal(),))
+    return {}, rng.random
+
+
 def with_state(toolbox):
     state = {"sigma": 1.0, "archive": tools.ParetoFront()}
 
@@ -233,7 +239,7 @@ def with_state(toolbox):
     "setup",
     [
         *(with_object, with_history, with_schedule, with_our_schedule, with_state),
-        *(with_global_generators, with_own_generators),
+        *(with_global_generators, with_own_generators, with_seeded_noise),
     ],
 )
 @pytest.mark.filterwarnings("error")

@@ -245,3 +245,10 @@ def test_bad_input_is_refused_before_any_evaluation():
         with pytest.raises((TypeError, ValueError), match=message):
             islands(populations, toolboxes, ngen=2, **keywords)
     assert not counted.points
+
+
+def test_deaps_ring_on_arrays_says_what_to_do():
+    populations, toolbox = still(individual_class("ndarray"))
+    toolbox.register("migrate", tools.migRing, k=1, selection=tools.selWorst)
+    with pytest.raises(ValueError, match="Without a toolbox"):
+        islands(populations, toolbox, ngen=4)
