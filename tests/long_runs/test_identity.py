@@ -135,6 +135,15 @@ def test_a_mended_objective_goes_on_with_no_stale_value(route, saving):
     assert solve(route, bowl, 600, **saving).nfev == 600
 
 
+def test_a_mended_objective_leaves_no_stale_value_in_the_hall_of_fame(saving):
+    for error, ngen, resume in ((100, 2, True), (0, 4, "anyway")):
+        toolbox, hall = deaps_toolbox(), tools.HallOfFame(3)
+        toolbox.register("evaluate", lambda x, by: (bowl(x) - by,), by=error)
+        settings = saving | {"resume": resume, "halloffame": hall, "verbose": False}
+        deap_ext.evolve(start(), toolbox, 0.5, 0.5, ngen, **settings)
+    assert [one.fitness.values[0] for one in hall] == list(map(bowl, hall))
+
+
 def test_another_space_is_refused_with_deaps_own_operators(saving):
     def run(options):
         toolbox = deaps_toolbox()

@@ -288,3 +288,8 @@ def test_an_algorithm_may_keep_any_object_if_pickle_is_allowed(tmp_path):
         run(max_evals=8, **saving)
     run(max_evals=8, allow_pickle=True, **saving)
     assert outcome(run(max_evals=40, allow_pickle=True, **saving)) == outcome(run(max_evals=40))
+
+
+def test_hill_climb_crosses_a_plateau():
+    toolbox, _ = toolbox_with(lambda x: 1.0, mutate=("hill_climb", {"move": Add(by=1), "tries": 3}))
+    assert toolbox.mutate(Individual([0.0, 0.0, 0.0])) == ([3, 3, 3],)

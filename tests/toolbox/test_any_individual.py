@@ -233,3 +233,35 @@ def test_hoist_keeps_a_typed_tree_sound():
     mutants = [toolbox.mutate(gp.PrimitiveTree(tree))[0] for tree in originals]
     assert all(map(is_sound, mutants))
     assert sum(map(len, mutants)) < 0.9 * sum(map(len, originals))
+
+
+def test_a_copy_has_what_its_fitness_makes_for_itself():
+    class Noted(base.Fitness):
+        weights = (-1.0,)
+
+        def __init__(self):
+            super().__init__()
+            self.notes = []
+
+    population = [Individual([float(i)] * 3) for i in range(4)]
+    for one in population:
+        one.fitness = Noted()
+    evolve(population, toolbox_with()[0], 0.5, 0.5, 2)
+    assert [one.fitness.notes for one in (*population, deap_ext.clone(population[0]))] == [[]] * 5
+
+
+def test_small_integers_are_not_taken_for_bits():
+    with pytest.raises((TypeError, ValueError), match=r"such as \[0, 1, 2\]"):
+        extended(mutate=("flip", {"indpb": 1})).mutate(Individual([0, 1, 2]))
+
+
+@pytest.mark.parametrize("spoiled", [0, 1])
+def test_both_children_of_a_crossover_are_checked(spoiled):
+    class Careless(deap_ext.Crossover):
+        acts_on = "permutation"
+
+        def __call__(self, a, b, context):
+            return tuple(x * (i != spoiled) for i, x in enumerate((a, b)))
+
+    with pytest.raises(ValueError, match=r"Careless.*repeated or unknown"):
+        extended(mate=Careless).mate(Individual([0, 1, 2]), Individual([2, 1, 0]))

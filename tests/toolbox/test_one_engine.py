@@ -313,3 +313,14 @@ def test_a_choice_is_the_very_object_on_any_worker(tmp_path, monkeypatch):
         result = deap_ext.minimize(mine.cost, deap_ext.Choice(mine.ALL), **settings)
         assert (result.x, result.fun) == (mine.ALL[1], -5)
     workers.shutdown()
+
+
+def test_the_cache_forgets_once_another_evaluate_is_registered():
+    def step(members, generation):
+        if generation == 2:
+            toolbox.register("evaluate", lambda x: (-1.0,))
+        return [Individual([1, 0])]
+
+    toolbox = bit_toolbox(sum)
+    (last,), logbook = deap_ext.iterate(step, [], toolbox, 3, verbose=False, cache=True)
+    assert (last.fitness.values, logbook.select("nevals")) == ((-1.0,), [0, 1, 1, 0])
