@@ -319,8 +319,8 @@ def test_the_cache_forgets_once_another_evaluate_is_registered():
     def step(members, generation):
         if generation == 2:
             toolbox.register("evaluate", lambda x: (-1.0,))
-        return [Individual([1, 0])]
+        return [Individual([1.0, 0.0, 0.0])]
 
-    toolbox = bit_toolbox(sum)
+    toolbox = toolbox_with(sum)[0]
     (last,), logbook = deap_ext.iterate(step, [], toolbox, 3, verbose=False, cache=True)
     assert (last.fitness.values, logbook.select("nevals")) == ((-1.0,), [0, 1, 1, 0])
