@@ -1,7 +1,7 @@
 """One run of one algorithm on one problem."""
 
 import inspect
-from collections.abc import Callable, Sequence, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any

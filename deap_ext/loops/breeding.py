@@ -15,8 +15,10 @@ from deap_ext.loops.storage import Storage
 from deap_ext.randomness.draws import Seed
 from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import State
+from deap_ext.toolbox.conventions import Select, Variation
 from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
-from deap_ext.toolbox.operators import Select, Variation, require_all_fit, undecorated
+from deap_ext.toolbox.misfits import require_all_fit
+from deap_ext.toolbox.operators import undecorated
 from deap_ext.toolbox.steering import Adapt, Inject
 
 

@@ -15,9 +15,10 @@ from deap_ext.ranking.population import Population, without_genes
 from deap_ext.space.arrays import Indices, changed_rows, taken
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import are_plain, as_child, clone, cloner, overwrite, plain_copies
+from deap_ext.toolbox.conventions import Variation
 from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
-from deap_ext.toolbox.operators import Variation, undecorated
+from deap_ext.toolbox.operators import undecorated
 from deap_ext.toolbox.rows import Table, table_of
 
 # After an operator of the first sort, one of the second can go on with the same rows.

@@ -14,12 +14,13 @@ from deap_ext.checkpoint.encoding import Bundle, Encoder, unbundled
 from deap_ext.components.steering import starting_columns
 from deap_ext.errors import CheckpointError, not_allowed
 from deap_ext.genetic.generation import Rates
-from deap_ext.inspection.content import digest, in_order
+from deap_ext.inspection.content import in_order
 from deap_ext.inspection.functions import decorated_by
 from deap_ext.loops.description import DECORATED, describe_toolbox
+from deap_ext.loops.evaluating import Evaluating, assign
 from deap_ext.loops.fame import refill_hall, update_hall
 from deap_ext.loops.operator_state import OperatorState, warn_of_lost
-from deap_ext.loops.own_calls import OwnCalls, evaluate_of, evaluating
+from deap_ext.loops.own_calls import OwnCalls, evaluate_of
 from deap_ext.loops.storage import Storage, load_format_1
 from deap_ext.randomness.draws import Seed, read_seed
 from deap_ext.randomness.global_random import (
@@ -29,29 +30,25 @@ from deap_ext.randomness.global_random import (
     seed_globals,
     set_global_state,
 )
-from deap_ext.ranking.population import Population, violations
+from deap_ext.ranking.population import Population
 from deap_ext.registry.names import versions
 from deap_ext.registry.parameters import is_default
 from deap_ext.run.archive import Archive
-from deap_ext.run.evaluator import Evaluated, outline_of
 from deap_ext.run.front_tally import DEFAULT_KEEP
 from deap_ext.run.launcher import resume
 from deap_ext.run.noise import Samples
 from deap_ext.run.objective import Objective, Request, is_ruled_out
 from deap_ext.run.results import Front
-from deap_ext.run.search import Search, margins_of
+from deap_ext.run.search import margins_of
 from deap_ext.run.stopping import Limits
-from deap_ext.run.store import Store, keys_of
 from deap_ext.run.tally import Tally
-from deap_ext.space.arrays import Array, State, as_floats, taken
+from deap_ext.space.arrays import State
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.cloning import become, clone, overwrite
 from deap_ext.toolbox.fitness import (
     individuals_of,
     is_evaluated,
     members_of,
-    set_values,
-    set_violation,
     weighted,
 )
 from deap_ext.toolbox.lineage import Lineage, Scope, scope
@@ -60,7 +57,7 @@ from deap_ext.toolbox.rows import rows_of
 from deap_ext.toolbox.steering import Adapt, genes_in
 
 
-class Evolution(Search):
+class Evolution(Evaluating):
     """`pending` is the generation that is being evaluated; None between generations."""
 
     name: ClassVar[str]
@@ -79,7 +76,7 @@ class Evolution(Search):
         self.lineage = lineage = Lineage(toolbox, self.bridge.lineage.family, driven=True)
         self.bridge.brief(lineage)
         lineage.evaluate, lineage.parents = self._for_operator, population
-        self.weights: Sequence[float] = population[0].fitness.weights if population else ()
+        self.weights = population[0].fitness.weights if population else ()
         self.seeks_front = lineage.ranking == "fronts" and len(self.weights) != 1
         self.dim = max(1, genes_in(population) or 1)
         self.tally = Tally(
@@ -96,7 +93,7 @@ class Evolution(Search):
         self.rates: Rates = {}
         self.operator_state: OperatorState | None = None
         self._sent: list[Any] = []
-        self._keys: dict[int, bytes] = {}  # the store's, by the id of a pending individual
+        self._keys = {}
         self._objective_draws: bool | None = None  # from the global generators
         self.seed = read_seed(seed_from_random() if seed is None else seed)
         self.rng = np.random.default_rng(self.seed).spawn(1)[0]  # not the stream of extend(seed=)
@@ -238,7 +235,7 @@ class Evolution(Search):
     def absorb(self) -> bool:
         sent, self._sent = self._sent, []
         if (evaluated := self.evaluator.collect()) is not None:
-            done = _assign(sent, evaluated)
+            done = assign(sent, evaluated)
             if self.store is not None and (valid := list(filter(weighted, done))):
                 keys, members = [self._keys[id(one)] for one in valid], self.lineage.members(valid)
                 self.store.add(keys, self.values_of(members), margins_of(members))
@@ -337,104 +334,8 @@ class Evolution(Search):
         if self.verbose:
             print(logbook.stream)
 
-    # Evaluating
-
-    def check_constraints(self, individuals: Sequence[Any]) -> None:
-        """Hold individuals that came with a fitness to this run's constraints."""
-        if valid := list(filter(weighted, individuals)):
-            with self.loan.turn():
-                margins = self.evaluator.objective.margins(valid)
-            broken = [0.0] * len(valid) if margins is None else violations(margins).tolist()
-            for one, violation in zip(valid, broken, strict=True):
-                set_violation(one, violation)
-
-    def measure(self, points: Any, counted: bool = True) -> Population:
-        copies = list(map(clone, points))
-        for one in copies:
-            del one.fitness.values
-        self._renew_objective()
-        request = Request(copies, self._objectives(copies))
-        with self.loan.turn(interruptible=True) if counted else nullcontext(), evaluating():
-            _assign(copies, self.evaluator.now(request, self.own_calls.own_map, counted))
-        members = members_of(copies) if self.seeks_front else self.lineage.members(copies)
-        members.margins = margins_of(members)
-        return members
-
     def best(self) -> Population | None:
         return None if self.tally.x is None else members_of([self.tally.x])
-
-    def values_of(self, evaluated: Population) -> Array:
-        if evaluated.objectives.shape[1] == 1:
-            return evaluated.values
-        weights = individuals_of(evaluated)[0].fitness.weights
-        return np.where(np.greater(weights, 0), -evaluated.objectives, evaluated.objectives)
-
-    def _for_operator(self, trials: list[Any]) -> Population:
-        def add_members(store: Store) -> None:
-            if known := list(filter(weighted, self.population)):
-                members = self.lineage.members(known)
-                store.add(keys_of(known), self.values_of(members), margins_of(members))
-
-        found = self.evaluate_now(trials, keys_of(trials), self._objectives(trials), add_members)
-        _assign(trials, Evaluated(_tuples(found.values), found.margins, None))
-        return self.lineage.members(trials)
-
-    def _for_user(self, items: list[Any]) -> list[Any]:
-        """Return what `toolbox.evaluate` gives for each item, which may be any sequence."""
-        self._renew_objective()
-        m, store, values = max(1, len(self.weights)), self.store, {}
-        new: Sequence[int] = range(len(items))
-        if store is not None:
-            sifted = store.sift(keys := keys_of(items), m)
-            values, new = dict(zip(sifted.known, _tuples(sifted.values), strict=True)), sifted.new
-        if new:
-            request = Request(taken(items, new), m, is_raw=True)
-            with evaluating():
-                evaluated = self.evaluator.now(request, self.own_calls.own_map)
-            for i, changed in evaluated.changed.items():
-                become(request.points[i], changed)
-            values |= dict(zip(new, evaluated.values, strict=True))
-            table = None if store is None else as_floats(evaluated.values)
-            if (
-                store
-                and table is not None
-                and table.size == m * len(new)
-                and not self.evaluator.objective.constraints
-            ):
-                store.add(taken(keys, new), table.reshape(-1, m), None)
-        for repeat, original in (
-            zip(*sifted.repeats, strict=True) if store and sifted.repeats else ()
-        ):
-            values[repeat] = values[original]
-        return [values[i] for i in range(len(items))]
-
-    def _recall(self, store: Store, waiting: list[Any]) -> list[Any]:
-        """Give those that the store knows their fitness, and return one of each of the others."""
-        if not waiting:
-            return waiting
-        keys = [
-            self._keys.get(id(one)) or self._keys.setdefault(id(one), digest(one))
-            for one in waiting
-        ]
-        sifted = store.sift(keys, self._objectives(waiting))
-        _assign(
-            taken(waiting, sifted.known), Evaluated(_tuples(sifted.values), sifted.margins, None)
-        )
-        new: list[Any] = taken(waiting, sifted.new)
-        return new
-
-    def _renew_objective(self) -> None:
-        """Follow a step or a callback that has registered another `evaluate`."""
-        evaluator = self.evaluator
-        if (
-            fun := evaluate_of(self.toolbox, evaluator.objective.fun)
-        ) is not evaluator.objective.fun:
-            if self.store is not None and outline_of(fun) != outline_of(evaluator.objective.fun):
-                self.store.clear()
-            evaluator.objective = replace(evaluator.objective, fun=fun)
-
-    def _objectives(self, individuals: Sequence[Any]) -> int:
-        return len(individuals[0].fitness.weights)
 
     def _waiting(self) -> list[Any]:
         waiting = [one for one in self.pending or () if not one.fitness.wvalues]
@@ -535,22 +436,6 @@ class Evolution(Search):
         self.state.clear()
         self.state.update(state)
         self._originals = {key: state[key] for key in groups["originals"]}
-
-
-def _assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
-    """Give individuals their fitness, and return those that got one."""
-    values, margins, places, changed = evaluated
-    for i, twin in changed.items():
-        become(individuals[i], twin)
-    done = individuals[: len(values)] if places is None else taken(individuals, places)
-    set_values(done, values)
-    for one, violation in zip(done, () if margins is None else violations(margins).tolist()):  # noqa: B905
-        set_violation(one, violation)
-    return done
-
-
-def _tuples(values: Array) -> list[tuple[float, ...]]:
-    return list(map(tuple, (values[:, None] if values.ndim == 1 else values).tolist()))
 
 
 def order_sets(individuals: Sequence[Any]) -> None:

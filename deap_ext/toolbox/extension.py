@@ -13,7 +13,7 @@ from deap_ext.registry.fitting import make_run
 from deap_ext.run.array_search import ArraySearch
 from deap_ext.space.repair import Repair
 from deap_ext.space.space import Space
-from deap_ext.toolbox import operators, steering
+from deap_ext.toolbox import conventions, operators, steering
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.coding import Coder
 from deap_ext.toolbox.installed import Installed
@@ -21,12 +21,12 @@ from deap_ext.toolbox.lineage import current
 from deap_ext.toolbox.stream import Stream
 
 _OPERATORS: dict[str, type[operators.Operator]] = {
-    "initializer": operators.MakePopulation,
-    "selection": operators.Select,
-    "survival": operators.Select,
-    "crossover": operators.Mate,
-    "mutation": operators.Mutate,
-    "problem": operators.Evaluate,
+    "initializer": conventions.MakePopulation,
+    "selection": conventions.Select,
+    "survival": conventions.Select,
+    "crossover": conventions.Mate,
+    "mutation": conventions.Mutate,
+    "problem": conventions.Evaluate,
     "controller": steering.Adapt,
     "injector": steering.Inject,
 }
@@ -111,14 +111,14 @@ class Extension:
             raise ValueError(f"{component!r} is an {built.kind}. Use {_ELSEWHERE[built.kind]}.")
         lineage = self._bridge.lineage
         operator = _OPERATORS[built.kind](alias, built, self._run, lineage, self._stream)
-        if isinstance(operator, operators.MakePopulation):
+        if isinstance(operator, conventions.MakePopulation):
             if not callable(container):
                 raise not_allowed("container", container, _CONTAINER)
             operator.container = container
         elif container is not None:
             raise not_allowed("container", container, "left out, except for an initializer")
-        if built.kind == "initializer" or operators.listed_items(built) is not None:
-            lineage.items = operators.listed_items(built)
+        if built.kind == "initializer" or conventions.listed_items(built) is not None:
+            lineage.items = conventions.listed_items(built)
         self._bridge.operators[alias] = operator
         self._bridge.toolbox.register(alias, operator, **defaults)
 

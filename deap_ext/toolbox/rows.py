@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.returns import ACTS_ON, WHOLE, acts_on, are_bits, are_permutations
-from deap_ext.errors import Mismatch, show
+from deap_ext.components.returns import WHOLE, are_bits, are_permutations
+from deap_ext.errors import show
 from deap_ext.inspection.content import digest
-from deap_ext.registry.fitting import mismatch
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import IMMUTABLE, is_tree, overwrite
@@ -106,7 +105,7 @@ class _Genes(Table):
         self._genes: list[Any] = []
         codes: dict[Any, int] = {}
         rows = []
-        for individual in map(_listed, individuals):
+        for individual in map(genes_of, individuals):
             rows.append(row := [codes.setdefault(_exact_key(g), len(codes)) for g in individual])
             for code, gene in zip(row, individual, strict=True):
                 if code == len(self._genes):
@@ -241,7 +240,7 @@ def read_numbers(individuals: Sequence[Any]) -> Array | None:
 
 
 def _orderings(individuals: Sequence[Any], items: Sequence[Any] | None) -> Table | None:
-    rows = list(map(_listed, individuals))
+    rows = list(map(genes_of, individuals))
     x = _coded(rows, items)
     if x is None:  # clones hold copies of the items, which may compare by identity
         x = _coded([list(map(digest, row)) for row in rows], items and list(map(digest, items)))
@@ -328,8 +327,8 @@ def _stored(x: Array, dtype: "np.dtype[Any]", space: Space | None) -> Any:
     return stored
 
 
-def _listed(individual: Any) -> list[Any]:
-    # A copy of an array, since its rows would be views.
+def genes_of(individual: Any) -> list[Any]:
+    """Return the genes as a list. An array is copied first, since its rows would be views."""
     return list(np.array(individual) if isinstance(individual, np.ndarray) else individual)
 
 
@@ -337,26 +336,3 @@ def _exact_key(gene: Any) -> Any:
     if (kind := type(gene)) not in IMMUTABLE:
         return id(gene)
     return kind, gene.hex() if isinstance(gene, float) else gene
-
-
-def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> Mismatch:
-    """Return the error for an operator that cannot work on these, naming those that do no harm."""
-    first = individuals[0]
-    what = f"individuals such as {show(str(first) if is_tree(first) else first)}"
-    if acts_on(component) == "numbers" and read_numbers(individuals) is not None:
-        what += ", with integers past 2**53 that a float cannot hold"
-    sorts = {
-        sort for sort in ACTS_ON if sort != "individuals" and table_of(individuals, sort, None)
-    }
-    genes = _listed(first) if are_sequences(individuals) else []
-    are_reals = any(isinstance(gene, (float, np.floating)) for gene in genes)
-    is_distinct = len(set(map(digest, genes))) == len(genes) > 2
-    if (
-        "permutation" in sorts
-        and not are_reals
-        and (is_distinct or (len(individuals) > 1 and "bits" not in sorts))
-    ):
-        sorts = {"permutation"}
-    else:
-        sorts -= {"permutation"} if are_reals or space else {"permutation", "numbers"}
-    return mismatch(component, sorts, what, first, has_bounds=space is not None)

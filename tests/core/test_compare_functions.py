@@ -9,7 +9,6 @@ from deap import base, creator, tools
 import deap_ext
 from kit import BOX, Individual, bowl, individual_class, toolbox_with
 
-
 creator.create("ComparedFitness", base.Fitness, weights=(1.0,))
 creator.create("Compared", list, fitness=creator.ComparedFitness)
 

@@ -1,0 +1,147 @@
+"""Each kind of operator with DEAP's calling convention, such as `mate(ind1, ind2)`."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from deap_ext.components.context import Context
+from deap_ext.components.returns import WHOLE, acts_on
+from deap_ext.errors import whole_number
+from deap_ext.ranking.population import Population
+from deap_ext.space.arrays import Mask, State
+from deap_ext.space.layout import has_variables
+from deap_ext.toolbox.fitness import individuals_of
+from deap_ext.toolbox.lineage import Tried, current
+from deap_ext.toolbox.operators import Operator, make_individuals, root_of
+from deap_ext.toolbox.rows import read_point
+
+_REMEMBERED_GENERATIONS = 8  # of survivors, since several populations may take turns
+
+
+class MakePopulation(Operator):
+    def __call__(self, n: int | None = None, **overrides: Any) -> list[Any]:
+        container = overrides.pop("container", self.container)
+        own = self.context(overrides)
+        initializer, root = own._component, root_of(own)
+        root._space = None if initializer.acts_on == "permutation" else self.run.genes
+        size = initializer.natural_size(root.of(initializer)) if n is None else n
+        if (size := whole_number("n", size, 0)) == 0:
+            return []
+        if initializer.acts_on == "permutation" and not getattr(initializer, "items", None):
+            root._space = self.run.genes  # which then says how many items there are
+        made: Any = root.initialize(initializer, size)
+        if initializer.acts_on not in (*WHOLE, "individuals"):
+            return make_individuals(container, made, self.run.genes)
+        if initializer.acts_on != "individuals":
+            made = made.astype(np.int64).tolist()
+            if (items := listed_items(initializer)) is not None:
+                self.lineage.items = items
+                made = [[items[code] for code in row] for row in made]
+        return list(map(container, made))
+
+
+def listed_items(component: Any) -> Sequence[Any] | None:
+    """Return the items that an initializer of orderings was given."""
+    items = getattr(getattr(component, "initializer", component), "items", None)
+    return items if acts_on(component) == "permutation" and isinstance(items, Sequence) else None
+
+
+class Select(Operator):
+    """A selection or a survival."""
+
+    __slots__ = ("_survivors",)
+
+    def __call__(self, individuals: Sequence[Any], k: int, **overrides: Any) -> list[Any]:
+        if whole_number("k", k, 0) == 0:
+            return []
+        members = self.members(individuals)
+        if self.component.kind != "survival":
+            return individuals_of(self.choose(members, int(k), overrides))
+        members._children = self._children(individuals, k)
+        self._survivors.append(chosen := individuals_of(self.choose(members, int(k), overrides)))
+        return list(chosen)
+
+    def choose(self, members: Population, k: int, overrides: State) -> Population:
+        self.models, self.table = individuals_of(members), None
+        component = (own := self.context(overrides))._component
+        if component.kind != "survival":
+            return members[root_of(own).select(component, members, k)]
+        chosen = members[rows := root_of(own).select(component, members, min(k, len(members)))]
+        if component.by_fronts:  # as selNSGA2 does, for selTournamentDCD
+            for one, distance in zip(individuals_of(chosen), members.crowding[rows].tolist()):  # noqa: B905
+                one.fitness.crowding_dist = distance
+        return chosen
+
+    def _children(self, individuals: Sequence[Any], k: int) -> Mask:
+        """In another's loop, a parent is one who survived lately or was in the first population."""
+        lineage = current(self.lineage)
+        if not hasattr(self, "_survivors"):
+            self._survivors: deque[Sequence[Any]] = deque(maxlen=_REMEMBERED_GENERATIONS)
+        groups = (
+            [lineage.parents]
+            if lineage.driven
+            else [lineage.line.founders, lineage.line.members, *self._survivors]
+        )
+        parents = set(map(id, chain.from_iterable(groups)))
+        if not parents:
+            return np.arange(len(individuals)) >= k  # as in `parents + children`
+        is_child = []
+        for one in individuals:
+            is_child.append(id(one) not in parents)
+            parents.discard(id(one))  # DEAP's varOr hands on a parent itself as a child
+        return np.array(is_child)
+
+
+class Variation(Operator):
+    def _vary_with_history(self, context: Context, inputs: tuple[list[Any], ...]) -> Any:
+        if not hasattr(inputs[0][0], "fitness"):
+            return self.vary(context, inputs, ())
+        # An operator that gets the individuals themselves may delete their fitness.
+        known = self._heritage(inputs) if context._sort == "individuals" else None
+        children = self.vary(context, inputs, partial(self._parents, inputs, known))
+        for path, _, changed in context._shares:
+            heritage = known or self._heritage(inputs)
+            for (child,), flags, values in zip(children, changed, heritage, strict=True):
+                if values and flags.size:
+                    tried = Tried(path, child, bool(flags.any()), values)
+                    current(self.lineage).line.tried.append(tried)
+        return children
+
+    def _heritage(self, inputs: tuple[list[Any], ...]) -> list[tuple[float, ...]]:
+        return current(self.lineage).heritage([own[0] for own in inputs])
+
+    def _parents(self, inputs: tuple[list[Any], ...], heritage: Any) -> tuple[Population, ...]:
+        rows = ([values] for values in heritage or self._heritage(inputs))
+        return tuple(map(current(self.lineage).members, inputs, rows))
+
+
+class Mate(Variation):
+    def __call__(self, ind1: Any, ind2: Any, **overrides: Any) -> tuple[Any, ...]:
+        context, inputs = self.context(overrides), ([ind1], [ind2])
+        self.models = inputs[0]
+        if self.needs_history:
+            first, second = self._vary_with_history(context, inputs)
+        else:
+            first, second = self.vary(context, inputs, ())
+        return first[0], second[0]
+
+
+class Mutate(Variation):
+    def __call__(self, individual: Any, **overrides: Any) -> tuple[Any, ...]:
+        context, self.models = self.context(overrides), (given := [individual])
+        if self.needs_history:
+            return (self._vary_with_history(context, (given,))[0][0],)
+        return (self.vary(context, (given,), ())[0][0],)
+
+
+class Evaluate(Operator):
+    def __call__(self, individual: Any) -> tuple[float, ...]:
+        is_formed = has_variables(self.component.bounds)
+        value = self.component(
+            individual if is_formed else read_point(individual, self.run.variables)[0]
+        )
+        return tuple(value) if isinstance(value, list) else (value,)

@@ -1,0 +1,69 @@
+"""Refusing individuals that an operator cannot work on, and naming the operators that can."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from deap_ext.components.component import parts_of
+from deap_ext.components.context import Context
+from deap_ext.components.returns import ACTS_ON, acts_on
+from deap_ext.errors import Mismatch, show
+from deap_ext.inspection.content import digest
+from deap_ext.registry.fitting import mismatch
+from deap_ext.space.space import Space
+from deap_ext.toolbox.cloning import is_tree
+from deap_ext.toolbox.rows import (
+    are_sequences,
+    genes_of,
+    read_numbers,
+    table_of,
+)
+
+
+def require_fit(individuals: Sequence[Any], context: Context, space: Space | None) -> None:
+    """Refuse individuals that the context's crossover or mutation cannot work on."""
+    component, sort = context._component, context._sort
+    if sort == "individuals":
+        if not component.takes_individual(individuals[0]):
+            raise misfit(individuals, component, space)
+        return
+    if table_of(individuals, sort, space) is not None:
+        return
+    is_whole_needed = sort == "permutation" and component.kind == "crossover"
+    singly = (table_of([one], sort, space) or not len(one) for one in individuals)
+    if is_whole_needed or not are_sequences(individuals) or not all(singly):
+        raise misfit(individuals, component, space)
+
+
+def require_all_fit(individuals: Sequence[Any], context: Context, space: Space | None) -> None:
+    """Do the same for the parts too, where an operator acts on whatever they act on."""
+    require_fit(individuals, context, space)
+    for _, part in (
+        parts_of(context._component) if acts_on(type(context._component)) == "parts" else ()
+    ):
+        if part.kind in ("crossover", "mutation"):
+            require_all_fit(individuals, context.of(part), space)
+
+
+def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> Mismatch:
+    """Return the error for an operator that cannot work on these, naming those that do no harm."""
+    first = individuals[0]
+    what = f"individuals such as {show(str(first) if is_tree(first) else first)}"
+    if acts_on(component) == "numbers" and read_numbers(individuals) is not None:
+        what += ", with integers past 2**53 that a float cannot hold"
+    sorts = {
+        sort for sort in ACTS_ON if sort != "individuals" and table_of(individuals, sort, None)
+    }
+    genes = genes_of(first) if are_sequences(individuals) else []
+    are_reals = any(isinstance(gene, (float, np.floating)) for gene in genes)
+    is_distinct = len(set(map(digest, genes))) == len(genes) > 2
+    if (
+        "permutation" in sorts
+        and not are_reals
+        and (is_distinct or (len(individuals) > 1 and "bits" not in sorts))
+    ):
+        sorts = {"permutation"}
+    else:
+        sorts -= {"permutation"} if are_reals or space else {"permutation", "numbers"}
+    return mismatch(component, sorts, what, first, has_bounds=space is not None)
