@@ -20,7 +20,7 @@ PROBLEMS = [number for number in range(1, 25) if number != 20]
 
 def slsqp(function, bounds, seed, constraints):
     start = np.random.default_rng(seed).uniform(*bounds.T)
-    options = {"maxiter": 500, "ftol": 1e-10}
+    options = {"maxiter": 500, "ftol": 1e-12}
     optimize.minimize(
         function, start, method="SLSQP", bounds=bounds, constraints=constraints, options=options
     )
@@ -42,8 +42,12 @@ def score(solver, number, seed, marks):
                 counted(x)
             return known[x.tobytes()]
 
-        low = np.where(np.arange(problem.get_nc()) < equalities, 0, -np.inf)
-        limits = [optimize.NonlinearConstraint(lambda x: values(x)[1:], low, 0)]
+        is_equality = np.arange(problem.get_nc()) < equalities
+        # The best known values use the equalities' slack. SLSQP must be given it, and ends a
+        # little outside its limits.
+        slack, margin = (0.999e-4, 1e-9) if solver == "slsqp" else (0, 0)
+        ends = np.where(is_equality, [[-slack], [slack]], [[-np.inf], [-margin]])
+        limits = [optimize.NonlinearConstraint(lambda x: values(x)[1:], *ends)]
         start = slsqp if solver == "slsqp" else partial(ours, solver, equality_tolerance=1e-4)
         start(lambda x: values(x)[0], bounds, seed, constraints=limits)
 
