@@ -19,7 +19,8 @@ from deap_ext.space.space import Space
 from deap_ext.workers.pools import TimedOut
 from deap_ext.workers.shipment import Answer
 
-_NUMBERS = frozenset({float, int})
+_FLOATS = frozenset({float, np.float64})
+_NUMBERS = _FLOATS | {int}
 
 
 class Failure(NamedTuple):
@@ -116,7 +117,7 @@ class Objective:
         fun = self.fun
         args = self.args
         is_constrained = bool(self.constraints) and not request.is_raw
-        usual_type = float if space is not None and m == 1 else None
+        usual_types = _FLOATS if space is not None and m == 1 else frozenset()
         usual_length = m if space is None else -1
         if space is None:
             given = iter(points)
@@ -140,7 +141,7 @@ class Objective:
                             m == 1 or _NUMBERS.issuperset(map(type, value))
                         )
                     else:
-                        is_read = type(value) is usual_type
+                        is_read = type(value) in usual_types
                     values.append(value if is_read else self._read(value, x, request))
                 return
             except (Exception, SystemExit) as error:
