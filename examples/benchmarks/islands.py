@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import programs
-from deap import benchmarks
+from deap import benchmarks, tools
 
 import deap_ext
 
@@ -23,10 +23,21 @@ PROBLEMS = {
 }
 
 
-def seconds(generations, every, workers):
-    """Time four islands of 100 on a 30-D sphere, from the first call to the last result."""
-    random.seed(1)
+def sphere_toolbox(whose):
+    """A GA for the 30-D sphere, with our tournament, SBX and polynomial mutation, or DEAP's."""
     toolbox, _ = programs.function(lambda x: benchmarks.sphere(x)[0], [(-5, 5)] * 30)
+    if whose == "DEAP's":
+        box = {"low": -5, "up": 5}
+        toolbox.register("select", tools.selTournament, tournsize=3)
+        toolbox.register("mate", tools.cxSimulatedBinaryBounded, eta=15, **box)
+        toolbox.register("mutate", tools.mutPolynomialBounded, eta=20, indpb=1 / 30, **box)
+    return toolbox
+
+
+def seconds(whose, generations, every, workers):
+    """Time four islands of 100, from the first call to the last result."""
+    random.seed(1)
+    toolbox = sphere_toolbox(whose)
     islands, start = [toolbox.population(n=100) for _ in range(ISLANDS)], time.perf_counter()
     deap_ext.evolve_islands(
         islands, toolbox, 0.9, 1.0, generations,
@@ -35,16 +46,17 @@ def seconds(generations, every, workers):
     return time.perf_counter() - start
 
 
-def speed(generations, repeats):
-    rounds = [[seconds(generations, 50, workers) for workers in (1, 2)] for _ in range(repeats)]
+def speed(whose, generations, repeats):
+    rounds = [[seconds(whose, generations, 50, n) for n in (1, 2)] for _ in range(repeats)]
     alone, shared = np.min(rounds, axis=0)  # the least, since other programs can only add time
+    print(f"\nWith {whose} operators")
     print(f"No workers: {alone:.1f} s. Two: {shared:.1f} s, {alone / shared:.2f} times as fast.")
     stretch = 50 * alone / generations / ISLANDS
     # The main process does nothing but migrate, so its own time is what cannot be shared out.
     own = []
     for every in (1, n := max(2, generations // 20)):
         start = time.process_time()
-        seconds(n, every, 2)
+        seconds(whose, n, every, 2)
         own.append(time.process_time() - start)
     migration = max(own[0] - own[1], 1e-9) / (n - 1) / ISLANDS
     print(f"An island takes {stretch * 1e3:.0f} ms for 50 generations.")
@@ -79,6 +91,7 @@ if __name__ == "__main__":
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()
     if given.part == "speed":
-        speed(given.generations, given.repeats)
+        speed("DEAP's", given.generations // 2, given.repeats)
+        speed("our", given.generations, given.repeats)
     else:
         quality(given.seeds, given.budget, given.workers)
