@@ -89,10 +89,13 @@ class OperatorState:
         """Let the operators work on copies of their data, so that each island has its own."""
         variables = [one for one in self._variables().values() if one.holder is not None]
         before = {id(one.holder): (one.holder, dict(one.holder or {})) for one in variables}
-        for one in variables:
-            is_own = one.is_generator or (one.owner is not None and isinstance(one.value, _COPIED))
-            if one.holder is not None and is_own:
-                one.holder[one.key] = copy.deepcopy(one.value)
+        copied = [one for one in variables if _is_per_island(one)]
+        for one in copied:
+            assert one.holder is not None
+            uncopied = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
+            one.holder[one.key] = copy.deepcopy(one.value, uncopied)
+        if copied:  # an original may now be found under another name, which is no change
+            self._start = self.digests()
         try:
             yield
         finally:
@@ -148,6 +151,10 @@ def _reached(entry: Any, seen: set[int]) -> Iterator[Dependency]:
             yield Dependency(key, value, entry.keywords, key)
     else:
         yield from dependencies(entry, seen)
+
+
+def _is_per_island(one: Dependency) -> bool:
+    return one.is_generator or (one.owner is not None and isinstance(one.value, _COPIED))
 
 
 def _steers_objective(one: Dependency, entry: Any) -> bool:

@@ -13,17 +13,18 @@ creator.create("ComparedFitness", base.Fitness, weights=(1.0,))
 creator.create("Compared", list, fitness=creator.ComparedFitness)
 
 
-def onemax(indpb, **limits):
+def onemax(indpb, draw=random.choices, **limits):
     toolbox, cls = base.Toolbox(), creator.Compared  # which a worker must then have too
     toolbox.register("evaluate", lambda x: (sum(x),))
     toolbox.register("select", tools.selTournament, tournsize=3)
     toolbox.register("mate", tools.cxTwoPoint)
     toolbox.register("mutate", tools.mutFlipBit, indpb=indpb)
-    population = [cls(random.choices([0, 1], k=30)) for _ in range(20)]
+    population = [cls(draw([0, 1], k=30)) for _ in range(20)]
     deap_ext.evolve(population, toolbox, 0.6, 1, **limits)
 
 
-RIVALS = {"gentle": partial(onemax, 0.02), "wild": partial(onemax, 0.5)}
+# An argument travels to a worker, where this one must still be the seeded generator's method.
+RIVALS = {"gentle": partial(onemax, 0.02, random.choices), "wild": partial(onemax, 0.5)}
 
 
 def test_the_direction_comes_from_the_run_and_workers_change_nothing(tmp_path, capsys):

@@ -219,6 +219,31 @@ def test_trees_with_constants_resume_under_each_scheme(scheme, tmp_path):
     assert run(8, **saving) == run(8)
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_operators_generators_give_one_run_on_any_workers_and_across_a_resume(tmp_path):
+    own = np.random.default_rng(1)
+
+    class Shaking:
+        def __init__(self):
+            # These are methods of the global generators, which must not be copied.
+            self.draws = {"python": partial(random.gauss, 0, 1), "numpy": np.random.standard_normal}
+            self.rng = own
+
+        def __call__(self, one):
+            one[0] += sum(draw() for draw in self.draws.values()) + self.rng.normal()
+            return (one,)
+
+    def run(ngen, **keywords):
+        toolbox, _ = toolbox_with()
+        toolbox.register("mutate", Shaking())
+        populations = [toolbox.population(n=6) for _ in "abc"]
+        return islands(populations, toolbox, ngen=ngen, **keywords)[0]
+
+    saving = {"checkpoint": tmp_path / "run", "resume": True}
+    run(4, **saving)
+    assert run(8) == run(8, workers=2) == run(8, **saving)
+
+
 def test_a_noisy_result_is_a_fresh_mean():
     toolbox, _ = toolbox_with(lambda x: bowl(x) + np.random.normal())
     result = islands([toolbox.population(n=15) for _ in "ab"], toolbox, noisy=True, max_evals=1500)[
