@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from deap_ext.randomness.dask_threads import keep_dask_off
+
 GlobalState: TypeAlias = tuple[Any, Any]
 GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
 
@@ -26,6 +28,7 @@ def set_global_state(state: GlobalState) -> None:
 
 
 def seed_globals(rng: "np.random.Generator") -> None:
+    keep_dask_off(GLOBAL_GENERATORS["random"])
     random.seed(int(rng.integers(2**63)))
     np.random.seed(rng.integers(2**32, size=2))
 

@@ -6,9 +6,10 @@ import signal
 
 import numpy as np
 import pytest
+from deap import tools
 
 import deap_ext
-from kit import BOX, outcome
+from kit import BOX, outcome, toolbox_with
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +45,22 @@ def test_compare_runs_on_the_cluster(client):
         return deap_ext.compare(["ga", "auto"], "camel", seeds=3, max_evals=300, workers=workers)
 
     assert compare(client).runs == compare(1).runs
+
+
+@pytest.mark.parametrize("has_islands", [False, True])
+def test_dasks_own_threads_take_no_numbers_from_deaps_operators(client, has_islands):
+    def run(workers):
+        toolbox, _ = toolbox_with()
+        toolbox.register("select", tools.selTournament, tournsize=3)
+        toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=0.1, indpb=0.5)
+        start = [toolbox.population(n=40) for _ in range(4)]
+        loop, start = (
+            (deap_ext.evolve_islands, start) if has_islands else (deap_ext.evolve, start[0])
+        )
+        ngen = 60 if has_islands else 12
+        return loop(start, toolbox, 0.5, 0.5, ngen, verbose=False, seed=1, workers=workers)[0]
+
+    assert run(client) == run(1)
 
 
 def test_killing_a_worker_in_mid_evaluation_changes_nothing(client, tmp_path):
