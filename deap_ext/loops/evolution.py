@@ -354,7 +354,8 @@ class Evolution(Evaluating):
         return saved | {
             "rng": self.rng,
             "global_rng": global_generators,
-            "history": vars(self.lineage.history),
+            # A copy: early Python 3.13 empties what an object's own dict holds once it is gone.
+            "history": dict(vars(self.lineage.history)),
             "tally": saved["tally"] | {"x": None},
             "rates": self.rates,
             "is first": self.is_first,

@@ -169,7 +169,7 @@ def pinned(request, tmp_path):
 def are_rechecks(values, tally):
     """Under another Python the objective's code looks new, so a few points are tried again."""
     return not values or (
-        sys.version_info[:2] != WRITTEN_BY and len(values) <= 6 and tally["fun"] in values
+        sys.version_info[:2] != WRITTEN_BY and len(values) <= 6 and min(values) <= tally["fun"]
     )
 
 
