@@ -168,8 +168,9 @@ def pinned(request, tmp_path):
 
 def are_rechecks(values, tally):
     """Under another Python the objective's code looks new, so a few points are tried again."""
+    best = pytest.approx(tally["fun"], rel=1e-15, abs=0)  # `sum` rounds otherwise from Python 3.12
     return not values or (
-        sys.version_info[:2] != WRITTEN_BY and len(values) <= 6 and min(values) <= tally["fun"]
+        sys.version_info[:2] != WRITTEN_BY and len(values) <= 6 and best in values
     )
 
 
