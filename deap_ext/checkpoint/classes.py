@@ -11,7 +11,7 @@ from typing import Any
 from deap_ext.checkpoint.migration import TAGS_OF_OLD_NAMES
 from deap_ext.components.tags import CLASSES_BY_TAG, TAGS, saved_as
 from deap_ext.errors import CheckpointError
-from deap_ext.randomness.global_random import GLOBAL_GENERATORS
+from deap_ext.randomness.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
 from deap_ext.ranking.population import Population
 
 _STANDARD = (Counter, OrderedDict, deque, int, float, list, set, dict)
@@ -78,8 +78,7 @@ class Classes:
     def _reference(self, value: Any) -> tuple[str, ...] | None:
         """Name what must stay this program's own object, and not become a copy of it."""
         if not isinstance(value, type):
-            names = (name for name, source in GLOBAL_GENERATORS.items() if source is value)
-            return next((("generator", name) for name in names), None)
+            return ("generator", name) if (name := GENERATOR_NAMES.get(id(value))) else None
         if id(vars(sys.modules["__main__"]).get(value.__name__)) == id(value):
             return "script", value.__name__  # cloudpickle would make a second class of that name
         is_local = value.__module__ == "__main__" or "<locals>" in value.__qualname__

@@ -13,6 +13,7 @@ from deap_ext.randomness.dask_threads import keep_dask_off
 
 GlobalState: TypeAlias = tuple[Any, Any]
 GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
+GENERATOR_NAMES = {id(generator): name for name, generator in GLOBAL_GENERATORS.items()}
 
 # A thread that is only evaluating may be waiting for the very thread that wants its turn.
 _SECONDS_OF_PATIENCE = 3.0

@@ -15,10 +15,9 @@ import cloudpickle
 import numpy as np
 
 from deap_ext.inspection.functions import is_users
-from deap_ext.randomness.global_random import GLOBAL_GENERATORS
+from deap_ext.randomness.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
 
 _CACHED_FUNCTION = type(functools.lru_cache(abs))
-_GENERATOR_NAMES = {id(generator): name for name, generator in GLOBAL_GENERATORS.items()}
 _ephemerals: dict[tuple[int, str], Any] = {}  # in a worker, by their id in the sender
 _senders_ids: dict[type, int] = {}  # so that they arrive back there as the same classes
 
@@ -31,9 +30,9 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _at_home, self.homes[id(obj)], obj.__getstate__()
         if type(type(obj)).__name__ == "MetaCreator":  # cloudpickle is slow to find no special case
             return obj.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-        if id(obj) in _GENERATOR_NAMES:
+        if id(obj) in GENERATOR_NAMES:
             # `random.uniform` is a method of it, and a copy would escape the worker's seeding.
-            return _global_generator, (_GENERATOR_NAMES[id(obj)],)
+            return _global_generator, (GENERATOR_NAMES[id(obj)],)
         metaclass = type(obj).__name__ if isinstance(obj, type) else None
         if metaclass == "MetaCreator":
             return _creator_class, obj.reduce_args
