@@ -16,6 +16,7 @@ from deap_ext.errors import CheckpointError, whole_number
 from deap_ext.inspection.content import digest
 from deap_ext.loops.description import describe_entry, describe_toolbox
 from deap_ext.loops.evolution import Evolution
+from deap_ext.loops.exchange import exchange
 from deap_ext.loops.fame import update_hall
 from deap_ext.loops.island import Epoch, Island, Islands
 from deap_ext.loops.operator_state import OperatorState, warn_of_lost
@@ -28,17 +29,12 @@ from deap_ext.run.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.fitness import individuals_of, members_of, shown_as_worst, weighted
-from deap_ext.toolbox.lineage import Lineage
+from deap_ext.toolbox.fitness import members_of, weighted
 from deap_ext.workers.dispatch import open_workers
 from deap_ext.workers.pools import Tolerance, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment
 
 _MOST_LOSSES = 3  # of one island's worker between two migrations; then the island is the cause
-_NO_ARRAYS = (
-    "DEAP's migRing cannot compare NumPy individuals. Without a toolbox.migrate, the islands "
-    "migrate in a ring that can."
-)
 _OF_THE_WHOLE = {
     **dict.fromkeys(("callback", "checkpoint", "state", "max_time", "target", "stall")),
     "workers": 1,
@@ -256,32 +252,11 @@ class Archipelago(Evolution):
         )
 
     def _exchange(self) -> None:
-        """Migrate. A newcomer is a copy, and keeps its fitness if both islands evaluate alike."""
-        lists = [list(state["individuals"]["population"]) for state in self._saved]
-        homes = {id(one): i for i, members in enumerate(lists) for one in members}
-        everyone = self.lineage.members(list(chain(*lists)))
-        if self._migrate is None:
-            _ring(lists, self.lineage)
-        else:
-            with shown_as_worst(everyone) as copies:
-                try:
-                    self._migrate(lists)
-                except ValueError as error:
-                    if isinstance(individuals_of(everyone)[0], np.ndarray):
-                        error.add_note(_NO_ARRAYS)
-                    raise
-                copies += chain(*lists)
-        for i, (state, members) in enumerate(zip(self._saved, lists, strict=True)):
-            if not members or len(lists) != len(self._saved):
-                raise ValueError(
-                    f"toolbox.migrate must keep every island, and left island {i} empty."
-                )
-            for j, one in enumerate(members):
-                if (home := homes.get(id(one))) != i:
-                    members[j] = clone(one)
-                    if home is not None and self._outlines[home] != self._outlines[i]:
-                        del members[j].fitness.values
-            state["individuals"]["population"] = members
+        groups = [state["individuals"] for state in self._saved]
+        populations = [group["population"] for group in groups]
+        migrated = exchange(populations, self._migrate, self.lineage, self._outlines)
+        for group, members in zip(groups, migrated, strict=True):
+            group["population"] = members
 
     def _end_of_epoch(self) -> int:
         assert self._until is not None
@@ -388,14 +363,6 @@ class Archipelago(Evolution):
         self.tally.unlogged = 0
         if self.verbose:
             print(logbook.stream)
-
-
-def _ring(populations: list[list[Any]], lineage: Lineage) -> None:
-    """Let each island's best take the place of the next island's worst."""
-    ranked = list(map(lineage.members, populations))
-    bests = [individuals_of(members)[members.best] for members in ranked]
-    for i, members in enumerate(ranked if len(ranked) > 1 else ()):
-        populations[i][members.order[-1]] = bests[i - 1]
 
 
 def _move_rows(logbook: Any, logs: list[Any]) -> None:

@@ -1,0 +1,59 @@
+"""Migration between islands: by the user's `toolbox.migrate`, or else in a ring."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from deap_ext.toolbox.cloning import clone
+from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
+from deap_ext.toolbox.lineage import Lineage
+
+_NO_ARRAYS = (
+    "DEAP's migRing cannot compare NumPy individuals. Without a toolbox.migrate, the islands "
+    "migrate in a ring that can."
+)
+
+
+def exchange(
+    populations: list[list[Any]], migrate: Any, lineage: Lineage, objectives: list[bytes]
+) -> list[list[Any]]:
+    """Return the populations after a migration.
+
+    A newcomer is a copy. It keeps its fitness if both islands have the same digest in `objectives`.
+    """
+    lists = list(map(list, populations))
+    homes = {id(one): i for i, members in enumerate(lists) for one in members}
+    if migrate is None:
+        _ring(lists, lineage)
+    else:
+        _call(migrate, lists, lineage)
+    for i, (_, members) in enumerate(zip(populations, lists, strict=True)):
+        if not members or len(lists) != len(populations):
+            raise ValueError(f"toolbox.migrate must keep every island, and left island {i} empty.")
+        for j, one in enumerate(members):
+            if (home := homes.get(id(one))) != i:
+                members[j] = clone(one)
+                if home is not None and objectives[home] != objectives[i]:
+                    del members[j].fitness.values
+    return lists
+
+
+def _ring(populations: list[list[Any]], lineage: Lineage) -> None:
+    """Let each island's best take the place of the next island's worst."""
+    ranked = list(map(lineage.members, populations))
+    bests = [individuals_of(members)[members.best] for members in ranked]
+    for i, members in enumerate(ranked if len(ranked) > 1 else ()):
+        populations[i][members.order[-1]] = bests[i - 1]
+
+
+def _call(migrate: Any, populations: list[list[Any]], lineage: Lineage) -> None:
+    everyone = lineage.members(list(chain(*populations)))
+    with shown_as_worst(everyone) as copies:
+        try:
+            migrate(populations)
+        except ValueError as error:
+            if isinstance(individuals_of(everyone)[0], np.ndarray):
+                error.add_note(_NO_ARRAYS)
+            raise
+        copies += chain(*populations)
