@@ -48,7 +48,8 @@ class Loan:
     def __enter__(self) -> "Loan":
         self._lender = _current_loan()
         with self._lender.turn():
-            self._state = global_state()
+            self._state = self._lender._state = global_state()
+            _lock.holder = self  # so that even a draw outside any turn is not the lender's
         _thread.loan = self
         return self
 

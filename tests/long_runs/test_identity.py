@@ -332,3 +332,20 @@ def test_a_label_is_never_taken_for_a_tag(tmp_path):
     optimizer = deap_ext.Optimizer(deap_ext.Choice(["named", "$", "'named'"]), seed=1)
     optimizer.save(tmp_path / "run")
     assert deap_ext.Optimizer.load(tmp_path / "run").ask() == optimizer.ask()
+
+
+def test_trying_out_a_rewritten_objective_takes_no_random_number_from_the_run(saving):
+    def first(x):
+        return (bowl(x) + 0 * random.random(),)
+
+    def rewritten(x):
+        random.random()
+        return (bowl(x),)
+
+    def run(objective, ngen, **keywords):
+        toolbox = deaps_toolbox()
+        toolbox.register("evaluate", objective)
+        return deap_ext.evolve(start(), toolbox, 0.5, 0.5, ngen, verbose=False, **keywords)[0]
+
+    run(first, 3, **saving)
+    assert run(rewritten, 8, **saving) == run(first, 8, seed=1)
