@@ -18,7 +18,7 @@ from deap_ext.components.returns import (
     as_rows,
     require_sort,
 )
-from deap_ext.components.row_operators import RowOperators
+from deap_ext.components.row_operators import RowBrood, RowOperators
 from deap_ext.components.run import History, Run
 from deap_ext.components.steering import (
     ALIASES,
@@ -28,7 +28,7 @@ from deap_ext.components.steering import (
     steered_columns,
     with_steered,
 )
-from deap_ext.components.variation import Parents, RowBrood, Share, vary_part
+from deap_ext.components.variation import Parents, Share, vary_part
 from deap_ext.errors import number
 from deap_ext.genetic.generation import var_and
 from deap_ext.randomness.draws import gene_rate, pick
@@ -361,10 +361,10 @@ class Context:
         mutpb: float,
     ) -> Array:
         """Cross neighbours among the `chosen` members, then mutate, as DEAP's `varAnd` does."""
-        parents = population[np.asarray(chosen)]
+        rows = np.arange(len(population))[np.asarray(chosen)]
         operators = (None if one is None else self.of(one) for one in (crossover, mutation))
         self._run.history.attempts = []
-        children: Array = var_and(self.rng, RowBrood(parents, parents.x, *operators), cxpb, mutpb)
+        children: Array = var_and(self.rng, RowBrood(population, rows, *operators), cxpb, mutpb)
         return children
 
     def review(self, children: Population) -> None:

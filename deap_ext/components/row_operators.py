@@ -1,19 +1,24 @@
-"""A generation's operators for an algorithm such as `ga`, which works on rows."""
+"""A generation's operators for rows of genes, as an algorithm such as `ga` has them."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
 from deap_ext.components.component import Component
+from deap_ext.components.run import MUTANTS, Attempt
 from deap_ext.components.steering import ALIASES, INDPB, parameters_of
-from deap_ext.components.variation import RowBrood
+from deap_ext.components.variation import vary
 from deap_ext.genetic.generation import Plan, Rates, breed, next_population
-from deap_ext.ranking.population import Population
-from deap_ext.space.arrays import Array
+from deap_ext.ranking.population import Population, without_genes
+from deap_ext.space.arrays import Array, Indices, changed_rows
 
 if TYPE_CHECKING:
     from deap_ext.components.context import Context
+
+# Looks up the parent of each child in a brood. Few operators ask for them.
+ParentsOf: TypeAlias = Callable[[], Population]
+_ONE = np.array(1, np.intp)
 
 
 class GeneticAlgorithm(Protocol):
@@ -82,14 +87,14 @@ class RowOperators:
     def rng(self) -> "np.random.Generator":
         return self._run.rng
 
-    def select(self, population: Population, k: int) -> Population:
+    def select(self, population: Population, k: int) -> "RowBrood":
         chosen = self._context.select(self._ga.selection, population, k)
         if self._plan.doubts_pressure:
             self._plan.note_picks(chosen.tolist(), len(population))
-        return population[chosen]
+        return self.brood(population, chosen)
 
-    def brood(self, parents: Population) -> RowBrood:
-        return RowBrood(parents, parents.x, self._crossover, self._mutation)
+    def brood(self, population: Population, parents: Indices) -> "RowBrood":
+        return RowBrood(population, parents, self._crossover, self._mutation)
 
     def survive(self, pool: Population, k: int) -> Population:
         chosen = self._context.select(self._ga.survival or self._ga.selection, pool, k)
@@ -104,3 +109,76 @@ class RowOperators:
     def admit(self, population: Population, candidates: Population) -> Population:
         members = self._context.admit(self._ga.injector, population, candidates)
         return (population + candidates)[members]
+
+
+class RowBrood:
+    """Children in the making, as the rows `x`. They start as copies of the `chosen` members."""
+
+    def __init__(
+        self,
+        population: Population,
+        chosen: Indices,
+        crossover: "Context | None",
+        mutation: "Context | None",
+    ) -> None:
+        self.x, self._crossover, self._mutation = population.x.take(chosen, 0), crossover, mutation
+        self._parents = lambda: without_genes(population, chosen)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def cross(self, pairs: Indices) -> None:
+        if self._crossover is not None:
+            cross_rows(self._crossover, self.x, pairs, self._parents)
+
+    def mutate(self, rows: Indices) -> None:
+        if self._mutation is not None:
+            self.x = mutate_rows(self._mutation, self.x, rows, self._parents)
+
+    def children(self, rows: Indices | None = None) -> Array:
+        if rows is None:
+            return self.x
+        if context := self._crossover or self._mutation:
+            context._run.history.keep_attempts(rows, len(self.x))
+        return self.x.take(rows, axis=0)
+
+
+def cross_rows(context: "Context", x: Array, pairs: Indices, parents: ParentsOf) -> None:
+    """Cross rows 2i and 2i + 1 in place, for each i of `pairs`."""
+    left = pairs + pairs
+    right = left + _ONE
+    inputs = x.take(left, 0), x.take(right, 0)
+    x[left], x[right] = vary_in_brood(vary, context, inputs, (left, right), parents)
+
+
+def mutate_rows(context: "Context", x: Array, rows: Indices, parents: ParentsOf) -> Array:
+    """Return `x` with these rows mutated. It may be changed in place."""
+    everyone = len(rows) == len(x)  # which saves two copies
+    before = x if everyone else x.take(rows, axis=0)
+    after: Array = vary_in_brood(vary, context, (before,), (rows,), parents)[0]
+    if (history := context._run.history).outcomes is not None:
+        changed = changed_rows(after, before)
+        history.attempts.append(Attempt(MUTANTS, rows, changed, without_genes(parents(), rows)))
+    if everyone:
+        return after
+    x[rows] = after
+    return x
+
+
+def vary_in_brood(
+    call: Callable[..., list[Any]],
+    context: "Context",
+    inputs: tuple[Any, ...],
+    groups: tuple[Indices, ...],
+    parents: ParentsOf,
+) -> list[Any]:
+    """Call an operator on some children, and note which, to tell it later how they fared.
+
+    `groups` has the children's places in the brood, for each of the `inputs`.
+    """
+    children = call(context, inputs, lambda: tuple(parents()[rows] for rows in groups))
+    for path, own, changed in context._shares:
+        rows = np.column_stack([group[own] for group in groups]).ravel()
+        attempt = Attempt(path, rows, changed.T.ravel(), without_genes(parents(), rows))
+        context._run.history.attempts.append(attempt)
+    return children

@@ -1,7 +1,7 @@
 """Calling a crossover or mutation: inputs in its own form, children checked and repaired."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -16,11 +16,10 @@ from deap_ext.components.returns import (
     as_rows,
     require_sort,
 )
-from deap_ext.components.run import MUTANTS, Attempt, History
 from deap_ext.errors import Mismatch
 from deap_ext.inspection.content import digest
-from deap_ext.ranking.population import NoRows, Population, without_genes
-from deap_ext.space.arrays import Array, Indices, Mask, changed_rows
+from deap_ext.ranking.population import NoRows, Population
+from deap_ext.space.arrays import Array, Indices, Mask
 from deap_ext.space.repair import RETRIES, repair
 from deap_ext.space.space import Space
 
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
 
 # The values of the parents of each input, or a function that looks them up when they are wanted.
 Parents: TypeAlias = tuple[Population, ...] | Callable[[], tuple[Population, ...]]
-_WHOLE, _ONE = np.dtype(np.intp), np.array(1, np.intp)
+_WHOLE = np.dtype(np.intp)
 _TWO = "two arrays or lists"
 
 
@@ -189,57 +188,3 @@ def _retry(
         for i, out in enumerate(escaped):
             children[i] = children[i].copy()
             children[i][out] = again[i][out[rows]]
-
-
-def note_attempts(context: "Context", groups: Sequence[Indices], parents: Population) -> None:
-    """Note which rows of a brood the context's last call made, to tell it later how they fared."""
-    for path, own, changed in context._shares:
-        rows = np.column_stack([group[own] for group in groups]).ravel()
-        attempt = Attempt(path, rows, changed.T.ravel(), without_genes(parents, rows))
-        context._run.history.attempts.append(attempt)
-
-
-class RowBrood:
-    """Children in the making, as rows. They start as `x`, which is theirs to change."""
-
-    def __init__(
-        self, parents: Population, x: Array, crossover: "Context | None", mutation: "Context | None"
-    ) -> None:
-        self.parents, self.x, self.crossover, self.mutation = parents, x, crossover, mutation
-        self._history: History | None = None  # once an operator has had some of them
-
-    def cross(self, pairs: Indices) -> None:
-        if (context := self.crossover) is None:
-            return
-        x, left = self.x, pairs + pairs
-        right = left + _ONE
-        x[left], x[right] = self._vary(context, (x.take(left, 0), x.take(right, 0)), (left, right))
-
-    def mutate(self, rows: Indices) -> None:
-        if (context := self.mutation) is None:
-            return
-        everyone = len(rows) == len(self.x)  # which saves two copies
-        before = self.x if everyone else self.x.take(rows, axis=0)
-        (after,) = self._vary(context, (before,), (rows,))
-        if (history := context._run.history).outcomes is not None:
-            parents = without_genes(self.parents, rows)
-            history.attempts.append(Attempt(MUTANTS, rows, changed_rows(after, before), parents))
-        if everyone:
-            self.x = after
-        else:
-            self.x[rows] = after
-
-    def children(self, rows: Indices | None = None) -> Array:
-        if rows is None:
-            return self.x
-        if self._history is not None:
-            self._history.keep_attempts(rows, len(self.x))
-        return self.x.take(rows, axis=0)
-
-    def _vary(self, context: "Context", inputs: Any, groups: tuple[Indices, ...]) -> list[Array]:
-        parents = self.parents
-        children = vary(context, inputs, lambda: tuple(parents[rows] for rows in groups))
-        self._history = context._run.history
-        if context._shares:
-            note_attempts(context, groups, parents)
-        return children

@@ -23,10 +23,9 @@ def breed(
     """Yield the groups to evaluate: the elites, the children, and any injected candidates."""
     rng, cxpb, mutpb = operators.rng, rates["cxpb"], rates["mutpb"]
     if plan.elite:
-        yield operators.brood(population[plan.elites(population)]).children()
+        yield operators.brood(population, plan.elites(population)).children()
     if plan.scheme == "simple":
-        parents = operators.select(population, plan.lambda_)
-        yield var_and(rng, operators.brood(parents), cxpb, mutpb)
+        yield var_and(rng, operators.select(population, plan.lambda_), cxpb, mutpb)
     else:
         yield var_or(rng, population, operators.brood, plan.lambda_, cxpb, mutpb)
     if len(candidates := operators.offer(population)):
@@ -51,7 +50,7 @@ def next_population(
 
 def var_and(rng: "np.random.Generator", brood: "Brood", cxpb: float, mutpb: float) -> Any:
     """Cross neighbours and then mutate, as DEAP's `varAnd` does."""
-    n = len(brood.parents)
+    n = len(brood)
     if len(pairs := pick(rng, n // 2, cxpb)):
         brood.cross(pairs)
     if len(mutants := pick(rng, n, mutpb)):
@@ -62,7 +61,7 @@ def var_and(rng: "np.random.Generator", brood: "Brood", cxpb: float, mutpb: floa
 def var_or(
     rng: "np.random.Generator",
     population: Population,
-    brood_of: Callable[[Population], "Brood"],
+    brood_of: Callable[[Population, Indices], "Brood"],
     k: int,
     cxpb: float,
     mutpb: float,
@@ -78,7 +77,7 @@ def var_or(
         chosen[1 : 2 * pairs : 2] = (mothers + rng.integers(1, n, size=pairs)) % n
     rows = np.empty(k, np.intp)
     rows[crossed], rows[~crossed] = np.arange(0, 2 * pairs, 2), np.arange(2 * pairs, k + pairs)
-    brood = brood_of(population[chosen])
+    brood = brood_of(population, chosen)
     if pairs:
         brood.cross(np.arange(pairs))
     if len(mutants := rows[(draws >= cxpb) & (draws < cxpb + mutpb)]):
@@ -89,7 +88,7 @@ def var_or(
 class Brood(Protocol):
     """Children in the making, as rows or as individuals. Each starts as a copy of its parent."""
 
-    parents: Population
+    def __len__(self) -> int: ...
 
     def cross(self, pairs: Indices) -> None:
         """Cross children 2i and 2i + 1, for each i of `pairs`."""
@@ -107,9 +106,11 @@ class Operators(Protocol):
     @property
     def rng(self) -> "np.random.Generator": ...
 
-    def select(self, population: Population, k: int) -> Population: ...
+    def select(self, population: Population, k: int) -> Brood:
+        """Choose `k` parents, and start a child from each."""
 
-    def brood(self, parents: Population) -> Brood: ...
+    def brood(self, population: Population, parents: Indices) -> Brood:
+        """Start a child from each of these members."""
 
     def survive(self, pool: Population, k: int) -> Population: ...
 

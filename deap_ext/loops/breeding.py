@@ -14,7 +14,7 @@ from deap_ext.loops.evolution import Evolution
 from deap_ext.loops.storage import Storage
 from deap_ext.randomness.draws import Seed
 from deap_ext.ranking.population import Population
-from deap_ext.space.arrays import State
+from deap_ext.space.arrays import Indices, State
 from deap_ext.toolbox.conventions import Select, Variation
 from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
 from deap_ext.toolbox.misfits import require_all_fit
@@ -87,24 +87,25 @@ class Breeding(Evolution):
         rates = self._plan.usable(self.rates)
         return rates | columns | rates
 
-    def select(self, population: Population, k: int) -> Population:
-        from deap import tools
-
+    def select(self, population: Population, k: int) -> IndividualBrood:
         everyone = individuals_of(population)
-        reads_crowding = getattr(self.toolbox.select, "func", None) is tools.selTournamentDCD
-        if reads_crowding and not all(hasattr(one.fitness, "crowding_dist") for one in everyone):
-            with shown_as_worst(population):
-                tools.selNSGA2(everyone, len(everyone))
-        chosen = self._choose("select", population, k)
+        if ours := undecorated(self.toolbox, "select", Select):
+            brood = self.brood(population, ours[0].choose(population, k, _parameters(ours[1])))
+        else:
+            _supply_crowding(self.toolbox.select, population)
+            brood = IndividualBrood(self.lineage, self._call_selection("select", population, k))
         if self._plan.doubts_pressure and len(set(map(id, everyone))) == len(everyone):
-            self._plan.note_picks(list(map(id, individuals_of(chosen))), len(everyone))
-        return chosen
+            self._plan.note_picks(list(map(id, brood.parents)), len(everyone))
+        return brood
 
-    def brood(self, parents: Population) -> IndividualBrood:
-        return IndividualBrood(self.lineage, parents)
+    def brood(self, population: Population, parents: Indices) -> IndividualBrood:
+        return IndividualBrood.of_members(self.lineage, population, parents)
 
     def survive(self, pool: Population, k: int) -> Population:
-        return self._choose("survive" if hasattr(self.toolbox, "survive") else "select", pool, k)
+        alias = "survive" if hasattr(self.toolbox, "survive") else "select"
+        if ours := undecorated(self.toolbox, alias, Select):
+            return pool[ours[0].choose(pool, k, _parameters(ours[1]))]
+        return self.lineage.members(self._call_selection(alias, pool, k))
 
     def offer(self, population: Population) -> list[Any]:
         ours = undecorated(self.toolbox, "inject", Inject)
@@ -115,10 +116,9 @@ class Breeding(Evolution):
         assert ours is not None
         return ours[0].admit(population, candidates, ours[1])
 
-    def _choose(self, alias: str, members: Population, k: int) -> Population:
-        if ours := undecorated(self.toolbox, alias, Select):
-            return ours[0].choose(members, k, {key: v for key, v in ours[1].items() if key != "k"})
-        is_sound = members.violations is None and not np.isnan(members.objectives).any()
+    def _call_selection(self, alias: str, members: Population, k: int) -> list[Any]:
+        """Call a selection that is DEAP's, the user's own, or ours behind a decorator."""
+        is_sound = members.violations is None and not np.count_nonzero(np.isnan(members.objectives))
         with nullcontext() if is_sound else shown_as_worst(members):
             chosen = getattr(self.toolbox, alias)(list(individuals_of(members)), k)
         if len(chosen) < k:
@@ -127,7 +127,7 @@ class Breeding(Evolution):
                 "selRoulette does so on values that are not positive; the component 'roulette' "
                 "takes any."
             )
-        return self.lineage.members(chosen[:k])
+        return list(chosen[:k])
 
     def _inject(self, following: list[Any]) -> None:
         """Call a `toolbox.inject` of the user's own, which evaluates its candidates itself."""
@@ -147,11 +147,27 @@ class Breeding(Evolution):
                 require_all_fit(self.population, context, ours[0].run.genes)
         for alias in ("select", "survive"):
             if choosing := undecorated(self.toolbox, alias, Select):
-                own = choosing[0].context({k: v for k, v in choosing[1].items() if k != "k"})
+                own = choosing[0].context(_parameters(choosing[1]))
                 own._run.objectives = len(self.weights)
                 own._component.check(own)
         if injecting := undecorated(self.toolbox, "inject", Inject):
             injecting[0].require_source(injecting[0].configured(injecting[1]))
+
+
+def _parameters(keywords: State) -> State:
+    """Return a selection's keywords less any default `k`, which the generation decides."""
+    return {key: value for key, value in keywords.items() if key != "k"}
+
+
+def _supply_crowding(select: Any, population: Population) -> None:
+    """DEAP's selTournamentDCD reads a distance that only selNSGA2 leaves in each fitness."""
+    if getattr(getattr(select, "func", None), "__name__", "") == "selTournamentDCD":
+        from deap.tools import selNSGA2
+
+        everyone = individuals_of(population)
+        if not all(hasattr(one.fitness, "crowding_dist") for one in everyone):
+            with shown_as_worst(population):
+                selNSGA2(everyone, len(everyone))
 
 
 def plan_of(toolbox: Any, size: int, given: State) -> Plan:

@@ -1,14 +1,14 @@
 """Children in the making, as DEAP's individuals. Our operators get them all at once."""
 
-from itertools import chain
-from typing import Any
+from itertools import chain, count
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from deap_ext.components.context import Context
 from deap_ext.components.returns import WHOLE, are_bits
+from deap_ext.components.row_operators import cross_rows, mutate_rows, vary_in_brood
 from deap_ext.components.run import MUTANTS, Attempt
-from deap_ext.components.variation import RowBrood, note_attempts
 from deap_ext.errors import show
 from deap_ext.inspection.content import same_individual
 from deap_ext.ranking.population import Population, without_genes
@@ -23,43 +23,63 @@ from deap_ext.toolbox.rows import Table, table_of
 
 # After an operator of the first sort, one of the second can go on with the same rows.
 _FOLLOWS = {("genes", "bits"), ("genes", "numbers"), ("bits", "genes"), ("numbers", "genes")}
+# Each individual of a list once, and the place among those of each one in the list.
+_Distinct: TypeAlias = tuple[list[Any], Indices]
 
 
 class IndividualBrood:
-    """The parents are read into rows once, if our operators need rows, and written back once."""
+    """The parents are read into rows once, if our operators need rows, and written back once.
 
-    def __init__(self, lineage: Lineage, parents: Population) -> None:
+    Args:
+        parents: One for each child. Selection repeats individuals, and each is read only once.
+        distinct: What `_distinct` would find of them, if that is known already.
+    """
+
+    def __init__(
+        self, lineage: Lineage, parents: list[Any], distinct: _Distinct | None = None
+    ) -> None:
         self.parents, self._lineage, self._toolbox = parents, lineage, lineage.toolbox
-        self._originals, self._clone = individuals_of(parents), cloner(lineage.toolbox)
+        self._distinct_parents, self._clone = distinct, cloner(lineage.toolbox)
+        self._members: Population | None = None  # the parents, once their values are wanted
         self._children: list[Any] = []  # none until they are needed as individuals
         self._are_plain = False
         self._touched: set[int] = set()  # an operator had them, and may have left them the same
         # While our operators work on rows: the table, each child's row in it, and the rows now.
         self._table: Table | None = None
-        self._sort, self._sources, self._x = "", np.empty(0, np.intp), np.empty(0)
+        self._sort, self._places, self._x = "", np.empty(0, np.intp), np.empty(0)
+
+    @classmethod
+    def of_members(cls, lineage: Lineage, population: Population, chosen: Indices) -> Self:
+        places = np.zeros(len(everyone := individuals_of(population)), np.intp)
+        places[chosen] = 1
+        used = places.nonzero()[0]
+        places[used] = np.arange(len(used))
+        distinct = taken(everyone, used.tolist()), places.take(chosen)
+        return cls(lineage, taken(everyone, chosen.tolist()), distinct)
+
+    def __len__(self) -> int:
+        return len(self.parents)
 
     def cross(self, pairs: Indices) -> None:
         if context := self._as_rows("mate"):
-            RowBrood(self.parents, self._x, context, None).cross(pairs)
+            cross_rows(context, self._x, pairs, self._evaluated_parents)
         else:
             self._vary_individuals("mate", 2 * pairs, 2 * pairs + 1)
 
     def mutate(self, rows: Indices) -> None:
         if context := self._as_rows("mutate"):
-            (brood := RowBrood(self.parents, self._x, None, context)).mutate(rows)
-            self._x = brood.x
+            self._x = mutate_rows(context, self._x, rows, self._evaluated_parents)
             return
         history, children = self._lineage.history, self._as_individuals()
         before = [] if history.outcomes is None else [clone(children[i]) for i in rows.tolist()]
         self._vary_individuals("mutate", rows)
         if before:
             changed = ~np.array(list(map(same_individual, taken(children, rows), before)))
-            history.attempts.append(
-                Attempt(MUTANTS, rows, changed, without_genes(self.parents, rows))
-            )
+            parents = without_genes(self._evaluated_parents(), rows)
+            history.attempts.append(Attempt(MUTANTS, rows, changed, parents))
 
     def children(self, rows: Indices | None = None) -> list[Any]:
-        children, parents = self._as_individuals(), self._originals
+        children, parents = self._as_individuals(), self.parents
         partners = parents + parents[-1:]  # the last one may have none
         are_lists = self._are_plain and isinstance(parents[0], list)
         for i in self._touched if rows is None else self._touched.intersection(rows.tolist()):
@@ -80,6 +100,10 @@ class IndividualBrood:
         self._lineage.history.keep_attempts(rows, len(children))
         return [children[i] for i in rows.tolist()]
 
+    def _evaluated_parents(self) -> Population:
+        self._members = self._members or self._lineage.members(self.parents)
+        return self._members
+
     def _as_rows(self, alias: str) -> Context | None:
         """Have the children as rows, and return the operator's context, if it works on rows."""
         if (ours := undecorated(self._toolbox, alias, Variation)) is None:
@@ -95,7 +119,7 @@ class IndividualBrood:
             table = self._read(sort, space)
         if table is None:
             return None
-        operator.table, operator.models, context._space = table, self._originals, table.space
+        operator.table, operator.models, context._space = table, self.parents, table.space
         return context
 
     def _fits(self, sort: str) -> bool:
@@ -109,15 +133,16 @@ class IndividualBrood:
     def _read(self, sort: str, space: Space | None) -> Table | None:
         if self._table is not None:
             self._as_individuals()
-        current = self._children or self._originals
-        distinct, sources = _distinct(current)
+        if self._children:
+            distinct, self._places = _distinct(self._children)
+        else:
+            distinct, self._places = self._distinct_parents or _distinct(self.parents)
         table = table_of(distinct, sort, space, self._lineage.items)
         if table is not None and table.shares_genes and not self._children:
             self._as_individuals()  # each child needs genes of its own
             return self._read(sort, space)
         if table is not None:
-            self._table, self._sort, self._sources = table, sort, sources
-            self._x = table.x.take(sources, axis=0)
+            self._table, self._sort, self._x = table, sort, table.x.take(self._places, axis=0)
         return table
 
     def _as_individuals(self) -> list[Any]:
@@ -125,11 +150,11 @@ class IndividualBrood:
         table, self._table = self._table, None
         rows, genes = [], []
         if table is not None:
-            changed = changed_rows(self._x, table.x.take(self._sources, axis=0)).nonzero()[0]
+            changed = changed_rows(self._x, table.x.take(self._places, axis=0)).nonzero()[0]
             rows = changed.tolist()
-            genes = table.genes(self._x.take(changed, axis=0), self._sources[changed].tolist())
+            genes = table.genes(self._x.take(changed, axis=0), self._places[changed].tolist())
         if not self._children:
-            parents = self._originals
+            parents = self.parents
             distinct = (
                 table.individuals if table else list({id(one): one for one in parents}.values())
             )
@@ -150,14 +175,13 @@ class IndividualBrood:
         places = [group.tolist() for group in groups]
         given = [[children[i] for i in group] for group in places]
         if ours := undecorated(self._toolbox, alias, Variation):
-            context, ours[0].models, parents = ours[0].context(ours[1]), given[0], self.parents
+            context, ours[0].models = ours[0].context(ours[1]), given[0]
             inputs = tuple(map(list, given))
-            varied = ours[0].vary(context, inputs, lambda: tuple(parents[rows] for rows in groups))
-            note_attempts(context, groups, parents)
+            varied = vary_in_brood(ours[0].vary, context, inputs, groups, self._evaluated_parents)
             made: Any = zip(*varied, strict=True)
         else:
             if lineage.is_read:  # one of ours behind a decorator may ask for the parents' values
-                lineage.after_variation(children, [one.fitness.wvalues for one in self._originals])
+                lineage.after_variation(children, [one.fitness.wvalues for one in self.parents])
             made = map(getattr(self._toolbox, alias), *given)
         for family, inputs, outputs in zip(zip(*places), zip(*given), made):  # noqa: B905
             is_usual = type(outputs) is tuple and len(outputs) == len(inputs)
@@ -181,11 +205,8 @@ class IndividualBrood:
         return children
 
 
-def _distinct(individuals: list[Any]) -> tuple[list[Any], Indices]:
-    """Return each individual once, since selection repeats them, and where each has gone."""
-    distinct, places, sources = list[Any](), dict[int, int](), []
-    for one in individuals:
-        sources.append(place := places.setdefault(id(one), len(distinct)))
-        if place == len(distinct):
-            distinct.append(one)
-    return distinct, np.array(sources, np.intp)
+def _distinct(individuals: list[Any]) -> _Distinct:
+    ids = list(map(id, individuals))
+    distinct = dict(zip(ids, individuals, strict=True))
+    places = dict(zip(distinct, count()))
+    return list(distinct.values()), np.fromiter(map(places.__getitem__, ids), np.intp, len(ids))

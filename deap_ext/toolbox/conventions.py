@@ -12,7 +12,7 @@ from deap_ext.components.context import Context
 from deap_ext.components.returns import WHOLE, acts_on
 from deap_ext.errors import whole_number
 from deap_ext.ranking.population import Population
-from deap_ext.space.arrays import Mask, State
+from deap_ext.space.arrays import Indices, Mask, State, taken
 from deap_ext.space.layout import has_variables
 from deap_ext.toolbox.fitness import individuals_of
 from deap_ext.toolbox.lineage import Tried, current
@@ -58,23 +58,24 @@ class Select(Operator):
     def __call__(self, individuals: Sequence[Any], k: int, **overrides: Any) -> list[Any]:
         if whole_number("k", k, 0) == 0:
             return []
-        members = self.members(individuals)
-        if self.component.kind != "survival":
-            return individuals_of(self.choose(members, int(k), overrides))
-        members._children = self._children(individuals, k)
-        self._survivors.append(chosen := individuals_of(self.choose(members, int(k), overrides)))
+        members, is_survival = self.members(individuals), self.component.kind == "survival"
+        if is_survival:
+            members._children = self._children(individuals, k)
+        chosen = taken(members.individuals, self.choose(members, int(k), overrides).tolist())
+        if is_survival:
+            self._survivors.append(chosen)
         return list(chosen)
 
-    def choose(self, members: Population, k: int, overrides: State) -> Population:
+    def choose(self, members: Population, k: int, overrides: State) -> Indices:
         self.models, self.table = individuals_of(members), None
         component = (own := self.context(overrides))._component
         if component.kind != "survival":
-            return members[root_of(own).select(component, members, k)]
-        chosen = members[rows := root_of(own).select(component, members, min(k, len(members)))]
+            return root_of(own).select(component, members, k)
+        rows = root_of(own).select(component, members, min(k, len(members)))
         if component.by_fronts:  # as selNSGA2 does, for selTournamentDCD
-            for one, distance in zip(individuals_of(chosen), members.crowding[rows].tolist()):  # noqa: B905
-                one.fitness.crowding_dist = distance
-        return chosen
+            for i, distance in zip(rows.tolist(), members.crowding[rows].tolist(), strict=True):
+                self.models[i].fitness.crowding_dist = distance
+        return rows
 
     def _children(self, individuals: Sequence[Any], k: int) -> Mask:
         """In another's loop, a parent is one who survived lately or was in the first population."""

@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import chain
-from operator import countOf
 from typing import Any
 
 import numpy as np
@@ -200,7 +199,7 @@ def _plain_rows(individuals: Sequence[Any], sort: str, space: Space | None) -> A
     if space is not None and not (kind is float and space.dim == d and space.is_plainly_real):
         return None
     # Real bounds vouch that computed genes are floats, which saves a look at each.
-    if (space is None or sort != "numbers") and countOf(map(type, flat), kind) != len(flat):
+    if (space is None or sort != "numbers") and [*map(type, flat)].count(kind) != len(flat):
         return None
     try:
         if kind is float and sort not in WHOLE:
