@@ -117,11 +117,13 @@ def as_indices(made: Any, k: int, maker: object) -> Indices:
 
 def as_distinct_indices(made: Any, k: int, n: int, maker: object) -> Indices:
     indices = as_indices(made, k, maker)
-    listed = indices.tolist()
-    if k and (min(listed) < 0 or max(listed) >= n or len(set(listed)) < k):
+    is_inside = not k or (
+        indices.item(indices.argmin()) >= 0 and indices.item(indices.argmax()) < n
+    )
+    if not is_inside or np.count_nonzero(np.bincount(indices)) < k:
         raise ValueError(
-            f"{_name(maker)} returned {show(listed)}, where {k} distinct indices below {n} are "
-            "needed."
+            f"{_name(maker)} returned {show(indices.tolist())}, where {k} distinct indices below "
+            f"{n} are needed."
         )
     return indices
 

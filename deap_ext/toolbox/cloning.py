@@ -104,8 +104,7 @@ def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:
         else:
             twin = _array_like(model, genes)
         twin.fitness = fitness = _new_object(kind)
-        if genes is parent:
-            fitness.wvalues = parent.fitness.wvalues
+        fitness.wvalues = parent.fitness.wvalues if genes is parent else ()
         copies.append(twin)
     return copies
 

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 import deap_ext
 from deap_ext import Array, Context, Field
@@ -11,9 +12,10 @@ from deap_ext import Array, Context, Field
 _HALF, _ONE, _JUST_OVER_ONE, _FOUR = (np.array(k, np.float32) for k in (0.5, 1, 1 + 2**-23, 4))
 
 
-def _mix(a: Array, b: Array, share: Array) -> tuple[Array, Array]:
+def _mix(a: Array, b: Array, share: NDArray[np.floating]) -> tuple[Array, Array]:
     """Move each parent that share of the way to the other."""
-    step = share * (b - a)
+    step = b - a
+    step *= share
     return a + step, b - step
 
 
@@ -107,12 +109,7 @@ class SBX(deap_ext.Crossover):
         offset = np.abs(draw) - _ONE
         log_beta = np.log(_JUST_OVER_ONE - np.abs(offset))
         log_beta *= 1 / (self.eta + 1)
-        share = np.copysign(np.exp(np.copysign(log_beta, offset)), draw)
-        share = (_ONE - share) * _HALF
-        children = a.copy(), b.copy()
-        first, second = children[0].ravel(), children[1].ravel()
-        mothers, fathers = first[genes], second[genes]
-        step = fathers - mothers
-        step *= share
-        first[genes], second[genes] = mothers + step, fathers - step
-        return children
+        beta = np.copysign(np.exp(np.copysign(log_beta, offset)), draw)
+        share = np.zeros(a.size, np.float32)
+        share[genes] = (_ONE - beta) * _HALF
+        return _mix(a, b, share.reshape(a.shape))
