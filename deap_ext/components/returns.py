@@ -32,9 +32,7 @@ def acts_on(component: Any) -> str:
 
 
 def are_bits(x: Any) -> bool:
-    if x.dtype.kind == "i":
-        return not np.count_nonzero(x >> 1)
-    return not np.count_nonzero((x != 0) & (x != 1))
+    return not np.count_nonzero(x != x.astype(bool))
 
 
 def are_permutations(x: Any) -> bool:

@@ -338,12 +338,12 @@ class Evolution(Evaluating):
         return None if self.tally.x is None else members_of([self.tally.x])
 
     def _waiting(self) -> list[Any]:
-        waiting = [one for one in self.pending or () if not one.fitness.wvalues]
+        waiting = [
+            *{id(one): one for one in self.pending or () if not one.fitness.wvalues}.values()
+        ]
         if waiting and hasattr(waiting[0].fitness, "constraint_violation"):
-            waiting = [one for one in waiting if not is_ruled_out(one)]
-        if len(set(map(id, waiting))) == len(waiting):
-            return waiting
-        return list({id(one): one for one in waiting}.values())
+            return [one for one in waiting if not is_ruled_out(one)]
+        return waiting
 
     # Saving
 

@@ -12,7 +12,7 @@ from deap_ext.ranking.hypervolume import thinned
 from deap_ext.space.arrays import Array, Indices, Mask
 
 Ranking = Literal["fronts", "total", "in turn"]  # how several objectives make one order
-_FEW_VALUES = 200  # up to here, Python's own arithmetic is faster than NumPy's
+_FEW_VALUES = 1200  # up to here, Python's own arithmetic is faster than NumPy's
 
 
 class NoRows(TypeError):
@@ -74,12 +74,10 @@ class Population:
         return len(self.values if self._objectives is None else self._objectives)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Population":
-        is_listed = type(rows) is np.ndarray and rows.dtype.kind == "i"
-        if (x := self.__dict__.get("x")) is not None:
-            x = x.take(rows, 0) if is_listed else x[rows]  # `take` is faster
-        taken = with_genes(self, x, rows)
+        x = self.__dict__.get("x")
+        taken = with_genes(self, None if x is None else x[rows], rows)
         if (everyone := self.individuals) is not None:
-            picks = (rows if is_listed else np.arange(len(everyone))[rows]).tolist()  # type: ignore[union-attr]
+            picks = np.arange(len(everyone))[rows].tolist()
             taken.individuals, taken._read_rows = [everyone[i] for i in picks], self._read_rows
         return taken
 
@@ -228,10 +226,6 @@ class Population:
             mean = sum(listed := values.tolist()) / n
             if math.isfinite(std := math.dist(listed, [mean] * n) / math.sqrt(n)):
                 return mean, std
-        elif n and values.item(values.argmin()) > -1e140 and values.item(values.argmax()) < 1e140:
-            mean = float(np.add.reduce(values)) / n
-            deviations = values - mean
-            return mean, math.sqrt(float(np.add.reduce(deviations * deviations)) / n)
         finite = values[np.isfinite(values)]
         if not len(finite):
             return math.nan, math.nan

@@ -23,9 +23,8 @@ class Evaluated(NamedTuple):
     values: Any  # an array for points, and a list of tuples for individuals
     margins: Array | None
     places: Indices | None  # among the points that were asked for; None if they are the first
-    changed: Mapping[
-        int, Any
-    ] = {}  # by their place: individuals as a worker's `evaluate` left them
+    # By their place: individuals as a worker's `evaluate` left them.
+    changed: Mapping[int, Any] = {}
 
 
 class Evaluator:

@@ -48,7 +48,7 @@ class Tally:
     # The evaluations and the best value at each improvement, where the logbook lacks them.
     trace: list[float] | None = None
     logbook: Any = field(default_factory=_new_logbook)
-    copy_of: Callable[[Any], Any] = np.copy
+    copy_of: Callable[[Any], Any] = np.array
     # Turns `x` into what the user gets: a copy, which they are free to change.
     present: Callable[[Any], Any] = copy.deepcopy
 

@@ -88,9 +88,7 @@ def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool
         return not any(one.dtype.hasobject for one in individuals)
     if form != "list" or genes_are_plain:
         return True
-    types = list(map(type, chain.from_iterable(individuals)))
-    is_uniform = bool(types) and types.count(types[0]) == len(types)  # faster than a set of them
-    return IMMUTABLE.issuperset(types[:1] if is_uniform else types)
+    return IMMUTABLE.issuperset(map(type, chain.from_iterable(individuals)))
 
 
 def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:

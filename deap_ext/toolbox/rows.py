@@ -48,11 +48,10 @@ class Table:
 
     def write(self, children: Sequence[Array]) -> None:
         """Change all the individuals in place, to the rows of one array after the other."""
-        i, individuals, is_plain = 0, self.individuals, type(self) is Table
-        are_floats = is_plain and type(individuals[0][0]) is float
+        i, individuals = 0, self.individuals
         for x in children:
-            for genes in x.tolist() if are_floats else self.genes(x, range(i, i + len(x))):
-                if is_plain:
+            for genes in self.genes(x, range(i, i + len(x))):
+                if type(self) is Table:
                     individuals[i][:] = genes
                 else:
                     overwrite(individuals[i], genes)

@@ -21,7 +21,7 @@ class _PerGene(deap_ext.Mutation):
         genes = context.pick_genes(x, self.indpb)
         mutants = x.copy()
         if len(genes):
-            flat, columns = mutants.ravel(), genes if len(x) == 1 else genes % x.shape[1]
+            flat, columns = mutants.ravel(), genes % x.shape[1]
             flat[genes] = self._changed(flat[genes], columns, context)
         return mutants
 

@@ -26,7 +26,7 @@ def segment(x: Indices, context: Context) -> tuple[Indices, Indices]:
 
 def taken(x: Indices, places: Indices) -> Indices:
     """Return `x[i, places[i, j]]`, faster than `np.take_along_axis`."""
-    return x.take(places if len(x) == 1 else places + row_starts(x))
+    return x.take(places + row_starts(x))
 
 
 def row_starts(x: Indices) -> Indices:
