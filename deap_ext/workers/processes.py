@@ -14,7 +14,7 @@ from typing import Any
 from deap_ext.workers.pickling import dumps
 from deap_ext.workers.pools import Collector, Pool, TimedOut, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment, Work
-from deap_ext.workers.worker import NEW_FUNCTION, SAFE_PATH, serve
+from deap_ext.workers.worker import NEW_FUNCTION, SAFE_PATH, imports_under_way, serve
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 _SECONDS_TO_EXIT = 3.0
@@ -23,12 +23,13 @@ _SECONDS_TO_EXIT = 3.0
 class _Process:
     """One worker, which is `ready` once it has loaded the function."""
 
-    def __init__(self, had_safe_path: bool) -> None:
+    def __init__(self, had_safe_path: bool, imports: set[str]) -> None:
         from loky.backend import get_context
 
         context = get_context("loky")  # unlike spawn, it does not run the user's script again
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(theirs, os.getpid(), had_safe_path))
+        arguments = theirs, os.getpid(), had_safe_path, imports
+        self.process = context.Process(target=serve, args=arguments)
         self.process.start()
         theirs.close()
         self.ready = False
@@ -72,6 +73,7 @@ class Processes(Pool):
         self._timeout = math.inf if timeout is None else timeout
         self._count: int = loky.cpu_count() if count == -1 else count
         self._workers: list[_Process] = []
+        self._imports = imports_under_way()
         self.load(work)  # fail now if it cannot be sent
 
     def load(self, work: Work) -> None:
@@ -143,7 +145,7 @@ class Processes(Pool):
             if os.name == "posix":
                 _block_ctrl_c()
             while len(self._workers) < self._count:
-                self._workers.append(_Process(had_safe_path))
+                self._workers.append(_Process(had_safe_path, self._imports))
         finally:
             if not had_safe_path:
                 os.environ.pop(SAFE_PATH, None)

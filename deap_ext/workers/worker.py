@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from functools import partial
 from typing import Any
 
@@ -17,10 +18,33 @@ from deap_ext.workers.shipment import Answer, Work, answer, unpack_work
 SAFE_PATH = "PYTHONSAFEPATH"
 NEW_FUNCTION = b"F"  # before its pickle, which no call's pickle begins with
 
+_parents_imports: set[str] = set()  # the modules whose import started this worker
 
-def serve(pipe: Any, parent: int, had_safe_path: bool) -> None:
+
+def imports_under_way() -> set[str]:
+    """Return the modules whose import has led to this call, here or in a parent process.
+
+    A worker imports the objective's module. If that starts workers in turn, there is no end to it.
+    """
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    own = {
+        frame.f_globals.get("__name__", "__main__")
+        for frame in frames
+        if frame.f_code.co_name == "<module>"
+    }
+    if again := sorted(own & _parents_imports):
+        raise RuntimeError(
+            f"The module {again[0]!r} starts a run with workers as it is imported, and each worker "
+            "imports it again. Start the run in a function that is called after the import, or "
+            "under `if __name__ == '__main__':`."
+        )
+    return (own - {"__main__"}) | _parents_imports
+
+
+def serve(pipe: Any, parent: int, had_safe_path: bool, imports: set[str]) -> None:
     """Load the function, then answer calls until an empty message comes."""
     _detach(parent)
+    _parents_imports.update(imports)
     if not had_safe_path:
         os.environ.pop(SAFE_PATH, None)
     with contextlib.suppress(EOFError, ConnectionError):
