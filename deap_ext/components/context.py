@@ -32,7 +32,6 @@ from deap_ext.components.variation import Parents, Share, vary_part
 from deap_ext.errors import number
 from deap_ext.genetic.generation import var_and
 from deap_ext.randomness.draws import gene_rate, pick
-from deap_ext.randomness.global_random import borrowed_globals
 from deap_ext.ranking.population import NoRows, Population, with_genes
 from deap_ext.space.arrays import Array, Indices, Mask, State, check_size
 from deap_ext.space.repair import repair
@@ -237,6 +236,8 @@ class Context:
 
         Inside it they are seeded from the run's generator. Afterwards they are as they were.
         """
+        from deap_ext.randomness.global_random import borrowed_globals  # loads numpy.random
+
         return borrowed_globals(self.rng)
 
     def repair(self, x: Array, parents: Array | None = None) -> Array:

@@ -6,7 +6,6 @@ import marshal
 import math
 import operator
 import pickle
-import random
 import sys
 from collections import deque
 from hashlib import blake2b
@@ -17,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.inspection.functions import closed_over
+from deap_ext.inspection.functions import closed_over, is_generator
 
 _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as changed
 _FLAT = frozenset({int, float, bool, str, type(None)})
@@ -116,7 +115,7 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
         code = getattr(item, "__code__", None)
         place = f"{item.__name__} {code and code.co_code!r} {code and code.co_firstlineno}"
         return place.encode(), [value for _, value in closed_over(item)]
-    if isinstance(item, (random.Random, np.random.Generator, np.random.RandomState)):
+    if is_generator(item):
         return pickle.dumps(item), []
     named = {k: v for k, v in getattr(item, "__dict__", {}).items() if k not in _BOOKKEEPING}
     attributes = [named] if named else []

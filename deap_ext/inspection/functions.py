@@ -18,7 +18,6 @@ import numpy as np
 
 _DEEPEST = 8
 _MOST_KEYS = 50  # a larger dict is one piece of data, and not a set of settings
-_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 
 
 class Dependency(NamedTuple):
@@ -39,7 +38,11 @@ class Dependency(NamedTuple):
 
     @property
     def is_generator(self) -> bool:
-        return isinstance(self.value, _GENERATORS)
+        return is_generator(self.value)
+
+
+def is_generator(value: Any) -> bool:
+    return isinstance(value, (random.Random, np.random.Generator, np.random.RandomState))
 
 
 def is_users(module: str | None) -> bool:
@@ -81,7 +84,9 @@ def dependencies(function: Any, seen: set[int] | None = None) -> Iterator[Depend
 
 def data_of(value: Any) -> Any:
     """Return what counts of a value. Of a library's object, that is its floats and arrays."""
-    is_data = isinstance(value, (list, tuple, dict, set, frozenset, deque, Number, *_GENERATORS))
+    is_data = isinstance(value, (list, tuple, dict, set, frozenset, deque, Number)) or is_generator(
+        value
+    )
     if is_data or isinstance(value, (str, bytes, PurePath, range, array.array)):
         return value
     if hasattr(value, "__array__") or hasattr(value, "model_fields_set"):  # or a component

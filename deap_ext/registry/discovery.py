@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import warnings
-from contextlib import redirect_stdout
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.metadata import Distribution, EntryPoint, entry_points
@@ -15,7 +15,6 @@ import pluggy
 
 from deap_ext.components.component import Component
 from deap_ext.errors import PluginError, PluginWarning
-from deap_ext.randomness.global_random import borrowed_globals
 from deap_ext.registry.hook import GROUP, Hooks, Registry
 
 DISTRIBUTION = "deap-ext"
@@ -114,13 +113,21 @@ def _name_and_version(distribution: Distribution) -> tuple[str, str]:
     return metadata["Name"], metadata["Version"]
 
 
+def _generators_guarded(plugin: Plugin) -> AbstractContextManager[None]:
+    if plugin.bundled:  # it draws nothing, and `deap-ext list` need not load numpy.random
+        return nullcontext()
+    from deap_ext.randomness.global_random import borrowed_globals
+
+    return borrowed_globals()
+
+
 def _load(plugin: Plugin, point: EntryPoint) -> None:
     registry = Registry()
     manager = pluggy.PluginManager(GROUP)  # one each, so that a failure leaves nothing behind
     manager.add_hookspecs(Hooks)
     try:
         # A plugin that prints or seeds on import must not spoil the output or the run.
-        with redirect_stdout(sys.stderr), borrowed_globals():
+        with redirect_stdout(sys.stderr), _generators_guarded(plugin):
             manager.register(point.load(), plugin.name)
             manager.check_pending()
             if not manager.hook.deap_ext_register.get_hookimpls():

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.checkpoint.file import is_checkpoint, read_path
 from deap_ext.errors import not_allowed, require_extra
 from deap_ext.inspection.content import in_order
 from deap_ext.space.arrays import State
@@ -23,6 +22,8 @@ PICTURES = (".png", ".svg", ".pdf")
 
 def read_output(name: str, given: Any, suffixes: tuple[str, ...] = ()) -> Path:
     """Return the absolute path of a file that can be written."""
+    from deap_ext.checkpoint.file import is_checkpoint, read_path  # which would slow down `list`
+
     path, shown = read_path(name, given), str(given)
     if suffixes and path.suffix.lower() not in suffixes:
         raise not_allowed(name, shown, f"a file that ends in {', '.join(suffixes)}")

@@ -277,3 +277,11 @@ def test_import_and_discovery_load_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "deap_ext_fuzzy" in loaded
     assert not {"scipy", "skfuzzy", "matplotlib", "rich", "dask", "distributed"} & set(loaded)
+
+
+def test_loading_the_bundled_plugins_touches_neither_global_generator():
+    code = (
+        "import random, sys, deap_ext; before = random.getstate(); deap_ext.create('sbx'); "
+        "print(random.getstate() == before, 'numpy.random' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True False\n"

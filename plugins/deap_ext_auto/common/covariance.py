@@ -68,7 +68,7 @@ class Covariance:
         self.decay = 1 - self.ccov1 - self.ccovmu * (1 - total)
         self.period = max(1, int(0.5 / (d * (self.ccov1 + self.ccovmu))))
 
-    def generate(self, rng: np.random.Generator, guess: Array | None = None) -> Array:
+    def generate(self, rng: "np.random.Generator", guess: Array | None = None) -> Array:
         """Return new samples. The first heads for `guess`, as far as a sample plausibly could."""
         self.z = rng.standard_normal((self.lambda_, self.dim))  # (38)
         if guess is not None:

@@ -53,7 +53,7 @@ class Differential:
         trials = np.where(trials < context.low, context.low + (x - context.low) / 2, trials)
         return np.where(trials > context.up, context.up + (x - context.up) / 2, trials)
 
-    def update(self, trials: Population, rng: np.random.Generator) -> bool:
+    def update(self, trials: Population, rng: "np.random.Generator") -> bool:
         """Let each trial challenge its parent. Return whether any did better."""
         n, both = len(trials), self.members + trials
         keys = both.keys
