@@ -19,7 +19,7 @@ from deap_ext.toolbox.conventions import Variation
 from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import undecorated
-from deap_ext.toolbox.rows import Table, table_of
+from deap_ext.toolbox.rows import PlainTable, Table, table_of
 
 # After an operator of the first sort, one of the second can go on with the same rows.
 _FOLLOWS = {("genes", "bits"), ("genes", "numbers"), ("bits", "genes"), ("numbers", "genes")}
@@ -113,9 +113,9 @@ class IndividualBrood:
             return None
         table, space = self._table, None if sort in WHOLE else operator.run.genes
         follows = sort == self._sort or (
-            (self._sort, sort) in _FOLLOWS and type(table) is Table and self._fits(sort)
+            (self._sort, sort) in _FOLLOWS and type(table) is PlainTable and self._fits(sort)
         )
-        if table is None or not follows or (table.space is not space and type(table) is Table):
+        if table is None or not follows or (table.space is not space and type(table) is PlainTable):
             table = self._read(sort, space)
         if table is None:
             return None
@@ -158,7 +158,9 @@ class IndividualBrood:
             distinct = (
                 table.individuals if table else list({id(one): one for one in parents}.values())
             )
-            self._are_plain = self._clone is clone and are_plain(distinct, type(table) is Table)
+            self._are_plain = self._clone is clone and are_plain(
+                distinct, type(table) is PlainTable
+            )
             if self._are_plain:
                 self._children = plain_copies(parents, dict(zip(rows, genes, strict=True)))
                 return self._children

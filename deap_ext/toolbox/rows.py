@@ -4,6 +4,7 @@ import array
 import copy
 import itertools
 import struct
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -23,8 +24,8 @@ _WHOLE = (int, np.integer, np.bool_)
 _FLOAT, _BYTE = np.dtype(float), np.dtype(np.uint8)
 
 
-class Table:
-    """Individuals as the rows `x`. This class is for lists of one plain type, the usual case.
+class Table(ABC):
+    """Individuals as the rows `x`. There is a subclass for each way of storing genes.
 
     Attributes:
         space: The bounds that apply to the rows, if any do.
@@ -41,21 +42,28 @@ class Table:
         """What the numbers stand for, if the rows are orderings."""
         return None if self.space is not None else range(self.x.shape[1])
 
+    @abstractmethod
     def genes(self, x: Array, sources: Sequence[int]) -> Any:
         """Return rows as the new genes of the individuals at `sources`, in their types."""
-        kind = type(self.individuals[0][0])
-        return (x if kind is float else x.astype(kind, copy=False)).tolist()
 
     def write(self, children: Sequence[Array]) -> None:
         """Change all the individuals in place, to the rows of one array after the other."""
-        i, individuals = 0, self.individuals
+        x = np.concatenate(children)
+        for one, genes in zip(self.individuals, self.genes(x, range(len(x))), strict=True):
+            overwrite(one, genes)
+
+
+class PlainTable(Table):
+    """Lists whose genes are all floats, all ints or all bools: the usual case."""
+
+    def genes(self, x: Array, sources: Sequence[int]) -> Any:
+        return x.astype(type(self.individuals[0][0]), copy=False).tolist()
+
+    def write(self, children: Sequence[Array]) -> None:
+        individuals, kind = iter(self.individuals), type(self.individuals[0][0])
         for x in children:
-            for genes in self.genes(x, range(i, i + len(x))):
-                if type(self) is Table:
-                    individuals[i][:] = genes
-                else:
-                    overwrite(individuals[i], genes)
-                i += 1
+            for genes in (x if kind is float else x.astype(kind, copy=False)).tolist():
+                next(individuals)[:] = genes
 
 
 class _Numbers(Table):
@@ -155,7 +163,7 @@ def table_of(
         space = None  # bits and orderings have no use for the toolbox's bounds
     is_listed = items is not None and sort == "permutation"
     if not is_listed and (x := _plain_rows(individuals, sort, space)) is not None:
-        return Table(individuals, x, space)
+        return PlainTable(individuals, x, space)
     if not are_sequences(individuals) or len(set(map(len, individuals))) > 1:
         return None
     if is_listed and (table := _orderings(individuals, items)):

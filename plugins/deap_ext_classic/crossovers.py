@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 import deap_ext
 from deap_ext import Array, Context, Field
@@ -12,7 +11,7 @@ from deap_ext import Array, Context, Field
 _HALF, _ONE, _JUST_OVER_ONE, _FOUR = (np.array(k, np.float32) for k in (0.5, 1, 1 + 2**-23, 4))
 
 
-def _mix(a: Array, b: Array, share: NDArray[np.floating]) -> tuple[Array, Array]:
+def _mix(a: Array, b: Array, share: Array) -> tuple[Array, Array]:
     """Move each parent that share of the way to the other."""
     step = b - a
     step *= share
@@ -110,6 +109,6 @@ class SBX(deap_ext.Crossover):
         log_beta = np.log(_JUST_OVER_ONE - np.abs(offset))
         log_beta *= 1 / (self.eta + 1)
         beta = np.copysign(np.exp(np.copysign(log_beta, offset)), draw)
-        share = np.zeros(a.size, np.float32)
-        share[genes] = (_ONE - beta) * _HALF
-        return _mix(a, b, share.reshape(a.shape))
+        share = np.zeros(a.shape)
+        share.put(genes, (_ONE - beta) * _HALF)
+        return _mix(a, b, share)
