@@ -13,7 +13,7 @@ _HALF, _ONE, _JUST_OVER_ONE, _FOUR = (np.array(k, np.float32) for k in (0.5, 1, 
 
 def _mix(a: Array, b: Array, share: Array) -> tuple[Array, Array]:
     """Move each parent that share of the way to the other."""
-    step = b - a
+    step = np.subtract(b, a, dtype=float)  # a plugin that calls us may pass integers
     step *= share
     return a + step, b - step
 

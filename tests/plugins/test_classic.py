@@ -28,6 +28,14 @@ def test_blend_reaches_past_the_parents_by_alpha():
     assert second[0] == approx([4.0, 4.0, 5.0])
 
 
+@pytest.mark.parametrize("dtype", [int, np.float32])
+@pytest.mark.parametrize(("name", "draw"), [("arithmetic", 0.25), ("blend", 0.625)])
+def test_parents_that_a_plugin_passes_in_another_type_are_mixed_as_doubles(name, draw, dtype):
+    first, second = call(name, np.array(A, dtype), np.array(B, dtype), draws=[draw])
+    assert (first.tolist(), second.tolist()) == ([[2.5, 5.0, 0.0]], [[1.5, 3.0, 2.0]])
+    assert first.dtype == second.dtype == np.float64
+
+
 def test_one_point_and_uniform_exchange_genes():
     assert np.array_equal(call("one_point", A, B, draws=[0.3]), [[[1, 6, -1]], [[3, 2, 3]]])
     assert np.array_equal(
