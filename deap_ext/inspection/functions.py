@@ -84,10 +84,8 @@ def dependencies(function: Any, seen: set[int] | None = None) -> Iterator[Depend
 
 def data_of(value: Any) -> Any:
     """Return what counts of a value. Of a library's object, that is its floats and arrays."""
-    is_data = isinstance(value, (list, tuple, dict, set, frozenset, deque, Number)) or is_generator(
-        value
-    )
-    if is_data or isinstance(value, (str, bytes, PurePath, range, array.array)):
+    is_container = isinstance(value, (list, tuple, dict, set, frozenset, deque, range, array.array))
+    if is_container or isinstance(value, (Number, str, bytes, PurePath)) or is_generator(value):
         return value
     if hasattr(value, "__array__") or hasattr(value, "model_fields_set"):  # or a component
         return value

@@ -28,7 +28,7 @@ def exchange(
         _ring(lists, lineage)
     else:
         _call(migrate, lists, lineage)
-    for i, (_, members) in enumerate(zip(populations, lists, strict=True)):
+    for i, members in enumerate(lists):
         if not members or len(lists) != len(populations):
             raise ValueError(f"toolbox.migrate must keep every island, and left island {i} empty.")
         for j, one in enumerate(members):

@@ -60,9 +60,9 @@ class PlainTable(Table):
         return x.astype(type(self.individuals[0][0]), copy=False).tolist()
 
     def write(self, children: Sequence[Array]) -> None:
-        individuals, kind = iter(self.individuals), type(self.individuals[0][0])
+        individuals = iter(self.individuals)
         for x in children:
-            for genes in (x if kind is float else x.astype(kind, copy=False)).tolist():
+            for genes in self.genes(x, ()):
                 next(individuals)[:] = genes
 
 
