@@ -28,9 +28,8 @@ def exchange(
         _ring(lists, lineage)
     else:
         _call(migrate, lists, lineage)
+        _check_islands(lists, len(populations))
     for i, members in enumerate(lists):
-        if not members or len(lists) != len(populations):
-            raise ValueError(f"toolbox.migrate must keep every island, and left island {i} empty.")
         for j, one in enumerate(members):
             if (home := homes.get(id(one))) != i:
                 members[j] = clone(one)
@@ -57,3 +56,12 @@ def _call(migrate: Any, populations: list[list[Any]], lineage: Lineage) -> None:
                 error.add_note(_NO_ARRAYS)
             raise
         copies += chain(*populations)
+
+
+def _check_islands(populations: list[list[Any]], count: int) -> None:
+    rule = "toolbox.migrate must keep every island, with at least one individual"
+    if len(populations) != count:
+        raise ValueError(f"{rule}. It got {count} islands and left {len(populations)}.")
+    for i, members in enumerate(populations):
+        if not members:
+            raise ValueError(f"{rule}. It left island {i} empty.")

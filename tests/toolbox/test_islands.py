@@ -277,3 +277,20 @@ def test_deaps_ring_on_arrays_says_what_to_do():
     toolbox.register("migrate", tools.migRing, k=1, selection=tools.selWorst)
     with pytest.raises(ValueError, match="Without a toolbox"):
         islands(populations, toolbox, ngen=4)
+
+
+@pytest.mark.parametrize(
+    ("migrate", "message"),
+    [
+        (list.pop, "got 3 islands and left 2"),
+        (list.clear, "got 3 islands and left 0"),
+        (lambda lists: lists.append(lists[0][:1]), "got 3 islands and left 4"),
+        (lambda lists: lists[1].clear(), "left island 1 empty"),
+    ],
+)
+def test_a_migration_that_loses_an_island_is_named(migrate, message):
+    populations, toolbox = still()
+    toolbox.register("select", lambda members, k: members[:k])
+    toolbox.register("migrate", migrate)
+    with pytest.raises(ValueError, match=message):
+        islands(populations, toolbox, cxpb=0, mutpb=0, ngen=4)
