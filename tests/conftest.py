@@ -40,3 +40,8 @@ def control():
     with warnings.catch_warnings(action="ignore"):
         from skfuzzy import control
     return control
+
+
+@pytest.fixture
+def saving(tmp_path):
+    return {"checkpoint": tmp_path / "run", "resume": True, "seed": 1}

@@ -1,10 +1,11 @@
 """Individuals, objectives and toolboxes that many tests share."""
 
 import array
+import random
 from pathlib import Path
 
 import numpy as np
-from deap import base, creator
+from deap import base, benchmarks, creator, tools
 
 import deap_ext
 from deap_ext import testing
@@ -114,3 +115,17 @@ def call(name, *inputs, draws=None, parameters=None, **context):
 def outcome(result):
     """Everything about a result that an identical run must share."""
     return result.x.tobytes(), result.fun, result.nfev, result.nit, repr(list(result.logbook))
+
+
+def deaps_toolbox():
+    toolbox = base.Toolbox()
+    toolbox.register("evaluate", benchmarks.sphere)
+    toolbox.register("select", tools.selTournament, tournsize=3)
+    toolbox.register("mate", tools.cxTwoPoint)
+    toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=1.0, indpb=0.5)
+    return toolbox
+
+
+def start(cls=Individual):
+    rng = random.Random(0)
+    return [cls(rng.random() for _ in range(3)) for _ in range(12)]

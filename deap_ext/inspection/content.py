@@ -22,6 +22,7 @@ _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as change
 _FLAT = frozenset({int, float, bool, str, type(None)})
 _BOOKKEEPING = ("fitness", "history_index")  # DEAP's own attributes of an individual
 _SCALARS = (int, str, bytes, np.integer, np.bool_)
+PLAIN = (Number, str, bytes, list, tuple, dict, set, frozenset, np.ndarray)
 
 
 def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
@@ -81,10 +82,11 @@ def in_order(items: Any) -> list[Any]:
     return sorted(items, key=None if kinds <= {int} or kinds == {str} else repr)
 
 
-def digest(value: Any, most: float = math.inf) -> bytes:
+def digest(value: Any, most: float = math.inf, is_plain: bool = False) -> bytes:
     """Return 16 bytes that are the same for equal content, in any process.
 
-    After `most` containers, and in a larger array, only a sample is read.
+    After `most` containers, and in a larger array, only a sample is read. With `is_plain`, an
+    object that is not `PLAIN` counts by its type alone.
     """
     hasher = blake2b(digest_size=16)
     inside: set[int] = set()
@@ -93,6 +95,8 @@ def digest(value: Any, most: float = math.inf) -> bytes:
         nonlocal most
         hasher.update(type(item).__name__.encode())
         if (most := most - 1) < 0 or id(item) in inside or len(inside) > 5 * _DEEPEST:
+            return
+        if is_plain and not isinstance(item, PLAIN):
             return
         inside.add(id(item))
         own, parts = _parts(item, most)

@@ -6,18 +6,20 @@ import inspect
 import random
 import sys
 import sysconfig
-from collections import Counter, deque
-from collections.abc import Iterator
-from functools import cache, partial
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator, MutableMapping
+from functools import cache, cached_property, partial, partialmethod
 from numbers import Number
-from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from deap_ext.inspection.attributes import attributes_of
+
 _DEEPEST = 8
 _MOST_KEYS = 50  # a larger dict is one piece of data, and not a set of settings
+_DATA = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
 
 
 class Dependency(NamedTuple):
@@ -28,9 +30,10 @@ class Dependency(NamedTuple):
 
     name: str
     value: Any
-    holder: dict[str, Any] | None = None
+    holder: MutableMapping[str, Any] | None = None
     key: str = ""
     owner: Any = None  # the object whose attribute it is
+    needs_mention: bool = False  # it counts only if some code that is reached names its key
 
     @property
     def is_code(self) -> bool:
@@ -61,13 +64,17 @@ def _libraries() -> tuple[str, ...]:
 def dependencies(function: Any, seen: set[int] | None = None) -> Iterator[Dependency]:
     """Yield what a function holds or names, and so on. Objects whose id is `seen` are left out.
 
-    It looks into partials, closures, decorators and callable objects, and follows the global
-    names in the user's own code.
+    It looks into partials, closures, decorators and the user's objects and classes, and follows
+    the global names in the user's own code.
     """
     seen, counts = set() if seen is None else seen, Counter[str]()
     waiting = deque([(Dependency("", function), _DEEPEST)])
+    mentioned, unmentioned = set[str](), defaultdict[str, list[tuple[Dependency, int]]](list)
     while waiting:
         found, depth = waiting.popleft()
+        if found.needs_mention and found.key not in mentioned:
+            unmentioned[found.key].append((found, depth))
+            continue
         if not isinstance(found.value, (Number, str, tuple, type(None))):
             if id(found.value) in seen:
                 continue
@@ -80,21 +87,9 @@ def dependencies(function: Any, seen: set[int] | None = None) -> Iterator[Depend
             value = found.value if held is None or found.is_code else type(found.value)
             yield found._replace(name=found.name + f" ({repeat})" * (repeat > 1), value=value)
         waiting.extend((one, depth - 1) for one in held or ())
-
-
-def data_of(value: Any) -> Any:
-    """Return what counts of a value. Of a library's object, that is its floats and arrays."""
-    is_container = isinstance(value, (list, tuple, dict, set, frozenset, deque, range, array.array))
-    if is_container or isinstance(value, (Number, str, bytes, PurePath)) or is_generator(value):
-        return value
-    if hasattr(value, "__array__") or hasattr(value, "model_fields_set"):  # or a component
-        return value
-    if hasattr(type(value), "component"):  # one of ours in a toolbox
-        return value.component
-    if hasattr(value, "get_params") and not isinstance(value, type):  # a scikit-learn model
-        return repr(value)
-    attributes = getattr(value, "__dict__", {}).values()
-    return [type(value).__name__, *(v for v in attributes if isinstance(v, (float, np.ndarray)))]
+        if is_users_function(found.value):
+            mentioned.update(names := _names(found.value.__code__))
+            waiting.extend(one for name in names for one in unmentioned.pop(name, ()))
 
 
 def closed_over(function: Any) -> Iterator[tuple[str, Any]]:
@@ -124,41 +119,76 @@ def _held_by(found: Dependency) -> list[Dependency] | None:
         )
     if cls in (list, tuple) and 0 < len(value) <= _MOST_KEYS and any(map(callable, value)):
         return [Dependency(f"{found.name}[{i}]", one) for i, one in enumerate(value)]
-    if isinstance(value, (type, ModuleType, list, dict, set, np.ndarray, array.array)):
-        return None
-    if (
-        callable(value)
-        and not isinstance(value, FunctionType)
-        and "__wrapped__" in {*vars(cls), *getattr(value, "__dict__", ())}
-    ):
+    if isinstance(value, type):
+        members = _members(value)
+        return [one._replace(needs_mention=not one.key.startswith("__")) for one in members] or None
+    return None if isinstance(value, (*_DATA, ModuleType)) else _attributes(found)
+
+
+def _attributes(found: Dependency) -> list[Dependency] | None:
+    """Return what an object holds, or None for a library's object that we leave closed."""
+    value, cls = found.value, type(found.value)
+    attributes, prefix = getattr(value, "__dict__", {}), f"{cls.__name__}."
+    if callable(value) and ("__wrapped__" in vars(cls) or "__wrapped__" in attributes):
         return [Dependency(found.name, value.__wrapped__)]
-    is_open = is_users(cls.__module__) or cls.__module__.startswith("deap.")
-    if not (is_open or cls is SimpleNamespace) or not hasattr(value, "__dict__"):
-        return None
-    owners = [owner for owner in cls.__mro__ if is_users(owner.__module__)]
-    methods = [one for owner in owners for one in vars(owner).values() if inspect.isfunction(one)]
-    own = _entries(f"{cls.__name__}.", vars(value), value)
-    return [*own, *(Dependency(cls.__name__, one) for one in methods if one.__name__[:3] != "__r")]
+    if (cls.__module__, cls.__name__) == ("argparse", "Namespace"):  # it has the run's flags too
+        return [one._replace(needs_mention=True) for one in _entries(prefix, attributes, value)]
+    if is_users(cls.__module__) or cls.__module__.startswith("deap.") or cls is SimpleNamespace:
+        holder, members = attributes_of(value), _members(cls)
+        if members and not holder:  # an empty entry shows where its later attributes will go
+            return [Dependency(prefix, None, holder, owner=value), *members]
+        return [*_entries(prefix, holder, value), *members] or None
+    wrapped = filter(is_users_function, attributes.values() if callable(value) else ())
+    return [Dependency(found.name, one) for one in wrapped] or None  # as `np.vectorize` has
 
 
-def _entries(prefix: str, holder: dict[str, Any], owner: Any = None) -> list[Dependency]:
+def _members(cls: type) -> list[Dependency]:
+    """Return the methods and the data of a class, as far as the user wrote it."""
+    found = []
+    for owner in (one for one in cls.__mro__ if is_users(one.__module__)):
+        for key, member in vars(owner).items():
+            if inspect.isfunction(function := _undecorated(member)):
+                if not key.startswith("__r"):  # printing and pickling change no value
+                    found.append(Dependency(cls.__name__, function, key=key))
+            elif not key.startswith("__") and not inspect.ismemberdescriptor(member):
+                name = f"class {cls.__name__}.{key}"
+                found.append(Dependency(name, member, key=key, needs_mention=True))
+    return found
+
+
+def _undecorated(member: Any) -> Any:
+    if isinstance(member, (staticmethod, classmethod)):
+        return member.__func__
+    if isinstance(member, (cached_property, partialmethod)):
+        return member.func
+    return member.fget if isinstance(member, property) else member
+
+
+def _entries(prefix: str, holder: MutableMapping[str, Any], owner: Any = None) -> list[Dependency]:
     return [Dependency(prefix + key, value, holder, key, owner) for key, value in holder.items()]
 
 
+def is_users_function(value: Any) -> bool:
+    return isinstance(value, FunctionType) and is_users(value.__module__)
+
+
 def _named_in(function: FunctionType) -> list[Dependency]:
-    named = dict(closed_over(function))
-    names = _names(function.__code__) if is_users(function.__module__) else []
+    named, names, found = dict(closed_over(function)), [], []
     if is_users(function.__module__):
+        names = _names(function.__code__)
         named |= {key: function.__globals__[key] for key in names if key in function.__globals__}
         last = function.__code__.co_varnames[: function.__code__.co_argcount][::-1]
         named |= dict(zip(last, (function.__defaults__ or ())[::-1], strict=False))
         named |= function.__kwdefaults__ or {}
-    found = []
+        attributes = _entries(f"{function.__name__}.", vars(function), function)
+        found += [one for one in attributes if not one.key.startswith("__")]
     for name, value in named.items():
-        if not isinstance(value, (ModuleType, type)) and not hasattr(type(value), "unregister"):
+        is_library_class = isinstance(value, type) and not is_users(value.__module__)
+        is_toolbox = hasattr(type(value), "unregister")
+        if not (isinstance(value, ModuleType) or is_library_class or is_toolbox):
             found.append(Dependency(name, value))
             continue
-        # Of a module, a class or a toolbox, only the attributes that the code mentions count.
+        # Of a module, a library's class or a toolbox, only what the code mentions counts.
         is_library = isinstance(value, ModuleType) and not is_users(value.__name__)
         for key in names:
             if key in vars(value) and (not is_library or inspect.isfunction(vars(value)[key])):

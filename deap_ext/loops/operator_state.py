@@ -2,6 +2,7 @@
 
 import array
 import copy
+import itertools
 import random
 import re
 import warnings
@@ -17,8 +18,8 @@ import numpy as np
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.encoding import Bundle, Encoder, unbundled
 from deap_ext.errors import CheckpointError
-from deap_ext.inspection.content import digest
-from deap_ext.inspection.functions import Dependency, data_of, dependencies
+from deap_ext.inspection.data import data_digest, library_digest
+from deap_ext.inspection.functions import Dependency, dependencies
 from deap_ext.randomness.global_random import GLOBAL_GENERATORS
 from deap_ext.run.description import short_digest
 from deap_ext.space.arrays import State
@@ -49,10 +50,11 @@ class OperatorState:
         """Return what has changed. With `classes`, only what a checkpoint can hold is kept."""
         kept, lost = {}, []
         for name, one in self._variables().items():
-            if name in self._carried or _digest(one) != self._start.get(name):
+            if _is_iterator(one.value):  # there is no telling how far it has come
+                lost.append(name)
+            elif name in self._carried or _digest(one) != self._start.get(name):
                 self._carried.add(name)
-                # Islands, which have no `classes`, would share a generator that nothing holds.
-                has_place = one.holder is not None or (one.is_generator and classes is not None)
+                has_place = _has_place(one, is_island=classes is None)
                 if has_place and not callable(one.value) and _is_storable(one.value, classes):
                     kept[name] = one.key, one.value
                 else:
@@ -87,20 +89,27 @@ class OperatorState:
     @contextmanager
     def on_copies(self) -> Iterator[None]:
         """Let the operators work on copies of their data, so that each island has its own."""
-        variables = [one for one in self._variables().values() if one.holder is not None]
-        before = {id(one.holder): (one.holder, dict(one.holder or {})) for one in variables}
-        copied = [one for one in variables if _is_per_island(one)]
-        for one in copied:
-            assert one.holder is not None
-            uncopied = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
-            one.holder[one.key] = copy.deepcopy(one.value, uncopied)
-        if copied:  # an original may now be found under another name, which is no change
-            self._start = self.digests()
+        copies = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
+        before: list[tuple[Any, State]] = []
+        made: set[int] = set()
         try:
+            # Data that several operators share is found at one of them at a time.
+            while True:
+                held = [one for one in self._variables().values() if one.holder is not None]
+                holders = {id(one.holder): one.holder for one in held}
+                before += [(holder, dict(holder or {})) for holder in holders.values()]
+                originals = [x for x in held if _is_per_island(x) and id(x.value) not in made]
+                if not originals:
+                    break
+                for one in originals:
+                    assert one.holder is not None
+                    one.holder[one.key] = twin = copy.deepcopy(one.value, copies)
+                    made.add(id(twin))
+            if made:  # an original may now be found under another name, which is no change
+                self._start = self.digests()
             yield
         finally:
-            for holder, content in before.values():
-                assert holder is not None
+            for holder, content in reversed(before):
                 holder.clear()
                 holder.update(content)
 
@@ -153,6 +162,18 @@ def _reached(entry: Any, seen: set[int]) -> Iterator[Dependency]:
         yield from dependencies(entry, seen)
 
 
+def _is_iterator(value: Any) -> bool:
+    is_pythons = type(value).__module__ in ("builtins", "itertools")
+    return is_pythons and isinstance(value, Iterator) and type(value) is not itertools.repeat
+
+
+def _has_place(one: Dependency, is_island: bool) -> bool:
+    """Say whether a value can be put back. An island cannot put back what all of them share."""
+    if not is_island:
+        return one.holder is not None or one.is_generator
+    return one.holder is not None and (_is_per_island(one) or not isinstance(one.value, _COPIED))
+
+
 def _is_per_island(one: Dependency) -> bool:
     return one.is_generator or (one.owner is not None and isinstance(one.value, _COPIED))
 
@@ -177,9 +198,9 @@ def _wind_to(generator: Any, saved: Any) -> None:
 
 def _digest(one: Dependency) -> bytes:
     if not one.is_code:
-        return digest(data_of(one.value), _MOST_WATCHED)
+        return data_digest(one.value, _MOST_WATCHED) + library_digest(one.value, _MOST_WATCHED)
     code = getattr(one.value, "__code__", None)
-    return (short_digest(code) if code else one.value.__name__).encode()
+    return (short_digest(code) if code else getattr(one.value, "__name__", "")).encode()
 
 
 def _is_storable(value: Any, classes: Classes | None) -> bool:

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ext.errors import CheckpointError, show
-from deap_ext.inspection.content import digest
-from deap_ext.inspection.functions import Dependency, closed_over, data_of, dependencies, is_users
+from deap_ext.inspection.data import data_digest, library_digest
+from deap_ext.inspection.functions import Dependency, closed_over, dependencies, is_users_function
 from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import Array, State
 
 _DEEPEST_CALL = 3
 _MOST_HASHED = 2_000_000  # entries of one piece of data; of more, a sample is hashed
+_UNSURE = " (from a library)"  # ends the name of data that may differ for the same problem
 _ADVICE = (
     "Give another checkpoint path for another problem. If you only mended a bug, pass "
     'resume="anyway" (--resume-anyway): the run then evaluates its best points anew, and goes on '
@@ -123,6 +124,10 @@ class Difference(NamedTuple):
     data: list[str]
     has_new_code: bool  # False too if it only looks new, as under another Python
 
+    @property
+    def has_new_data(self) -> bool:
+        return not all(name.endswith(_UNSURE) for name in self.data)
+
     def __str__(self) -> str:
         if self.data:
             return f"{self.function} has another value of {', '.join(self.data)}"
@@ -144,29 +149,40 @@ def require_same_problem(
         named = "; ".join(map(str, differences))
         return CheckpointError(f"{path} belongs to another run: {named}.{evidence} {_ADVICE}")
 
-    if any(one.data and one.function.startswith("constraints") for one in differences):
+    if any(one.has_new_data and one.function.startswith("constraints") for one in differences):
         raise refusal()  # a limit that has moved may bind anywhere
-    is_certain = any(one.data or one.has_new_code for one in differences)
+    is_certain = any(one.has_new_data or one.has_new_code for one in differences)
     if measure is None and is_certain:
         raise refusal(" Under noise, no evaluation can show that it is the same problem.")
     for members in known if differences and measure else ():
         assert measure is not None
         there, here = _table(members), _table(measure(members))
-        if (agree := np.isclose(there, here, 1e-9, 1e-300, equal_nan=True).all(axis=1)).all():
+        if (agree := _agree(there, here)).all():
             continue
         if not is_certain and not np.array_equal(here, _table(measure(members)), equal_nan=True):
-            return  # it does not repeat its own values, and nothing else speaks against it
+            measure = None  # it does not repeat its own values, so they show nothing
+            break
         shown = [", ".join(f"{v:.10g}" for v in own[agree.argmin()]) for own in (there, here)]
         raise refusal(
             f" A saved point has the cost and violation {shown[0]} there and {shown[1]} here."
         )
     if known and (changed := [str(one) for one in differences if one.data]):
+        reason = "A few saved points still have their values" if measure else "That may not matter"
         warnings.warn(
-            f"Since {path} was saved, {'; '.join(changed)}. A few saved points still have their "
-            'values, so the run goes on. If that change alters any value, pass resume="anyway".',
+            f"Since {path} was saved, {'; '.join(changed)}. {reason}, so the run goes on. If that "
+            'change alters any value, pass resume="anyway".',
             RuntimeWarning,
             stacklevel=2,
         )
+
+
+def still_holds(known: Population, measure: Callable[[Population], Population]) -> bool:
+    """Say whether saved points get their values again."""
+    return bool(_agree(_table(known), _table(measure(known))).all())
+
+
+def _agree(there: Array, here: Array) -> Any:
+    return np.isclose(there, here, 1e-9, 1e-300, equal_nan=True).all(axis=1)
 
 
 def _table(members: Population) -> Array:
@@ -180,16 +196,18 @@ def _found(function: Any, data: State) -> Iterator[Dependency]:
 def _calls(function: Any, data: State) -> list[str]:
     """Return digests of the user's own code that a function reaches."""
     reached = (one.value for one in _found(function, data) if one.is_code)
-    own = (one for one in reached if isinstance(one, FunctionType) and is_users(one.__module__))
-    return sorted({short_digest(one.__code__) for one in own})
+    return sorted({short_digest(one.__code__) for one in reached if is_users_function(one)})
 
 
 def _variables(function: Any, data: State) -> dict[str, str]:
-    return {
-        one.name: digest(data_of(one.value), _MOST_HASHED).hex()
-        for one in _found(function, data)
-        if one.name and not one.is_code and not one.is_generator
-    }
+    digests = {}
+    for one in _found(function, data):
+        if one.name and not one.is_code and not one.is_generator:
+            digests[one.name] = data_digest(one.value, _MOST_HASHED).hex()
+        # The function itself and its wrappers have no name, but for a number after a space.
+        if one.name.partition(" ")[0] and (rest := library_digest(one.value, _MOST_HASHED)):
+            digests[one.name + _UNSURE] = rest.hex()
+    return digests
 
 
 def outline(function: Any, arguments: Iterable[Any] = ()) -> State:

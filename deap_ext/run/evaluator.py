@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ext.inspection.content import digest
-from deap_ext.inspection.functions import data_of, dependencies
+from deap_ext.inspection.data import data_digest, library_digest
+from deap_ext.inspection.functions import dependencies
 from deap_ext.run.constraints import stacked
 from deap_ext.run.objective import Objective, Request, Scores
 from deap_ext.run.stopping import Limits
@@ -111,7 +112,8 @@ class Evaluator:
 
 def outline_of(function: Any) -> bytes:
     """Return a digest that changes when a function would have to be sent to workers again."""
-    found = dependencies(function)
     return b"".join(
-        digest(one.value if one.is_code else data_of(one.value), _MOST_WATCHED) for one in found
+        (digest if one.is_code else data_digest)(one.value, _MOST_WATCHED)
+        + library_digest(one.value, _MOST_WATCHED)
+        for one in dependencies(function)
     )

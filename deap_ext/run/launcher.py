@@ -16,7 +16,7 @@ from deap_ext.randomness.draws import Seed, seed_or_rng
 from deap_ext.randomness.global_random import Loan
 from deap_ext.ranking.population import Population
 from deap_ext.run.constraints import read_constraints, with_tolerance
-from deap_ext.run.description import Functions, require_same_problem, require_same_run
+from deap_ext.run.description import Functions, require_same_problem, require_same_run, still_holds
 from deap_ext.run.driver import Driver
 from deap_ext.run.evaluator import Evaluator
 from deap_ext.run.objective import Objective
@@ -132,16 +132,15 @@ def _compare_functions(search: Search, path: Path | None, saved: State, anyway: 
     if search.functions is None:
         return
     differences = search.functions.differences(saved.get("functions"))
-    if differences and anyway:
-        search.restart()
-        return
+    is_noisy = search.settings.get("noisy")
 
     def measure(known: Population) -> Population:
         with Loan():  # whatever the objective draws, the run goes on as if it had not
             return search.measure(points_of(known), counted=False)
 
     known = [one for one in (search.best(), search.witnesses) if one is not None]
-    if search.tally.failures < search.tally.nfev:  # else there is no value to contradict
-        require_same_problem(
-            path, differences, known, None if search.settings.get("noisy") else measure
-        )
+    if anyway:  # the mended bug may lie where we cannot look, such as in another program
+        if differences or is_noisy or not all(still_holds(one, measure) for one in known):
+            search.restart()
+    elif search.tally.failures < search.tally.nfev:  # else there is no value to contradict
+        require_same_problem(path, differences, known, None if is_noisy else measure)

@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ _ABSENT = object()
 
 
 class _Keyword(NamedTuple):
-    holder: dict[str, Any]  # a partial's keywords
+    holder: MutableMapping[str, Any]  # a partial's keywords
     key: str
     default: Any  # the function's own, if the partial has none
 

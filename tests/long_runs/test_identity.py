@@ -1,23 +1,26 @@
-"""A resume never passes one problem's answer off as another's, nor silently goes another way."""
+"""A resume never passes one problem's answer off as another's."""
 
+import argparse
+import datetime
+import logging
+import os
 import random
+import threading
+from dataclasses import dataclass
 from functools import partial
 
+import networkx
 import numpy as np
 import pytest
-from deap import base, benchmarks, tools
+from deap import tools
 from scipy.optimize import LinearConstraint
+from scipy.stats import norm
 
 import deap_ext
 from deap_ext import CheckpointError
-from kit import BOX, Individual, bowl, individual_class, toolbox_with
+from kit import BOX, bowl, deaps_toolbox, start, toolbox_with
 
 SETTINGS = {"centre": 1.0}
-
-
-@pytest.fixture
-def saving(tmp_path):
-    return {"checkpoint": tmp_path / "run", "resume": True, "seed": 1}
 
 
 def solve(route, fun, budget, **keywords):
@@ -74,6 +77,109 @@ def test_another_objective_is_refused_by_name(route, first, second, named, savin
     solve(route, first, 150, **saving)
     with pytest.raises(CheckpointError, match=f'{named}.*resume="anyway"'):
         solve(route, second, 300, **saving)
+
+
+@dataclass(slots=True, frozen=True)
+class Slotted:
+    centre: int
+
+    def __call__(self, x):
+        return distance(x, self.centre)
+
+
+def in_function_attribute(centre):
+    def cost(x):
+        return distance(x, cost.centre)
+
+    cost.centre = centre
+    return cost
+
+
+def problem_class(centre, budget=0):
+    class Problem:
+        CENTRE, BUDGET = centre, budget
+
+        def by_attribute(self, x):
+            return distance(x, self.CENTRE)
+
+        def run(self):
+            return budget
+
+        @classmethod
+        def by_class(cls, x):
+            return distance(x, cls.CENTRE)
+
+    return Problem
+
+
+def in_property(centre):
+    class Problem:
+        middle = property(lambda self: centre)
+
+    return lambda x: distance(x, Problem().middle)
+
+
+def reading(make, read):
+    """Hide the centre in the object that `make` returns."""
+    return lambda centre: partial(lambda x, held: distance(x, read(held)), held=make(centre))
+
+
+OWN_PLACES = {
+    r"Slotted\.centre": Slotted,
+    r"cost\.centre": in_function_attribute,
+    r"class Problem\.CENTRE": lambda centre: problem_class(centre)().by_attribute,
+    r"Problem\.CENTRE": lambda centre: problem_class(centre).by_class,
+    "centre": in_property,
+    r"Namespace\.at": reading(lambda centre: argparse.Namespace(at=centre), lambda flags: flags.at),
+    "shift": reading(lambda shift: np.vectorize(lambda v: v + shift), lambda moved: moved(0)),
+}
+LIBRARY_PLACES = {
+    "date": reading(lambda day: datetime.date(2020, 1, day), lambda date: date.day),
+    "graph": reading(lambda c: networkx.Graph([(0, 1, {"w": c})]), lambda g: g.edges[0, 1]["w"]),
+    "distribution": reading(norm, lambda frozen: frozen.args[0]),
+    "ufunc": reading(lambda centre: [np.sin, np.cos][centre - 1], lambda wave: wave(0)),
+    "built-in": reading(lambda centre: [min, max][centre - 1], lambda pick: pick(1, 2)),
+}
+
+
+@pytest.mark.parametrize("route", ["minimize", "evolve"])
+@pytest.mark.parametrize("named", OWN_PLACES)
+@pytest.mark.filterwarnings("error")
+def test_a_setting_is_found_wherever_the_user_keeps_it(route, named, saving):
+    for budget in (40, 60):
+        solve(route, OWN_PLACES[named](1), budget, noisy=True, **saving)
+    with pytest.raises(CheckpointError, match=f"another value of .*{named}"):
+        solve(route, OWN_PLACES[named](2), 80, noisy=True, **saving)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("place", LIBRARY_PLACES)
+@pytest.mark.filterwarnings("error")
+def test_a_changed_object_of_a_library_is_refused_or_under_noise_named(place, noisy, saving):
+    for budget in (40, 60):
+        solve("evolve", LIBRARY_PLACES[place](1), budget, noisy=noisy, **saving)
+    expected = (
+        partial(pytest.warns, RuntimeWarning) if noisy else partial(pytest.raises, CheckpointError)
+    )
+    with expected(match=r"another value of held \(from a library\)"):
+        solve("evolve", LIBRARY_PLACES[place](2), 80, noisy=noisy, **saving)
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_the_objective_does_not_read_may_change(saving):
+    def objective(budget):
+        flags, problem = argparse.Namespace(at=1, budget=budget), problem_class(1, budget)
+        lock, log = threading.Lock(), logging.getLogger(f"run of {budget}")
+
+        def cost(x):
+            with lock:
+                log.debug(x)
+            return distance(x, flags.at) + problem.by_class(x)
+
+        return cost
+
+    for budget in (40, 80):
+        assert solve("minimize", objective(budget), budget, noisy=True, **saving).nfev == budget
 
 
 def test_a_changed_global_is_noticed(saving, monkeypatch):
@@ -135,6 +241,24 @@ def test_a_mended_objective_goes_on_with_no_stale_value(route, saving):
     assert solve(route, bowl, 600, **saving).nfev == 600
 
 
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_bug_may_be_mended_outside_the_program(noisy, saving, monkeypatch):
+    def cost(x):
+        return bowl(x) - float(os.environ["SOLVER_ERROR"])
+
+    for error, budget, resume in (("100", 100, True), ("0", 200, "anyway")):
+        monkeypatch.setenv("SOLVER_ERROR", error)
+        settings = saving | {"resume": resume, "halloffame": (hall := tools.HallOfFame(1))}
+        solve("evolve", cost, budget, noisy=noisy, **settings)
+    assert hall[0].fitness.values[0] == pytest.approx(bowl(hall[0]))
+
+
+def test_resuming_anyway_leaves_an_unchanged_run_as_it_was(saving):
+    solve("minimize", bowl, 100, **saving)
+    resumed = solve("minimize", bowl, 200, **saving | {"resume": "anyway"})
+    assert resumed.fun == solve("minimize", bowl, 200, seed=1).fun
+
+
 def test_a_mended_objective_leaves_no_stale_value_in_the_hall_of_fame(saving):
     for error, ngen, resume in ((100, 2, True), (0, 4, "anyway")):
         toolbox, hall = deaps_toolbox(), tools.HallOfFame(3)
@@ -154,178 +278,6 @@ def test_another_space_is_refused_with_deaps_own_operators(saving):
     run(["a", "b"])
     with pytest.raises(CheckpointError, match=r"\['options'\]\[0\] is 'a' there and 'b' here"):
         run(["b", "a"])
-
-
-def deaps_toolbox():
-    toolbox = base.Toolbox()
-    toolbox.register("evaluate", benchmarks.sphere)
-    toolbox.register("select", tools.selTournament, tournsize=3)
-    toolbox.register("mate", tools.cxTwoPoint)
-    toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=1.0, indpb=0.5)
-    return toolbox
-
-
-def start(cls=Individual):
-    rng = random.Random(0)
-    return [cls(rng.random() for _ in range(3)) for _ in range(12)]
-
-
-class Annealed:
-    def __init__(self):
-        self.sigma, self.rng = 1.0, random.Random(5)
-
-    def __call__(self, one):
-        self.sigma *= 0.97
-        one[0] += self.rng.gauss(0, self.sigma)
-        return (one,)
-
-
-def with_object(toolbox):
-    toolbox.register("mutate", Annealed())
-    return {}, lambda: toolbox.mutate.func.sigma
-
-
-def with_history(toolbox):
-    toolbox.decorate("mate", (history := tools.History()).decorator)
-    return {}, lambda: history.genealogy_tree
-
-
-def with_schedule(toolbox):
-    def cool(result):
-        toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=0.7**result.nit, indpb=0.5)
-
-    return {"callback": cool}, lambda: toolbox.mutate.keywords
-
-
-def with_our_schedule(toolbox):
-    (ext := deap_ext.extend(toolbox)).register("mutate", "gaussian", sigma=1)
-
-    def cool(result):
-        ext.register("mutate", "gaussian", sigma=0.7**result.nit)
-
-    return {"callback": cool}, lambda: None
-
-
-def with_global_generators(toolbox):
-    toolbox.register("attribute", random.uniform, -1, 1)
-    toolbox.register("other", np.random.uniform, -1, 1)
-    return {}, lambda: None
-
-
-def with_own_generators(toolbox):
-    shared, closed_over = random.Random(3), np.random.default_rng(3)
-
-    def mate(a, b, rng):
-        a[0] += rng.random() * closed_over.normal()
-        return a, b
-
-    toolbox.register("mate", mate, rng=shared)
-    toolbox.register("step", shared.gauss, 0, 1)
-    toolbox.register("mutate", lambda one: one.__setitem__(1, toolbox.step()))
-    return {}, lambda: (shared.random(), closed_over.random())
-
-
-def with_seeded_noise(toolbox):
-    rng = np.random.default_rng(3)
-    toolbox.register("evaluate", lambda x: (sum(x) + rng.normal(),))
-    return {}, rng.random
-
-
-def with_state(toolbox):
-    state = {"sigma": 1.0, "archive": tools.ParetoFront()}
-
-    def mutate(one):
-        state["sigma"] *= 0.97
-        return tools.mutGaussian(one, 0, state["sigma"], 1)
-
-    toolbox.register("mutate", mutate)
-    watch = {"state": state, "callback": lambda result: state["archive"].update([result.x])}
-    return watch, lambda: (state["sigma"], list(state["archive"]))
-
-
-@pytest.mark.parametrize("killed", [False, True])
-@pytest.mark.parametrize(
-    "setup",
-    [
-        *(with_object, with_history, with_schedule, with_our_schedule, with_state),
-        *(with_global_generators, with_own_generators, with_seeded_noise),
-    ],
-)
-@pytest.mark.filterwarnings("error")
-def test_what_the_run_changed_in_the_toolbox_is_restored(setup, killed, saving):
-    path, copies = saving["checkpoint"], []
-
-    def run(ngen, **keywords):
-        extras, read = setup(toolbox := deaps_toolbox())
-        inner = extras.get("callback", lambda _: None)
-
-        def callback(result):
-            copies.append(keywords.get("checkpoint") and path.read_bytes())  # as a kill leaves it
-            inner(result)
-
-        keywords |= extras | {"callback": callback, "verbose": False}
-        return deap_ext.evolve(start(), toolbox, 0.6, 0.5, ngen, **keywords)[0], read()
-
-    for ngen in (3, 6):
-        run(ngen, checkpoint_every=0, **saving)
-        if killed:
-            path.write_bytes(copies[-2])
-    assert run(10, **saving) == run(10, seed=1)
-
-
-def test_what_cannot_be_restored_is_named(saving):
-    def run(ngen):
-        toolbox, sigma = deaps_toolbox(), 1.0
-
-        def mutate(one):
-            nonlocal sigma
-            sigma *= 0.9
-            return tools.mutGaussian(one, 0, sigma, 1)
-
-        toolbox.register("mutate", mutate)
-        deap_ext.evolve(start(), toolbox, 0.6, 0.5, ngen, verbose=False, **saving)
-
-    run(2)
-    with pytest.warns(RuntimeWarning, match=r"toolbox\.mutate: sigma.*state="):
-        run(4)
-
-
-def test_deaps_nsga3_keeps_its_memory(saving):
-    def run(ngen, **keywords):
-        toolbox = deaps_toolbox()
-        toolbox.register("evaluate", lambda x: (bowl(x), x[0] ** 2, x[1] ** 2))
-        toolbox.register("select", tools.selNSGA3WithMemory(tools.uniform_reference_points(3, 3)))
-        population = start(individual_class("list", (-1.0,) * 3))
-        settings = {"scheme": "plus", "verbose": False} | keywords
-        return deap_ext.evolve(population, toolbox, 0.5, 0.5, ngen, **settings)[0]
-
-    run(8, **saving)
-    assert run(16, **saving) == run(16, seed=1)
-
-
-def test_an_installed_algorithm_resumes_between_generate_and_update_in_its_own_bounds(saving):
-    def run(ngen, bounds=BOX, **keywords):
-        toolbox, ext = toolbox_with(extension={"bounds": bounds})
-        for alias in ("select", "mate", "mutate"):
-            toolbox.unregister(alias)
-        ext.install("ga", container=Individual, size=10)
-
-        def step(population, _):
-            if population:
-                toolbox.update(population)
-            return toolbox.generate()
-
-        return deap_ext.iterate(step, [], toolbox, ngen, verbose=False, **keywords)[0]
-
-    run(3, **saving)
-    assert run(6, **saving) == run(6, seed=1)
-    with pytest.raises(CheckpointError, match="bounds"):
-        run(9, [(2, 5)] * 3, **saving)
-
-
-def test_an_entry_of_the_state_that_cannot_be_saved_is_named(saving):
-    with pytest.raises(CheckpointError, match=r"state\['pool'\]"):
-        deap_ext.evolve(start(), deaps_toolbox(), 0.5, 0.5, 1, state={"pool": print}, **saving)
 
 
 def test_a_label_is_never_taken_for_a_tag(tmp_path):

@@ -1,0 +1,67 @@
+"""Digests of the data that a function reads, to tell later whether it has changed."""
+
+import array
+import contextlib
+import inspect
+import os
+import sys
+from collections import deque
+from numbers import Number
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from deap_ext.inspection.content import PLAIN, digest
+from deap_ext.inspection.functions import is_generator, is_users_function
+
+_CONTAINERS = (list, tuple, dict, set, frozenset, deque, range, array.array)
+
+
+def data_digest(value: Any, most: int) -> bytes:
+    """Digest what surely counts. Of a library's object, that is its floats and arrays."""
+    if (content := _content(value)) is None:
+        attributes = getattr(value, "__dict__", {}).values()
+        numbers = (one for one in attributes if isinstance(one, (float, np.ndarray)))
+        content = [type(value).__name__, *numbers]
+    return digest(content, most)
+
+
+def library_digest(value: Any, most: int) -> bytes:
+    """Digest the rest of a library's object, such as a graph's edges or a date. Else return b"".
+
+    This may differ for the same problem: a connection's port is such an attribute too.
+    """
+    if inspect.isroutine(value):
+        return b"" if is_users_function(value) else digest(getattr(value, "__name__", ""))
+    package = type(value).__module__.partition(".")[0]
+    is_known = package == "deap_ext" or isinstance(value, type) or _content(value) is not None
+    if is_known or value is None or value is os.environ:
+        return b""
+    text = _printed(value)
+    if package in sys.stdlib_module_names:
+        # Locks, files and loggers print in angle brackets, and are no part of a problem.
+        return digest(text) if text and not text.startswith("<") else b""
+    attributes = getattr(value, "__dict__", {})
+    plain = {name: one for name, one in attributes.items() if isinstance(one, PLAIN)}
+    return digest([text, plain], most, is_plain=True)
+
+
+def _printed(value: Any) -> str:
+    """Return a value's repr, unless it has an address, which differs in every process."""
+    with contextlib.suppress(Exception):
+        return "" if " at 0x" in (text := repr(value)) else text
+    return ""
+
+
+def _content(value: Any) -> Any:
+    """Return what stands for a value, or None if we do not know its type."""
+    if isinstance(value, (*_CONTAINERS, Number, str, bytes, PurePath)) or is_generator(value):
+        return value
+    if hasattr(value, "__array__") or hasattr(value, "model_fields_set"):  # or a component
+        return value
+    if hasattr(type(value), "component"):  # one of ours in a toolbox
+        return value.component
+    if hasattr(value, "get_params") and not isinstance(value, type):  # a scikit-learn model
+        return repr(value)
+    return None

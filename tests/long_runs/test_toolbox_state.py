@@ -1,0 +1,279 @@
+"""A resume restores what the run changed in the toolbox, or names what it cannot."""
+
+import itertools
+import random
+from collections import deque
+
+import numpy as np
+import pytest
+from deap import tools
+
+import deap_ext
+from deap_ext import CheckpointError
+from kit import BOX, Individual, bowl, deaps_toolbox, individual_class, start, toolbox_with
+
+
+class Annealed:
+    def __init__(self):
+        self.sigma, self.rng = 1.0, random.Random(5)
+
+    def __call__(self, one):
+        self.sigma *= 0.97
+        one[0] += self.rng.gauss(0, self.sigma)
+        return (one,)
+
+
+def with_object(toolbox):
+    toolbox.register("mutate", Annealed())
+    return {}, lambda: toolbox.mutate.func.sigma
+
+
+class Slotted:
+    __slots__ = ("sigma",)
+
+    def __init__(self):
+        self.sigma = 1.0
+
+    def __call__(self, one):
+        self.sigma *= 0.97
+        return tools.mutGaussian(one, 0, self.sigma, 1)
+
+
+def with_slots(toolbox):
+    toolbox.register("mutate", Slotted())
+    return {}, lambda: toolbox.mutate.func.sigma
+
+
+def with_class_default(toolbox):
+    class Cooling:
+        sigma = 1.0
+
+        def mutate(self, one):
+            self.sigma *= 0.97
+            return tools.mutGaussian(one, 0, self.sigma, 1)
+
+    toolbox.register("mutate", (cooling := Cooling()).mutate)
+    return {}, lambda: cooling.sigma
+
+
+def with_function_attribute(toolbox):
+    def mutate(one):
+        mutate.sigma *= 0.97
+        return tools.mutGaussian(one, 0, mutate.sigma, 1)
+
+    mutate.sigma = 1.0
+    toolbox.register("mutate", mutate)
+    return {}, lambda: mutate.sigma
+
+
+def with_history(toolbox):
+    toolbox.decorate("mate", (history := tools.History()).decorator)
+    return {}, lambda: history.genealogy_tree
+
+
+def with_schedule(toolbox):
+    def cool(result):
+        toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=0.7**result.nit, indpb=0.5)
+
+    return {"callback": cool}, lambda: toolbox.mutate.keywords
+
+
+def with_our_schedule(toolbox):
+    (ext := deap_ext.extend(toolbox)).register("mutate", "gaussian", sigma=1)
+
+    def cool(result):
+        ext.register("mutate", "gaussian", sigma=0.7**result.nit)
+
+    return {"callback": cool}, lambda: None
+
+
+def with_global_generators(toolbox):
+    toolbox.register("attribute", random.uniform, -1, 1)
+    toolbox.register("other", np.random.uniform, -1, 1)
+    return {}, lambda: None
+
+
+def with_own_generators(toolbox):
+    shared, closed_over = random.Random(3), np.random.default_rng(3)
+
+    def mate(a, b, rng):
+        a[0] += rng.random() * closed_over.normal()
+        return a, b
+
+    toolbox.register("mate", mate, rng=shared)
+    toolbox.register("step", shared.gauss, 0, 1)
+    toolbox.register("mutate", lambda one: one.__setitem__(1, toolbox.step()))
+    return {}, lambda: (shared.random(), closed_over.random())
+
+
+def with_seeded_noise(toolbox):
+    rng = np.random.default_rng(3)
+    toolbox.register("evaluate", lambda x: (sum(x) + rng.normal(),))
+    return {}, rng.random
+
+
+def with_state(toolbox):
+    state = {"sigma": 1.0, "archive": tools.ParetoFront()}
+
+    def mutate(one):
+        state["sigma"] *= 0.97
+        return tools.mutGaussian(one, 0, state["sigma"], 1)
+
+    toolbox.register("mutate", mutate)
+    watch = {"state": state, "callback": lambda result: state["archive"].update([result.x])}
+    return watch, lambda: (state["sigma"], list(state["archive"]))
+
+
+@pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.parametrize(
+    "setup",
+    [
+        *(with_object, with_history, with_schedule, with_our_schedule, with_state),
+        *(with_global_generators, with_own_generators, with_seeded_noise),
+        *(with_slots, with_class_default, with_function_attribute),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_what_the_run_changed_in_the_toolbox_is_restored(setup, killed, saving):
+    path, copies = saving["checkpoint"], []
+
+    def run(ngen, **keywords):
+        extras, read = setup(toolbox := deaps_toolbox())
+        inner = extras.get("callback", lambda _: None)
+
+        def callback(result):
+            copies.append(keywords.get("checkpoint") and path.read_bytes())  # as a kill leaves it
+            inner(result)
+
+        keywords |= extras | {"callback": callback, "verbose": False}
+        return deap_ext.evolve(start(), toolbox, 0.6, 0.5, ngen, **keywords)[0], read()
+
+    for ngen in (3, 6):
+        run(ngen, checkpoint_every=0, **saving)
+        if killed:
+            path.write_bytes(copies[-2])
+    assert run(10, **saving) == run(10, seed=1)
+
+
+def test_what_cannot_be_restored_is_named(saving):
+    def run(ngen):
+        toolbox, sigma = deaps_toolbox(), 1.0
+
+        def mutate(one):
+            nonlocal sigma
+            sigma *= 0.9
+            return tools.mutGaussian(one, 0, sigma, 1)
+
+        toolbox.register("mutate", mutate)
+        deap_ext.evolve(start(), toolbox, 0.6, 0.5, ngen, verbose=False, **saving)
+
+    run(2)
+    with pytest.warns(RuntimeWarning, match=r"toolbox\.mutate: sigma.*state="):
+        run(4)
+
+
+@pytest.mark.parametrize(
+    "sigmas",
+    [
+        lambda: itertools.count(1),
+        lambda: itertools.cycle([1, 2, 3]),
+        lambda: (0.9**i for i in range(999)),
+    ],
+    ids=["count", "cycle", "generator"],
+)
+def test_an_iterator_that_an_operator_draws_from_is_named(sigmas, saving):
+    def mutate(one, schedule):
+        return tools.mutGaussian(one, 0, next(schedule), 1)
+
+    def run(ngen):
+        (toolbox := deaps_toolbox()).register("mutate", mutate, schedule=sigmas())
+        deap_ext.evolve(start(), toolbox, 0.6, 0.5, ngen, verbose=False, **saving)
+
+    run(2)
+    with pytest.warns(RuntimeWarning, match=r"toolbox\.mutate: schedule.*state="):
+        run(4)
+
+
+def on_islands(setup, ngen, **keywords):
+    setup(toolbox := deaps_toolbox())
+    keywords |= {"verbose": False, "every": 2}
+    return deap_ext.evolve_islands([start(), start()], toolbox, 0.6, 0.5, ngen, **keywords)[0]
+
+
+def with_keyword_memory(toolbox):
+    def mutate(one, recent):
+        recent.append(one[0])
+        return tools.mutGaussian(one, 0, 0.01 * abs(sum(recent)), 1)
+
+    toolbox.register("mutate", mutate, recent=deque(maxlen=5))
+
+
+def with_one_generator_for_two(toolbox):
+    def mate(first, second, rng):
+        first[0] += rng.random()
+        return first, second
+
+    def mutate(one, rng):
+        one[1] -= rng.random()
+        return (one,)
+
+    toolbox.register("mate", mate, rng=(shared := random.Random(3)))
+    toolbox.register("mutate", mutate, rng=shared)
+
+
+@pytest.mark.parametrize(
+    "setup", [with_slots, with_function_attribute, with_keyword_memory, with_one_generator_for_two]
+)
+@pytest.mark.filterwarnings("error")
+def test_islands_resume_with_what_their_operators_remember(setup, saving):
+    on_islands(setup, 4, **saving)
+    assert on_islands(setup, 8, **saving) == on_islands(setup, 8, seed=1)
+
+
+@pytest.mark.parametrize("setup", [with_one_generator_for_two, with_class_default])
+@pytest.mark.filterwarnings("error")
+def test_no_island_sees_what_another_has_changed(setup):
+    assert on_islands(setup, 4, seed=1, workers=2) == on_islands(setup, 4, seed=1)
+
+
+def test_a_keyword_that_islands_change_on_workers_is_named():
+    with pytest.warns(RuntimeWarning, match=r"toolbox\.mutate: recent, of which each worker"):
+        on_islands(with_keyword_memory, 2, workers=2)
+
+
+def test_deaps_nsga3_keeps_its_memory(saving):
+    def run(ngen, **keywords):
+        toolbox = deaps_toolbox()
+        toolbox.register("evaluate", lambda x: (bowl(x), x[0] ** 2, x[1] ** 2))
+        toolbox.register("select", tools.selNSGA3WithMemory(tools.uniform_reference_points(3, 3)))
+        population = start(individual_class("list", (-1.0,) * 3))
+        settings = {"scheme": "plus", "verbose": False} | keywords
+        return deap_ext.evolve(population, toolbox, 0.5, 0.5, ngen, **settings)[0]
+
+    run(8, **saving)
+    assert run(16, **saving) == run(16, seed=1)
+
+
+def test_an_installed_algorithm_resumes_between_generate_and_update_in_its_own_bounds(saving):
+    def run(ngen, bounds=BOX, **keywords):
+        toolbox, ext = toolbox_with(extension={"bounds": bounds})
+        for alias in ("select", "mate", "mutate"):
+            toolbox.unregister(alias)
+        ext.install("ga", container=Individual, size=10)
+
+        def step(population, _):
+            if population:
+                toolbox.update(population)
+            return toolbox.generate()
+
+        return deap_ext.iterate(step, [], toolbox, ngen, verbose=False, **keywords)[0]
+
+    run(3, **saving)
+    assert run(6, **saving) == run(6, seed=1)
+    with pytest.raises(CheckpointError, match="bounds"):
+        run(9, [(2, 5)] * 3, **saving)
+
+
+def test_an_entry_of_the_state_that_cannot_be_saved_is_named(saving):
+    with pytest.raises(CheckpointError, match=r"state\['pool'\]"):
+        deap_ext.evolve(start(), deaps_toolbox(), 0.5, 0.5, 1, state={"pool": print}, **saving)
