@@ -18,6 +18,7 @@ from deap_ext.space.arrays import Array, Indices
 from deap_ext.workers.dispatch import Dispatcher
 
 _MOST_WATCHED = 10_000  # entries of the objective's data that are compared before each batch
+_MOST_WATCHED_IN_ARRAY = 1_000_000  # these are read far faster
 
 
 class Evaluated(NamedTuple):
@@ -112,8 +113,9 @@ class Evaluator:
 
 def outline_of(function: Any) -> bytes:
     """Return a digest that changes when a function would have to be sent to workers again."""
-    return b"".join(
-        (digest if one.is_code else data_digest)(one.value, _MOST_WATCHED)
-        + library_digest(one.value, _MOST_WATCHED)
-        for one in dependencies(function)
-    )
+    outline = b""
+    for one in dependencies(function):
+        most = _MOST_WATCHED_IN_ARRAY if isinstance(one.value, np.ndarray) else _MOST_WATCHED
+        outline += digest(one.value, most) if one.is_code else data_digest(one.value, most)
+        outline += library_digest(one.value, most)
+    return outline

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import deap_ext
-from kit import BOX, Counted, outcome
+from kit import BOX, Counted, deaps_toolbox, outcome, start
 
 SPAWN = multiprocessing.get_context("spawn")
 
@@ -150,3 +150,18 @@ def test_a_module_that_starts_workers_as_it_is_imported_is_told_so(tmp_path, mon
     monkeypatch.setenv("DEPTH", "")
     with pytest.raises(RuntimeError, match="'eager_module' starts a run with workers as it is"):
         importlib.import_module("eager_module")
+
+
+def test_workers_follow_a_change_to_one_entry_of_a_matrix():
+    def run(workers):
+        toolbox, tolls = deaps_toolbox(), np.zeros((300, 300))
+        toolbox.register("evaluate", lambda x: (sum(x) + tolls[211, 17],))
+
+        def raise_toll(_):
+            tolls[211, 17] += 1
+
+        settings = {"verbose": False, "seed": 1, "callback": raise_toll, "workers": workers}
+        population, _ = deap_ext.evolve(start(), toolbox, 0.5, 0.5, 3, **settings)
+        return [one.fitness.values for one in population]
+
+    assert run(2) == run(1)
