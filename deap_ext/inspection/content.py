@@ -8,15 +8,16 @@ import operator
 import pickle
 import sys
 from collections import deque
+from functools import partial
 from hashlib import blake2b
 from numbers import Number
 from pathlib import PurePath
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from deap_ext.inspection.functions import closed_over, is_generator
+from deap_ext.inspection.functions import closed_over, is_generator, is_users
 
 _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as changed
 _FLAT = frozenset({int, float, bool, str, type(None)})
@@ -115,10 +116,8 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
         return repr(item).encode(errors="replace"), []
     if isinstance(item, _tree_nodes()):
         return f"{item.name} {getattr(item, 'value', '')!r}".encode(), []
-    if isinstance(item, (type, FunctionType, ModuleType)):
-        code = getattr(item, "__code__", None)
-        place = f"{item.__name__} {code and code.co_code!r} {code and code.co_firstlineno}"
-        return place.encode(), [value for _, value in closed_over(item)]
+    if isinstance(item, (type, ModuleType, FunctionType, CodeType, MethodType, partial)):
+        return _parts_of_code(item)
     if is_generator(item):
         return pickle.dumps(item), []
     named = {k: v for k, v in getattr(item, "__dict__", {}).items() if k not in _BOOKKEEPING}
@@ -135,7 +134,7 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
             table = np.asarray(item)
             layout, extra = f"{table.dtype}{table.shape}".encode(), attributes
             if not isinstance(item, (np.ndarray, array.array)):
-                extra = []  # a data frame keeps caches there
+                extra = list(getattr(item, "axes", ()))  # a data frame's attributes are caches
             sample = table.flat[:: 1 + int(table.size // (most + 1))]
             if table.dtype.hasobject:
                 return layout, [sample.tolist(), *extra]
@@ -147,3 +146,17 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
         return pickle.dumps(item), []
     except Exception:
         return b"%d" % id(item), []  # nothing is known of it, so it equals only itself
+
+
+def _parts_of_code(item: Any) -> tuple[bytes, list[Any]]:
+    if isinstance(item, partial):
+        return b"", [item.func, item.args, item.keywords]
+    if isinstance(item, MethodType):  # a library's object may be a generator, which moves on
+        owner = [item.__self__] if is_users(type(item.__self__).__module__) else []
+        return b"", [item.__func__, *owner]
+    if isinstance(item, CodeType):
+        return item.co_code, [item.co_names, item.co_consts]
+    if not isinstance(item, FunctionType):
+        return f"{item.__name__} None None".encode(), []  # checkpoints hold digests of this text
+    held = [item.__code__, item.__defaults__, item.__kwdefaults__]
+    return item.__name__.encode(), [*held, *(value for _, value in closed_over(item))]

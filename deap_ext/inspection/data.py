@@ -35,8 +35,8 @@ def library_digest(value: Any, most: int) -> bytes:
     if inspect.isroutine(value):
         return b"" if is_users_function(value) else digest(getattr(value, "__name__", ""))
     package = type(value).__module__.partition(".")[0]
-    is_known = package == "deap_ext" or isinstance(value, type) or _content(value) is not None
-    if is_known or value is None or value is os.environ:
+    is_known = _content(value) is not None and not _is_model(value)
+    if is_known or package == "deap_ext" or isinstance(value, type | None) or value is os.environ:
         return b""
     text = _printed(value)
     if package in sys.stdlib_module_names:
@@ -62,6 +62,9 @@ def _content(value: Any) -> Any:
         return value
     if hasattr(type(value), "component"):  # one of ours in a toolbox
         return value.component
-    if hasattr(value, "get_params") and not isinstance(value, type):  # a scikit-learn model
-        return repr(value)
-    return None
+    return repr(value) if _is_model(value) else None
+
+
+def _is_model(value: Any) -> bool:
+    """Say whether it is a scikit-learn model, whose repr has its settings and not its fit."""
+    return hasattr(value, "get_params") and not isinstance(value, type)

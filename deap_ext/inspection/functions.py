@@ -10,14 +10,14 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, MutableMapping
 from functools import cache, cached_property, partial, partialmethod
 from numbers import Number
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ext.inspection.attributes import attributes_of
 
-_DEEPEST = 8
+_DEEPEST = 32
 _MOST_KEYS = 50  # a larger dict is one piece of data, and not a set of settings
 _DATA = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
 
@@ -108,8 +108,13 @@ def _held_by(found: Dependency) -> list[Dependency] | None:
         return [Dependency(found.name, value.func), *given, *_entries("", value.keywords)]
     if isinstance(value, MethodType):
         return [Dependency(found.name, value.__func__), Dependency(found.name, value.__self__)]
+    if isinstance(value, BuiltinMethodType) and isinstance(value.__self__, _DATA):
+        return [Dependency(found.name, value.__self__)]
     if isinstance(value, FunctionType):
         return _named_in(value)
+    if isinstance(value, ModuleType) and is_users(value.__name__):
+        own = ((key, one) for key, one in vars(value).items() if not key.startswith("__"))
+        return [Dependency(f"{found.name}.{k}", one, key=k, needs_mention=True) for k, one in own]
     if cls is dict and 0 < len(value) <= _MOST_KEYS and found.holder is None:
         is_settings = all(type(key) is str for key in value)
         return (
@@ -183,17 +188,22 @@ def _named_in(function: FunctionType) -> list[Dependency]:
         attributes = _entries(f"{function.__name__}.", vars(function), function)
         found += [one for one in attributes if not one.key.startswith("__")]
     for name, value in named.items():
-        is_library_class = isinstance(value, type) and not is_users(value.__module__)
-        is_toolbox = hasattr(type(value), "unregister")
-        if not (isinstance(value, ModuleType) or is_library_class or is_toolbox):
+        if not _is_from_library(value) and not hasattr(type(value), "unregister"):
             found.append(Dependency(name, value))
             continue
-        # Of a module, a library's class or a toolbox, only what the code mentions counts.
-        is_library = isinstance(value, ModuleType) and not is_users(value.__name__)
+        # Of a toolbox or a library, only the attributes that the code mentions count.
+        is_module = isinstance(value, ModuleType)
         for key in names:
-            if key in vars(value) and (not is_library or inspect.isfunction(vars(value)[key])):
+            if key in vars(value) and (not is_module or inspect.isfunction(vars(value)[key])):
                 found.append(Dependency(f"{name}.{key}", vars(value)[key]))
     return found
+
+
+def _is_from_library(value: Any) -> bool:
+    """Say whether a value is a module or a class that the user did not write."""
+    if isinstance(value, ModuleType):
+        return not is_users(value.__name__)
+    return isinstance(value, type) and not is_users(value.__module__)
 
 
 def _names(code: CodeType) -> list[str]:

@@ -8,6 +8,7 @@ import random
 import threading
 from dataclasses import dataclass
 from functools import partial
+from types import ModuleType
 
 import networkx
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 from deap import tools
 from scipy.optimize import LinearConstraint
 from scipy.stats import norm
+from sklearn.linear_model import LinearRegression
 
 import deap_ext
 from deap_ext import CheckpointError
@@ -119,37 +121,55 @@ def in_property(centre):
     return lambda x: distance(x, Problem().middle)
 
 
+def settings_module(centre):
+    package, package.config = ModuleType("project"), ModuleType("project.config")
+    package.config.CENTRE = centre
+    return package
+
+
+def far_down(centre):
+    cost = around(centre)
+    for _ in range(10):
+        cost = (lambda inner: lambda x: inner(x))(cost)
+    return cost
+
+
 def reading(make, read):
     """Hide the centre in the object that `make` returns."""
     return lambda centre: partial(lambda x, held: distance(x, read(held)), held=make(centre))
 
 
-OWN_PLACES = {
-    r"Slotted\.centre": Slotted,
-    r"cost\.centre": in_function_attribute,
-    r"class Problem\.CENTRE": lambda centre: problem_class(centre)().by_attribute,
-    r"Problem\.CENTRE": lambda centre: problem_class(centre).by_class,
-    "centre": in_property,
-    r"Namespace\.at": reading(lambda centre: argparse.Namespace(at=centre), lambda flags: flags.at),
-    "shift": reading(lambda shift: np.vectorize(lambda v: v + shift), lambda moved: moved(0)),
-}
+OWN_PLACES = [
+    (Slotted, "Slotted.centre"),
+    (in_function_attribute, "cost.centre"),
+    (lambda centre: problem_class(centre)().by_attribute, "class Problem.CENTRE"),
+    (lambda centre: problem_class(centre).by_class, "class Problem.CENTRE"),
+    (in_property, "centre"),
+    (far_down, "centre"),
+    (reading(lambda centre: argparse.Namespace(at=centre), lambda flags: flags.at), "Namespace.at"),
+    (reading(settings_module, lambda project: project.config.CENTRE), "held.config.CENTRE"),
+    (reading(lambda centre: {1: partial(max, centre)}, lambda table: table[1](0)), "held"),
+    (reading(lambda centre: {"at": centre}.get, lambda get: get("at")), "held"),
+    (reading(lambda shift: np.vectorize(lambda v: v + shift), lambda moved: moved(0)), "shift"),
+]
 LIBRARY_PLACES = {
     "date": reading(lambda day: datetime.date(2020, 1, day), lambda date: date.day),
     "graph": reading(lambda c: networkx.Graph([(0, 1, {"w": c})]), lambda g: g.edges[0, 1]["w"]),
     "distribution": reading(norm, lambda frozen: frozen.args[0]),
+    "model": reading(lambda c: LinearRegression().fit([[0], [1]], [0, c]), lambda m: m.coef_[0]),
     "ufunc": reading(lambda centre: [np.sin, np.cos][centre - 1], lambda wave: wave(0)),
     "built-in": reading(lambda centre: [min, max][centre - 1], lambda pick: pick(1, 2)),
 }
 
 
 @pytest.mark.parametrize("route", ["minimize", "evolve"])
-@pytest.mark.parametrize("named", OWN_PLACES)
+@pytest.mark.parametrize(("objective", "named"), OWN_PLACES)
 @pytest.mark.filterwarnings("error")
-def test_a_setting_is_found_wherever_the_user_keeps_it(route, named, saving):
+def test_a_setting_is_found_wherever_the_user_keeps_it(route, objective, named, saving):
     for budget in (40, 60):
-        solve(route, OWN_PLACES[named](1), budget, noisy=True, **saving)
-    with pytest.raises(CheckpointError, match=f"another value of .*{named}"):
-        solve(route, OWN_PLACES[named](2), 80, noisy=True, **saving)
+        solve(route, objective(1), budget, noisy=True, **saving)
+    with pytest.raises(CheckpointError, match=f"another value of {named}"):
+        solve(route, objective(2), 80, noisy=True, **saving)
 
 
 @pytest.mark.parametrize("noisy", [False, True])

@@ -8,6 +8,7 @@ import pickle
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -117,6 +118,14 @@ def test_the_cache_tells_apart_what_an_objective_could():
         one.weight = weight
     _, log = run("evolve", toolbox, population, 0, cache=True)
     assert ([one.fitness.values[0] for one in population], log.result.nfev) == ([3, 3, 5, 6, 6], 4)
+
+
+def test_the_cache_tells_apart_genes_that_are_functions():
+    toolbox, _ = bit_toolbox(lambda x: x[0]())
+    genes = [partial(abs, 1), partial(abs, 2), *(lambda n=n: n for n in (3, 4)), partial(abs, 1)]
+    population = [Individual([gene]) for gene in genes]
+    _, log = run("evolve", toolbox, population, 0, cache=True)
+    assert ([one.fitness.values[0] for one in population], log.result.nfev) == ([1, 2, 3, 4, 1], 4)
 
 
 def test_the_cache_in_minimize_and_its_refusal_under_noise():
