@@ -32,11 +32,12 @@ def library_digest(value: Any, most: int) -> bytes:
 
     This may differ for the same problem: a connection's port is such an attribute too.
     """
+    if value is None or isinstance(value, (*PLAIN, type)) or value is os.environ:
+        return b""
     if inspect.isroutine(value):
         return b"" if is_users_function(value) else digest(getattr(value, "__name__", ""))
     package = type(value).__module__.partition(".")[0]
-    is_known = _content(value) is not None and not _is_model(value)
-    if is_known or package == "deap_ext" or isinstance(value, type | None) or value is os.environ:
+    if package == "deap_ext" or (_content(value) is not None and not _is_model(value)):
         return b""
     text = _printed(value)
     if package in sys.stdlib_module_names:

@@ -95,10 +95,13 @@ class OperatorState:
         try:
             # Data that several operators share is found at one of them at a time.
             while True:
-                held = [one for one in self._variables().values() if one.holder is not None]
+                variables = self._variables()
+                held = [one for one in variables.values() if one.holder is not None]
                 holders = {id(one.holder): one.holder for one in held}
                 before += [(holder, dict(holder or {})) for holder in holders.values()]
-                originals = [x for x in held if _is_per_island(x) and id(x.value) not in made]
+                originals = [
+                    one for one in filter(_is_per_island, held) if id(one.value) not in made
+                ]
                 if not originals:
                     break
                 for one in originals:
@@ -106,7 +109,7 @@ class OperatorState:
                     one.holder[one.key] = twin = copy.deepcopy(one.value, copies)
                     made.add(id(twin))
             if made:  # an original may now be found under another name, which is no change
-                self._start = self.digests()
+                self._start = {name: _digest(one) for name, one in variables.items()}
             yield
         finally:
             for holder, content in reversed(before):
