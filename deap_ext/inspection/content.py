@@ -8,6 +8,7 @@ import operator
 import pickle
 import sys
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 from hashlib import blake2b
 from numbers import Number
@@ -23,7 +24,6 @@ _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as change
 _FLAT = frozenset({int, float, bool, str, type(None)})
 _BOOKKEEPING = ("fitness", "history_index")  # DEAP's own attributes of an individual
 _SCALARS = (int, str, bytes, np.integer, np.bool_)
-PLAIN = (Number, str, bytes, list, tuple, dict, set, frozenset, np.ndarray)
 
 
 def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
@@ -83,11 +83,11 @@ def in_order(items: Any) -> list[Any]:
     return sorted(items, key=None if kinds <= {int} or kinds == {str} else repr)
 
 
-def digest(value: Any, most: float = math.inf, is_plain: bool = False) -> bytes:
+def digest(value: Any, most: float = math.inf, reads: Callable[[Any], bool] | None = None) -> bytes:
     """Return 16 bytes that are the same for equal content, in any process.
 
-    After `most` containers, and in a larger array, only a sample is read. With `is_plain`, an
-    object that is not `PLAIN` counts by its type alone.
+    After `most` containers, and in a larger array, only a sample is read. An object for which
+    `reads` is false counts by its type alone.
     """
     hasher = blake2b(digest_size=16)
     inside: set[int] = set()
@@ -97,7 +97,7 @@ def digest(value: Any, most: float = math.inf, is_plain: bool = False) -> bytes:
         hasher.update(type(item).__name__.encode())
         if (most := most - 1) < 0 or id(item) in inside or len(inside) > 5 * _DEEPEST:
             return
-        if is_plain and not isinstance(item, PLAIN):
+        if reads and not reads(item):
             return
         inside.add(id(item))
         own, parts = _parts(item, most)

@@ -6,25 +6,27 @@ import inspect
 import os
 import sys
 from collections import deque
+from collections.abc import Callable
 from numbers import Number
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from deap_ext.inspection.content import PLAIN, digest
+from deap_ext.inspection.content import digest
 from deap_ext.inspection.functions import is_generator, is_users_function
 
+_PLAIN = (Number, str, bytes, list, tuple, dict, set, frozenset, np.ndarray)
 _CONTAINERS = (list, tuple, dict, set, frozenset, deque, range, array.array)
 
 
-def data_digest(value: Any, most: int) -> bytes:
+def data_digest(value: Any, most: int, reads: Callable[[Any], bool] | None = None) -> bytes:
     """Digest what surely counts. Of a library's object, that is its floats and arrays."""
     if (content := _content(value)) is None:
         attributes = getattr(value, "__dict__", {}).values()
         numbers = (one for one in attributes if isinstance(one, (float, np.ndarray)))
         content = [type(value).__name__, *numbers]
-    return digest(content, most)
+    return digest(content, most, reads)
 
 
 def library_digest(value: Any, most: int) -> bytes:
@@ -32,7 +34,7 @@ def library_digest(value: Any, most: int) -> bytes:
 
     This may differ for the same problem: a connection's port is such an attribute too.
     """
-    if value is None or isinstance(value, (*PLAIN, type)) or value is os.environ:
+    if value is None or isinstance(value, (*_PLAIN, type)) or value is os.environ:
         return b""
     if inspect.isroutine(value):
         return b"" if is_users_function(value) else digest(getattr(value, "__name__", ""))
@@ -44,8 +46,8 @@ def library_digest(value: Any, most: int) -> bytes:
         # Locks, files and loggers print in angle brackets, and are no part of a problem.
         return digest(text) if text and not text.startswith("<") else b""
     attributes = getattr(value, "__dict__", {})
-    plain = {name: one for name, one in attributes.items() if isinstance(one, PLAIN)}
-    return digest([text, plain], most, is_plain=True)
+    plain = {name: one for name, one in attributes.items() if isinstance(one, _PLAIN)}
+    return digest([text, plain], most, lambda one: isinstance(one, _PLAIN))
 
 
 def _printed(value: Any) -> str:

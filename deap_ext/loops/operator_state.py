@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from numbers import Number
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,8 @@ class OperatorState:
                 ]
                 if not originals:
                     break
+                # A copied table of methods must stay bound to the operator itself.
+                copies |= {id(one.owner): one.owner for one in held}
                 for one in originals:
                     assert one.holder is not None
                     one.holder[one.key] = twin = copy.deepcopy(one.value, copies)
@@ -140,7 +143,7 @@ class OperatorState:
                 for one in dependencies(entry, seen)
                 if _steers_objective(one, entry)
             }
-        return found
+        return {name: one for name, one in found.items() if not _holds_primitives(one)}
 
 
 def warn_of_lost(lost: Sequence[str], consequence: str) -> None:
@@ -163,6 +166,11 @@ def _reached(entry: Any, seen: set[int]) -> Iterator[Dependency]:
             yield Dependency(key, value, entry.keywords, key)
     else:
         yield from dependencies(entry, seen)
+
+
+def _holds_primitives(one: Dependency) -> bool:
+    """A primitive set's `context` has the functions that trees call, which must not be copied."""
+    return one.key == "context" and hasattr(one.owner, "addPrimitive")
 
 
 def _is_iterator(value: Any) -> bool:
@@ -201,7 +209,12 @@ def _wind_to(generator: Any, saved: Any) -> None:
 
 def _digest(one: Dependency) -> bytes:
     if not one.is_code:
-        return data_digest(one.value, _MOST_WATCHED) + library_digest(one.value, _MOST_WATCHED)
+        # A table of methods has not changed when their object has: restoring it would bind them
+        # to a copy.
+        own = data_digest(
+            one.value, _MOST_WATCHED, lambda x: not isinstance(x, (MethodType, partial))
+        )
+        return own + library_digest(one.value, _MOST_WATCHED)
     code = getattr(one.value, "__code__", None)
     return (short_digest(code) if code else getattr(one.value, "__name__", "")).encode()
 

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 import pytest
-from deap import tools
+from deap import gp, tools
 
 import deap_ext
 from deap_ext import CheckpointError
@@ -54,6 +54,24 @@ def with_class_default(toolbox):
 
     toolbox.register("mutate", (cooling := Cooling()).mutate)
     return {}, lambda: cooling.sigma
+
+
+def with_table_of_methods(toolbox):
+    class Walking:
+        def __init__(self):
+            self.count, self.moves = 0, {"on": self.count_on}
+
+        def count_on(self):
+            self.count += 1
+
+        def __call__(self, one):
+            before = self.count
+            self.moves["on"]()
+            assert self.count == before + 1, "the method is bound to a copy"
+            return tools.mutGaussian(one, 0, 1 / self.count, 1)
+
+    toolbox.register("mutate", walking := Walking())
+    return {}, lambda: walking.count
 
 
 def with_function_attribute(toolbox):
@@ -130,7 +148,7 @@ def with_state(toolbox):
     [
         *(with_object, with_history, with_schedule, with_our_schedule, with_state),
         *(with_global_generators, with_own_generators, with_seeded_noise),
-        *(with_slots, with_class_default, with_function_attribute),
+        *(with_slots, with_class_default, with_function_attribute, with_table_of_methods),
     ],
 )
 @pytest.mark.filterwarnings("error")
@@ -230,10 +248,47 @@ def test_islands_resume_with_what_their_operators_remember(setup, saving):
     assert on_islands(setup, 8, **saving) == on_islands(setup, 8, seed=1)
 
 
-@pytest.mark.parametrize("setup", [with_one_generator_for_two, with_class_default])
+@pytest.mark.parametrize(
+    "setup", [with_one_generator_for_two, with_class_default, with_table_of_methods]
+)
 @pytest.mark.filterwarnings("error")
 def test_no_island_sees_what_another_has_changed(setup):
     assert on_islands(setup, 4, seed=1, workers=2) == on_islands(setup, 4, seed=1)
+
+
+@pytest.mark.parametrize("islands", [False, True])
+@pytest.mark.filterwarnings("error")
+def test_a_trees_primitives_still_drive_the_users_own_simulator(islands, saving):
+    class Robot:
+        steps = 0
+
+        def step(self):
+            self.steps += 1
+
+    def run(ngen):
+        robot, pset, toolbox = Robot(), gp.PrimitiveSet("ROBOT", 0), deaps_toolbox()
+        pset.addPrimitive(lambda first, second: lambda: (first(), second()), 2, "both")
+        pset.addTerminal(robot.step, "step")
+        pset.addTerminal(lambda: robot.step(), "other_step")
+
+        def steps(tree):
+            robot.steps = 0
+            gp.compile(tree, pset)()
+            assert robot.steps == (len(tree) + 1) // 2, "a primitive drives a copy"
+            return (-robot.steps,)
+
+        toolbox.register("evaluate", steps)
+        toolbox.register("mate", gp.cxOnePoint)
+        toolbox.register("mutate", gp.mutInsert, pset=pset)
+        trees = [individual_class(gp.PrimitiveTree)(gp.genFull(pset, 1, 2)) for _ in range(12)]
+        loop = deap_ext.evolve_islands if islands else deap_ext.evolve
+        settings = saving | {"allow_pickle": True, "verbose": False}
+        return loop(
+            [trees[:6], trees[6:]] if islands else trees, toolbox, 0.5, 0.5, ngen, **settings
+        )
+
+    run(2)
+    assert run(4)[1].result.nit == 4
 
 
 def test_a_keyword_that_islands_change_on_workers_is_named():
