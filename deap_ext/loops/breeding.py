@@ -161,13 +161,13 @@ def _parameters(keywords: State) -> State:
 
 def _supply_crowding(select: Any, population: Population) -> None:
     """DEAP's selTournamentDCD reads a distance that only selNSGA2 leaves in each fitness."""
-    from deap import tools
+    if getattr(getattr(select, "func", None), "__name__", "") == "selTournamentDCD":
+        from deap.tools import selNSGA2
 
-    if getattr(select, "func", None) is tools.selTournamentDCD:
         everyone = individuals_of(population)
         if not all(hasattr(one.fitness, "crowding_dist") for one in everyone):
             with shown_as_worst(population):
-                tools.selNSGA2(everyone, len(everyone))
+                selNSGA2(everyone, len(everyone))
 
 
 def plan_of(toolbox: Any, size: int, given: State) -> Plan:

@@ -1,13 +1,22 @@
 import operator
 import random
-from functools import partial
+from functools import partial, wraps
 
 import numpy as np
 import pytest
 from deap import base, gp, tools
 
 import deap_ext
-from kit import STORAGES, Counted, Individual, bowl, individual_class, toolbox_with
+from kit import (
+    STORAGES,
+    Counted,
+    Individual,
+    bowl,
+    deaps_toolbox,
+    individual_class,
+    start,
+    toolbox_with,
+)
 
 evolve = partial(deap_ext.evolve, verbose=False, seed=1)
 Maximised = individual_class("list", (1.0,))
@@ -310,3 +319,23 @@ def test_a_resume_names_a_changed_operator(tmp_path):
         deap_ext.CheckpointError, match=r"mutate\.indpb is 0\.05 there and 0\.1 here"
     ):
         evolve(population, toolbox, 0.5, 0.2, 2, checkpoint=tmp_path / "run", resume=True)
+
+
+@pytest.mark.parametrize("decorated", [False, True])
+def test_deaps_crowded_tournament_finds_its_distances_in_the_first_generation(decorated):
+    def run(population):
+        toolbox = deaps_toolbox()
+        toolbox.register("evaluate", lambda x: (x[0], x[1] - x[0]))
+        toolbox.register("select", tools.selTournamentDCD)
+        toolbox.register("survive", tools.selNSGA2)
+        if decorated:
+            toolbox.decorate("select", lambda inner: wraps(inner)(lambda *given: inner(*given)))
+        for one in population:
+            one.fitness.values = toolbox.evaluate(one)
+        return deap_ext.evolve(population, toolbox, 0.9, 0.5, 1, verbose=False, seed=1)[0]
+
+    pairs = individual_class("list", (-1.0, -1.0))
+    for one in (ranked := start(pairs)):
+        one.fitness.values = (one[0], one[1] - one[0])
+    tools.selNSGA2(ranked, len(ranked))  # as DEAP's own example does before its loop
+    assert run(start(pairs)) == run(ranked)
