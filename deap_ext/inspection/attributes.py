@@ -6,13 +6,17 @@ from typing import Any
 
 
 def attributes_of(owner: Any) -> MutableMapping[str, Any]:
-    slots = [
+    slots = slot_names(type(owner))
+    return _WithSlots(owner, slots) if slots else getattr(owner, "__dict__", {})
+
+
+def slot_names(cls: type) -> list[str]:
+    return [
         name
-        for cls in type(owner).__mro__
-        for name, member in (vars(cls).items() if "__slots__" in vars(cls) else ())
+        for base in cls.__mro__
+        for name, member in (vars(base).items() if "__slots__" in vars(base) else ())
         if inspect.ismemberdescriptor(member)
     ]
-    return _WithSlots(owner, slots) if slots else getattr(owner, "__dict__", {})
 
 
 class _WithSlots(MutableMapping[str, Any]):

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.inspection.attributes import slot_names
 from deap_ext.inspection.functions import closed_over, is_generator, is_users
 
 _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as changed
@@ -139,9 +140,9 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
             if table.dtype.hasobject:
                 return layout, [sample.tolist(), *extra]
             return layout + sample.tobytes(), extra
-    slots = [name for cls in type(item).__mro__ for name in vars(cls).get("__slots__", ())]
+    slots = slot_names(type(item))
     if slots or hasattr(item, "__dict__"):
-        return b"", [*attributes, *(getattr(item, s, None) for s in slots if s[:2] != "__")]
+        return b"", [*attributes, *(getattr(item, name, None) for name in slots)]
     try:
         return pickle.dumps(item), []
     except Exception:

@@ -1,11 +1,9 @@
 """Digests of the data that a function reads, to tell later whether it has changed."""
 
-import array
 import contextlib
 import inspect
 import os
 import sys
-from collections import deque
 from collections.abc import Callable
 from numbers import Number
 from pathlib import PurePath
@@ -14,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from deap_ext.inspection.content import digest
-from deap_ext.inspection.functions import is_generator, is_users_function
+from deap_ext.inspection.functions import DATA_TYPES, is_generator, is_users_function
 
 _PLAIN = (Number, str, bytes, list, tuple, dict, set, frozenset, np.ndarray)
-_CONTAINERS = (list, tuple, dict, set, frozenset, deque, range, array.array)
 
 
 def data_digest(value: Any, most: int, reads: Callable[[Any], bool] | None = None) -> bytes:
@@ -39,7 +36,7 @@ def library_digest(value: Any, most: int) -> bytes:
     if inspect.isroutine(value):
         return b"" if is_users_function(value) else digest(getattr(value, "__name__", ""))
     package = type(value).__module__.partition(".")[0]
-    if package == "deap_ext" or (_content(value) is not None and not _is_model(value)):
+    if package == "deap_ext" or (not _is_model(value) and _content(value) is not None):
         return b""
     text = _printed(value)
     if package in sys.stdlib_module_names:
@@ -59,7 +56,7 @@ def _printed(value: Any) -> str:
 
 def _content(value: Any) -> Any:
     """Return what stands for a value, or None if we do not know its type."""
-    if isinstance(value, (*_CONTAINERS, Number, str, bytes, PurePath)) or is_generator(value):
+    if isinstance(value, (*DATA_TYPES, bytes, range, PurePath)) or is_generator(value):
         return value
     if hasattr(value, "__array__") or hasattr(value, "model_fields_set"):  # or a component
         return value

@@ -19,7 +19,7 @@ from deap_ext.inspection.attributes import attributes_of
 
 _DEEPEST = 32
 _MOST_KEYS = 50  # a larger dict is one piece of data, and not a set of settings
-_DATA = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
+DATA_TYPES = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
 
 
 class Dependency(NamedTuple):
@@ -108,7 +108,7 @@ def _held_by(found: Dependency) -> list[Dependency] | None:
         return [Dependency(found.name, value.func), *given, *_entries("", value.keywords)]
     if isinstance(value, MethodType):
         return [Dependency(found.name, value.__func__), Dependency(found.name, value.__self__)]
-    if isinstance(value, BuiltinMethodType) and isinstance(value.__self__, _DATA):
+    if isinstance(value, BuiltinMethodType) and isinstance(value.__self__, DATA_TYPES):
         return [Dependency(found.name, value.__self__)]
     if isinstance(value, FunctionType):
         return _named_in(value)
@@ -127,7 +127,7 @@ def _held_by(found: Dependency) -> list[Dependency] | None:
     if isinstance(value, type):
         members = _members(value)
         return [one._replace(needs_mention=not one.key.startswith("__")) for one in members] or None
-    return None if isinstance(value, (*_DATA, ModuleType)) else _attributes(found)
+    return None if isinstance(value, (*DATA_TYPES, ModuleType)) else _attributes(found)
 
 
 def _attributes(found: Dependency) -> list[Dependency] | None:

@@ -90,34 +90,35 @@ class OperatorState:
     @contextmanager
     def on_copies(self) -> Iterator[None]:
         """Let the operators work on copies of their data, so that each island has its own."""
-        copies = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
         before: list[tuple[Any, State]] = []
-        made: set[int] = set()
         try:
-            # Data that several operators share is found at one of them at a time.
-            while True:
-                variables = self._variables()
-                held = [one for one in variables.values() if one.holder is not None]
-                holders = {id(one.holder): one.holder for one in held}
-                before += [(holder, dict(holder or {})) for holder in holders.values()]
-                originals = [
-                    one for one in filter(_is_per_island, held) if id(one.value) not in made
-                ]
-                if not originals:
-                    break
-                # A copied table of methods must stay bound to the operator itself.
-                copies |= {id(one.owner): one.owner for one in held}
-                for one in originals:
-                    assert one.holder is not None
-                    one.holder[one.key] = twin = copy.deepcopy(one.value, copies)
-                    made.add(id(twin))
-            if made:  # an original may now be found under another name, which is no change
-                self._start = {name: _digest(one) for name, one in variables.items()}
+            self._copy_data(before)
             yield
         finally:
             for holder, content in reversed(before):
                 holder.clear()
                 holder.update(content)
+
+    def _copy_data(self, before: list[tuple[Any, State]]) -> None:
+        """Put copies in place of the originals, and add what each holder had to `before`."""
+        copies = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
+        made: set[int] = set()
+        while True:  # data that several operators share is found at one of them at a time
+            variables = self._variables()
+            held = [one for one in variables.values() if one.holder is not None]
+            holders = {id(one.holder): one.holder for one in held}
+            before += [(holder, dict(holder or {})) for holder in holders.values()]
+            originals = [one for one in held if _is_per_island(one) and id(one.value) not in made]
+            if not originals:
+                break
+            # A copied table of methods must stay bound to the operator itself.
+            copies |= {id(one.owner): one.owner for one in held}
+            for one in originals:
+                assert one.holder is not None
+                one.holder[one.key] = twin = copy.deepcopy(one.value, copies)
+                made.add(id(twin))
+        if made:  # an original may now be found under another name, which is no change
+            self._start = {name: _digest(one) for name, one in variables.items()}
 
     def _variables(self) -> dict[str, Dependency]:
         seen = set(map(id, (*self._saved_anyway, *GLOBAL_GENERATORS.values())))
