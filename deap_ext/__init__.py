@@ -18,10 +18,10 @@ _HOMES = {
     "Mutation Preset Problem Selection Survival",
     "deap_ext.components.tags": "saved_as",
     "deap_ext.errors": "CheckpointError PluginError PluginWarning",
-    "deap_ext.ranking.population": "Population",
+    "deap_ext.space.population": "Population",
     "deap_ext.registry.building": "create part parts",
     "deap_ext.registry.hook": "Registry hookimpl",
-    "deap_ext.run.results": "Front Result",
+    "deap_ext.results.result": "Front Result",
     "deap_ext.space.arrays": "Array Indices",
     "deap_ext.space.repair": "Repair",
     "deap_ext.space.variables": "Bits Choice Integer Permutation Real",
@@ -55,11 +55,11 @@ if TYPE_CHECKING:
     )
     from deap_ext.components.tags import saved_as
     from deap_ext.errors import CheckpointError, PluginError, PluginWarning
-    from deap_ext.ranking.population import Population
     from deap_ext.registry.building import create, part, parts
     from deap_ext.registry.hook import Registry, hookimpl
-    from deap_ext.run.results import Front, Result
+    from deap_ext.results.result import Front, Result
     from deap_ext.space.arrays import Array, Indices
+    from deap_ext.space.population import Population
     from deap_ext.space.repair import Repair
     from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
     from deap_ext.toolbox.cloning import clone

@@ -7,17 +7,17 @@ from typing import Any
 
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
+from deap_ext.components.draws import Seed
+from deap_ext.components.generation import Scheme
+from deap_ext.engine.driver import Callback
+from deap_ext.engine.launcher import OnError, launch
 from deap_ext.errors import not_allowed
-from deap_ext.genetic.generation import Scheme
-from deap_ext.loops.archipelago import Archipelago
-from deap_ext.loops.breeding import Breeding, plan_of
-from deap_ext.loops.evolution import Evolution
-from deap_ext.loops.stepping import Stepping
-from deap_ext.loops.storage import Storage
-from deap_ext.randomness.draws import Seed
-from deap_ext.run.driver import Callback
-from deap_ext.run.launcher import OnError, launch
 from deap_ext.space.arrays import State
+from deap_ext.toolbox.runs.archipelago import Archipelago
+from deap_ext.toolbox.runs.breeding import Breeding, plan_of
+from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.stepping import Stepping
+from deap_ext.toolbox.runs.storage import Storage
 
 
 def evolve(

@@ -5,14 +5,14 @@ from typing import Any
 
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
+from deap_ext.components.draws import Seed
+from deap_ext.engine.driver import Callback
+from deap_ext.engine.front_tally import DEFAULT_KEEP
+from deap_ext.engine.launcher import OnError, launch
+from deap_ext.engine.row_search import RowSearch
 from deap_ext.errors import not_allowed
-from deap_ext.randomness.draws import Seed
 from deap_ext.registry.building import Spec
-from deap_ext.run.array_search import ArraySearch
-from deap_ext.run.driver import Callback
-from deap_ext.run.front_tally import DEFAULT_KEEP
-from deap_ext.run.launcher import OnError, launch
-from deap_ext.run.results import Front, Result
+from deap_ext.results.result import Front, Result
 from deap_ext.space.arrays import State
 
 
@@ -183,10 +183,10 @@ def pareto(
 
 
 def _optimize(given: State) -> Any:
-    def create(seed: Seed) -> ArraySearch:
+    def create(seed: Seed) -> RowSearch:
         names = ("algorithm", "options", "x0", "f0", "integrality", "noisy", "batch", "maximize")
         own = {name: given[name] for name in (*names, "objectives", "keep") if name in given}
-        search = ArraySearch(given["bounds"], seed=seed, **own)
+        search = RowSearch(given["bounds"], seed=seed, **own)
         search.settings["written by"] = "pareto" if search.seeks_front else "minimize"
         return search
 

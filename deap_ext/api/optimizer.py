@@ -7,14 +7,14 @@ import numpy as np
 
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, read_path
+from deap_ext.components.draws import Seed, seed_or_rng
+from deap_ext.engine.constraints import is_truth
+from deap_ext.engine.front_tally import DEFAULT_KEEP
+from deap_ext.engine.launcher import resume
+from deap_ext.engine.row_search import RowSearch
+from deap_ext.engine.values import read_values
 from deap_ext.errors import CheckpointError, not_allowed
-from deap_ext.randomness.draws import Seed, seed_or_rng
 from deap_ext.registry.building import Spec
-from deap_ext.run.array_search import ArraySearch
-from deap_ext.run.constraints import is_truth
-from deap_ext.run.front_tally import DEFAULT_KEEP
-from deap_ext.run.launcher import resume
-from deap_ext.run.values import read_values
 from deap_ext.space.arrays import as_floats
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.space import Space
@@ -46,7 +46,7 @@ class Optimizer:
     ) -> None:
         if maximize and objectives is not None:
             raise not_allowed("maximize", maximize, 'left out; write "max" in objectives')
-        self._search = ArraySearch(
+        self._search = RowSearch(
             bounds,
             algorithm=algorithm,
             options=options,
@@ -62,7 +62,7 @@ class Optimizer:
         )
         self._search.settings["written by"] = "Optimizer"
         is_limited = batch is not None and self._search.algorithm.fills_batch
-        self._most_at_once = self._search.run.batch if is_limited else None
+        self._most_at_once = self._search.env.batch if is_limited else None
 
     def ask(self) -> Any:
         """Return the points to evaluate: the same until `tell`, and none if nothing is new.
@@ -80,13 +80,13 @@ class Optimizer:
                 return
             raise RuntimeError("No points are waiting for values. Call ask() before tell().")
         # With as many objectives as variables, the values may well be the variables.
-        is_mistakable = violations is not None and not 1 < search.run.objectives == asked.shape[1]
+        is_mistakable = violations is not None and not 1 < search.env.objectives == asked.shape[1]
         if is_mistakable and np.array_equal(as_floats(values), asked):  # type: ignore[arg-type]
             raise ValueError(
                 "tell() was given the points themselves as `values`. It takes only their values, "
                 "in the order of ask(): tell(values), or tell(values, violations)."
             )
-        values = read_values("The argument `values`", values, n, search.run.objectives)
+        values = read_values("The argument `values`", values, n, search.env.objectives)
         margins = None
         if violations is not None:
             table = None if is_truth(violations) else as_floats(violations)

@@ -9,10 +9,10 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from deap_ext.checkpoint.migration import TAGS_OF_OLD_NAMES
+from deap_ext.components.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
 from deap_ext.components.tags import CLASSES_BY_TAG, TAGS, saved_as
 from deap_ext.errors import CheckpointError
-from deap_ext.randomness.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
-from deap_ext.ranking.population import Population
+from deap_ext.space.population import Population
 
 _STANDARD = (Counter, OrderedDict, deque, int, float, list, set, dict)
 saved_as("population")(Population)  # for one inside a pickle

@@ -10,7 +10,7 @@ import numpy as np
 
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.encoding import AS_TEXT, CONTAINERS, FUNCTIONS, TAG
-from deap_ext.ranking.population import Population, with_objectives
+from deap_ext.space.population import Population, with_objectives
 
 _UNNUMBERED = {"float", "int", "tuple", "frozenset", "bytes", "scalar", "item", "same", *AS_TEXT}
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext.checkpoint.classes import Classes, Unsupported
-from deap_ext.ranking.population import Population
+from deap_ext.space.population import Population
 
 TAG = "$"
 CONTAINERS = (list, tuple, OrderedDict, dict, set, frozenset, deque, array.array, np.ndarray)

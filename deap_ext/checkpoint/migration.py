@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from deap_ext.components.run import MUTANTS, Attempt, History
-from deap_ext.ranking.population import Population
+from deap_ext.components.environment import MUTANTS, Attempt, History
 from deap_ext.space.arrays import State
+from deap_ext.space.population import Population
 
 # Format 2 named our classes by their modules. Later formats use the tags of `saved_as`.
 TAGS_OF_OLD_NAMES = {
@@ -18,7 +18,7 @@ TAGS_OF_OLD_NAMES = {
     "deap_ext_auto.cma_es:Search": "auto.cma_run",
     "deap_ext_auto.cma_es:Regimes": "auto.cma_es",
     "deap_ext_auto.covariance:Covariance": "auto.covariance",
-    "deap_ext_auto.descent:Descent": "auto.descent",
+    "deap_ext_auto.branch:Descent": "auto.branch",
     "deap_ext_auto.differential:Differential": "auto.differential",
     "deap_ext_auto.elite_de:Search": "auto.de_run",
     "deap_ext_auto.frame:Frame": "auto.frame",

@@ -19,7 +19,7 @@ from deap_ext.errors import one_of
 from deap_ext.registry.building import build
 from deap_ext.registry.names import Entry, entries, find
 from deap_ext.registry.parameters import allowed_values, options_of, plain
-from deap_ext.run.outputs import PICTURES, as_json, read_output
+from deap_ext.results.files import PICTURES, as_json, read_output
 from deap_ext.space.arrays import State
 
 _LONGEST_DEFAULT = 32

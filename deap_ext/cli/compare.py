@@ -14,8 +14,8 @@ from deap_ext.cli.numbers import option, real, whole
 from deap_ext.cli.problems import Flags, read_problem
 from deap_ext.comparison.compare import compare as run_comparison
 from deap_ext.comparison.report import FORMATS
-from deap_ext.run.interrupts import INTERRUPTIONS
-from deap_ext.run.outputs import read_output
+from deap_ext.engine.interrupts import INTERRUPTIONS
+from deap_ext.results.files import read_output
 
 
 def compare(

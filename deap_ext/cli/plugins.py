@@ -13,7 +13,7 @@ from deap_ext.cli.scaffold import KINDS_OFFERED, write_plugin
 from deap_ext.components.returns import ACTS_ON
 from deap_ext.errors import PluginWarning
 from deap_ext.registry.discovery import plugins
-from deap_ext.run.outputs import as_json
+from deap_ext.results.files import as_json
 from deap_ext.testing.checks import examine
 
 

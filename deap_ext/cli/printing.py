@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from deap_ext.comparison.tables import aligned, one_line
-from deap_ext.run.outputs import as_json
-from deap_ext.run.results import Front
+from deap_ext.results.files import as_json
+from deap_ext.results.result import Front
 
 
 def result_as_json(problem: str, result: Any) -> str:

@@ -17,12 +17,12 @@ from deap_ext.cli.printing import result_as_json, result_as_text
 from deap_ext.cli.problems import Flags, read_problem
 from deap_ext.comparison.plots import literal
 from deap_ext.comparison.trial import Case
+from deap_ext.engine.interrupts import INTERRUPTIONS
+from deap_ext.engine.status import last_line
 from deap_ext.errors import not_allowed
-from deap_ext.run.interrupts import INTERRUPTIONS
-from deap_ext.run.outputs import PICTURES, as_csv, read_output
-from deap_ext.run.plots import run_figure
-from deap_ext.run.results import FORMATS
-from deap_ext.run.tally import gist
+from deap_ext.results.files import PICTURES, as_csv, read_output
+from deap_ext.results.plots import run_figure
+from deap_ext.results.result import FORMATS
 from deap_ext.space.layout import has_variables
 
 
@@ -140,7 +140,7 @@ def run(
             result, interruption = error.result, error
     print(result_as_json(problem, result) if as_json else result_as_text(result))
     if result.failures:
-        print(f"The first failure: {gist(result.first_failure)}", file=sys.stderr)
+        print(f"The first failure: {last_line(result.first_failure)}", file=sys.stderr)
     if log is not None:
         log.write_text(as_csv(result.logbook), encoding="utf-8")
     for path in filter(None, [plot if case.has_front else None, *saves]):

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from deap_ext.comparison.trial import Trial
-from deap_ext.ranking.fronts import nondominated
-from deap_ext.ranking.hypervolume import hypervolume
-from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import Array, State
+from deap_ext.space.fronts import nondominated
+from deap_ext.space.hypervolume import hypervolume
+from deap_ext.space.population import Population
 
 SIGNIFICANCE = 0.05
 

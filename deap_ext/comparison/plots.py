@@ -8,7 +8,7 @@ import numpy as np
 from deap_ext.comparison.measures import quantile
 from deap_ext.comparison.tables import one_line
 from deap_ext.comparison.trial import Case, Trial
-from deap_ext.run.plots import panels_of, value_scale
+from deap_ext.results.plots import panels_of, value_scale
 from deap_ext.space.arrays import Array, State
 
 _MARKERS = "osD^vP*X"

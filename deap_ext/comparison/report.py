@@ -8,7 +8,7 @@ from deap_ext.checkpoint.file import FilePath
 from deap_ext.comparison import measures, plots, tables
 from deap_ext.comparison.measures import scored
 from deap_ext.comparison.trial import Trial, Trials, target_of
-from deap_ext.run.outputs import PICTURES, as_csv, as_json, read_output
+from deap_ext.results.files import PICTURES, as_csv, as_json, read_output
 from deap_ext.space.arrays import State
 
 FORMATS = (".md", ".csv", ".json", ".txt", *PICTURES)

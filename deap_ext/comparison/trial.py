@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from deap_ext.api.minimize import maximize, minimize, pareto
+from deap_ext.components.global_random import GlobalRandom, seed_globals
 from deap_ext.components.kinds import Problem
+from deap_ext.engine.driver import read_callback
+from deap_ext.engine.launcher import watcher
+from deap_ext.engine.search import Search
 from deap_ext.errors import not_allowed
-from deap_ext.randomness.global_random import Loan, seed_globals
-from deap_ext.run.driver import read_callback
-from deap_ext.run.launcher import watcher
-from deap_ext.run.results import Front
-from deap_ext.run.search import Search
+from deap_ext.results.result import Front
 from deap_ext.space.arrays import Array, State
 from deap_ext.toolbox.lineage import Lineage, Scope, scope
 
@@ -126,7 +126,7 @@ def _call_seeded(label: str, function: Callable[..., Any], given: State) -> None
             f"{label} cannot be called with {given}: {error}. {_PASS_THEM_ON}"
         ) from None
     rng = np.random.default_rng([given["seed"], 1])  # not the stream of the run itself
-    with Loan() as loan, loan.turn(interruptible=True):
+    with GlobalRandom() as loan, loan.turn(interruptible=True):
         seed_globals(rng)
         token = scope.set(Scope(Lineage(None), rng))
         try:

@@ -2,13 +2,9 @@
 
 import inspect
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
-
-if TYPE_CHECKING:
-    from deap_ext.components.context import Context
-
 
 _PLAIN = frozenset({int, float, bool, str, type(None)})
 
@@ -42,10 +38,10 @@ class Component(BaseModel):
         if "reference" not in vars(cls):
             cls.reference = ""  # a variant is not the paper's method
 
-    def check(self, context: "Context") -> None:
-        """Raise ValueError if the component cannot run here. Called before any evaluation."""
+    def check(self, context: Any) -> None:
+        """Raise ValueError if the component cannot run in this `Context`, before any evaluation."""
 
-    def default_for(self, parameter: str, context: "Context") -> Any:
+    def default_for(self, parameter: str, context: Any) -> Any:
         """Return the number, or numbers, that a parameter of None stands for, to steer it from."""
         return None
 

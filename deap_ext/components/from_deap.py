@@ -15,8 +15,8 @@ from deap_ext.components.context import Context
 from deap_ext.components.kinds import Crossover, Mutation, Selection, Survival
 from deap_ext.components.returns import ACTS_ON
 from deap_ext.errors import did_you_mean, not_allowed, one_of
-from deap_ext.ranking.population import NoRows, Population
 from deap_ext.space.arrays import Array, Indices, Mask, State
+from deap_ext.space.population import NoRows, Population
 
 DEAPS_FRONT_SELECTIONS = ("selNSGA2", "selNSGA3", "selNSGA3WithMemory", "selSPEA2")
 DEAPS_CASE_SELECTIONS = ("selLexicase", "selEpsilonLexicase", "selAutomaticEpsilonLexicase")
@@ -58,7 +58,7 @@ class _Adapter(Component):
         return partial(self._recipe[0], **keywords)
 
     def _individuals(self, x: Array, context: Context) -> list[_Individual]:
-        space = context._space
+        space = context._binding.space
         if space is None or not space.has_integers or x.dtype.kind == "i":
             return [_Individual(row) for row in x.tolist()]
         whole = space.integrality.tolist()

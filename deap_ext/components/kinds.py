@@ -11,9 +11,9 @@ from deap_ext.components.component import Component, parts_of
 from deap_ext.components.context import Context
 from deap_ext.components.returns import ACTS_ON, acts_on
 from deap_ext.errors import Mismatch, not_allowed, one_of
-from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import Array, Indices, as_floats
 from deap_ext.space.layout import has_variables
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.space.variables import SORTS
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from deap_ext.errors import show
-from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import Array, Indices, as_floats
+from deap_ext.space.population import Population
 
 ACTS_ON = ("numbers", "bits", "genes", "permutation", "individuals")
 _FLOAT = np.dtype(np.float64)

@@ -1,20 +1,18 @@
 """A generation's operators for rows of genes, as an algorithm such as `ga` has them."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from deap_ext.components.binding import Binding
 from deap_ext.components.component import Component
-from deap_ext.components.run import MUTANTS, Attempt
+from deap_ext.components.environment import MUTANTS, Attempt
+from deap_ext.components.generation import Plan, Rates, breed, next_population
 from deap_ext.components.steering import ALIASES, INDPB, parameters_of
 from deap_ext.components.variation import vary
-from deap_ext.genetic.generation import Plan, Rates, breed, next_population
-from deap_ext.ranking.population import Population, without_genes
 from deap_ext.space.arrays import Array, Indices, changed_rows
-
-if TYPE_CHECKING:
-    from deap_ext.components.context import Context
+from deap_ext.space.population import Population, without_genes
 
 # Looks up the parent of each child in a brood. Few operators ask for them.
 ParentsOf: TypeAlias = Callable[[], Population]
@@ -38,17 +36,26 @@ class GeneticAlgorithm(Protocol):
 
 
 class RowOperators:
-    def __init__(self, context: "Context", ga: GeneticAlgorithm) -> None:
-        self._context, self._ga, self._run = context, ga, context._run
+    def __init__(self, binding: Binding) -> None:
+        ga: GeneticAlgorithm = binding.component
+        self._binding, self._context, self._ga, self._env = (
+            binding,
+            binding.context,
+            ga,
+            binding.env,
+        )
         self._rates = {"cxpb": ga.cxpb, "mutpb": ga.mutpb}
         survives = ga.survival is not None
         self._plan = plan = Plan(ga.scheme, ga.size, ga.lambda_, ga.elite, survives, self._rates)
-        context.check_size(plan.mu + plan.lambda_ * plan.survives)
+        self._context.check_size(plan.mu + plan.lambda_ * plan.survives)
         self._is_checked = False
 
     def ask(self, crossover: Component, mutation: Component) -> Array:
-        context, ga, population = self._context, self._ga, self._run.history.population
-        self._crossover, self._mutation = context.of(crossover), context.of(mutation)
+        context, ga, population = self._context, self._ga, self._env.history.population
+        self._crossover, self._mutation = (
+            self._binding.part(crossover),
+            self._binding.part(mutation),
+        )
         rates = context.state.get("rates") or context.state.setdefault("rates", dict(self._rates))
         if ga.controller is not None:
             self._check(ga.controller, (ga.selection, crossover, mutation), rates)
@@ -57,13 +64,14 @@ class RowOperators:
                 rates.update({name: adapted[name] for name in rates})
             context.log.update(rates := self._plan.usable(rates))
         if population is None:
-            return context.initialize(ga.initializer, self._plan.mu)
+            first: Array = context.initialize(ga.initializer, self._plan.mu)
+            return first
         groups = list(breed(population, rates, self._plan, self))
         children: Array = groups[0] if len(groups) == 1 else np.concatenate(groups)
         return children
 
     def tell(self, batch: Population) -> Population:
-        history, plan = self._run.history, self._plan
+        history, plan = self._env.history, self._plan
         if history.population is None:
             return batch
         if history.attempts or history.outcomes_by_operator:
@@ -75,17 +83,17 @@ class RowOperators:
         if self._is_checked:
             return
         context, self._is_checked = self._context, True
-        self._run.parameters = {}
+        self._env.parameters = {}
         for one in operators:
-            self._run.parameters |= parameters_of(one, ALIASES, context, context.dim)
-        own = context.of(controller)
+            self._env.parameters |= parameters_of(one, ALIASES, context, context.dim)
+        own = self._binding.part(controller)
         if "indpb" in rates:  # from an older checkpoint
-            own.steered[INDPB] = rates.pop("indpb")
-        own._begin_steering()
+            own.context.steered[INDPB] = rates.pop("indpb")
+        own.begin_steering()
 
     @property
     def rng(self) -> "np.random.Generator":
-        return self._run.rng
+        return self._env.rng
 
     def select(self, population: Population, k: int) -> "RowBrood":
         chosen = self._context.select(self._ga.selection, population, k)
@@ -118,8 +126,8 @@ class RowBrood:
         self,
         population: Population,
         chosen: Indices,
-        crossover: "Context | None",
-        mutation: "Context | None",
+        crossover: Binding | None,
+        mutation: Binding | None,
     ) -> None:
         self.x, self._crossover, self._mutation = population.x.take(chosen, 0), crossover, mutation
         self._parents = lambda: without_genes(population, chosen)
@@ -138,25 +146,25 @@ class RowBrood:
     def children(self, rows: Indices | None = None) -> Array:
         if rows is None:
             return self.x
-        if context := self._crossover or self._mutation:
-            context._run.history.keep_attempts(rows, len(self.x))
+        if binding := self._crossover or self._mutation:
+            binding.env.history.keep_attempts(rows, len(self.x))
         return self.x.take(rows, axis=0)
 
 
-def cross_rows(context: "Context", x: Array, pairs: Indices, parents: ParentsOf) -> None:
+def cross_rows(binding: Binding, x: Array, pairs: Indices, parents: ParentsOf) -> None:
     """Cross rows 2i and 2i + 1 in place, for each i of `pairs`."""
     left = pairs + pairs
     right = left + _ONE
     inputs = x.take(left, 0), x.take(right, 0)
-    x[left], x[right] = vary_in_brood(vary, context, inputs, (left, right), parents)
+    x[left], x[right] = vary_in_brood(vary, binding, inputs, (left, right), parents)
 
 
-def mutate_rows(context: "Context", x: Array, rows: Indices, parents: ParentsOf) -> Array:
+def mutate_rows(binding: Binding, x: Array, rows: Indices, parents: ParentsOf) -> Array:
     """Return `x` with these rows mutated. It may be changed in place."""
     everyone = len(rows) == len(x)  # which saves two copies
     before = x if everyone else x.take(rows, axis=0)
-    after: Array = vary_in_brood(vary, context, (before,), (rows,), parents)[0]
-    if (history := context._run.history).outcomes is not None:
+    after: Array = vary_in_brood(vary, binding, (before,), (rows,), parents)[0]
+    if (history := binding.env.history).outcomes is not None:
         changed = changed_rows(after, before)
         history.attempts.append(Attempt(MUTANTS, rows, changed, without_genes(parents(), rows)))
     if everyone:
@@ -167,7 +175,7 @@ def mutate_rows(context: "Context", x: Array, rows: Indices, parents: ParentsOf)
 
 def vary_in_brood(
     call: Callable[..., list[Any]],
-    context: "Context",
+    binding: Binding,
     inputs: tuple[Any, ...],
     groups: tuple[Indices, ...],
     parents: ParentsOf,
@@ -176,9 +184,9 @@ def vary_in_brood(
 
     `groups` has the children's places in the brood, for each of the `inputs`.
     """
-    children = call(context, inputs, lambda: tuple(parents()[rows] for rows in groups))
-    for path, own, changed in context._shares:
+    children = call(binding, inputs, lambda: tuple(parents()[rows] for rows in groups))
+    for path, own, changed in binding.call.contributions:
         rows = np.column_stack([group[own] for group in groups]).ravel()
         attempt = Attempt(path, rows, changed.T.ravel(), without_genes(parents(), rows))
-        context._run.history.attempts.append(attempt)
+        binding.env.history.attempts.append(attempt)
     return children

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, MutableMapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from deap_ext.components.component import Component, walk
+from deap_ext.components.draws import gene_rate
 from deap_ext.errors import did_you_mean, not_allowed, number
-from deap_ext.randomness.draws import gene_rate
 from deap_ext.space.arrays import State
-
-if TYPE_CHECKING:
-    from deap_ext.components.context import Context
 
 ALIASES = {"selection": "select", "crossover": "mate", "mutation": "mutate"}
 INDPB = "mutate.indpb"
@@ -92,7 +89,7 @@ def steered_columns(values: Mapping[str, float], registered: State | None) -> St
 
 
 def parameters_of(
-    component: Component, aliases: Mapping[str, str], context: "Context", genes: int | None
+    component: Component, aliases: Mapping[str, str], context: Any, genes: int | None
 ) -> State:
     """Return the numeric parameters of a component's operators. Of two alike, the first counts."""
     found: State = {}
@@ -106,9 +103,11 @@ def parameters_of(
     return found
 
 
-def with_steered(component: Any, values: Mapping[str, float], context: "Context") -> Any:
+def with_steered(
+    component: Any, values: Mapping[str, float], aliases: Mapping[str, str], context: Any
+) -> Any:
     """Return an operator with the steered values in place of its own."""
-    alias, changes = context._run.aliases.get(component.kind), {}
+    alias, changes = aliases.get(component.kind), {}
     for name, value in values.items():
         prefix, _, key = name.partition(".")
         if prefix == alias and key in type(component).model_fields:
@@ -127,7 +126,7 @@ def with_steered(component: Any, values: Mapping[str, float], context: "Context"
         ) from None
 
 
-def _registered(component: Component, key: str, context: "Context") -> Any:
+def _registered(component: Component, key: str, context: Any) -> Any:
     value = getattr(component, key)
     if value is None and isinstance(value := component.default_for(key, context), np.ndarray):
         return tuple(value.tolist())

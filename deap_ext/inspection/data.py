@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.inspection.content import digest
 from deap_ext.inspection.functions import DATA_TYPES, is_generator, is_users_function
+from deap_ext.space.content import digest
 
 _PLAIN = (Number, str, bytes, list, tuple, dict, set, frozenset, np.ndarray)
 

@@ -116,7 +116,7 @@ def _name_and_version(distribution: Distribution) -> tuple[str, str]:
 def _generators_guarded(plugin: Plugin) -> AbstractContextManager[None]:
     if plugin.bundled:  # it draws nothing, and `deap-ext list` need not load numpy.random
         return nullcontext()
-    from deap_ext.randomness.global_random import borrowed_globals
+    from deap_ext.components.global_random import borrowed_globals
 
     return borrowed_globals()
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.component import Component, walk
-from deap_ext.components.context import Context, root_context
+from deap_ext.components.context import bind, root_context
+from deap_ext.components.environment import Environment, History
 from deap_ext.components.kinds import Crossover, Encoding
 from deap_ext.components.returns import acts_on
-from deap_ext.components.run import History, Run
 from deap_ext.errors import Mismatch, one_of, whole_number
 from deap_ext.registry.building import class_of
 from deap_ext.registry.names import entries, name_of
@@ -19,17 +19,17 @@ from deap_ext.space.repair import REPAIRS
 from deap_ext.space.space import Space
 
 
-def make_run(
+def make_environment(
     space: Space | None, repair: str, encoding: Encoding | None, seed: "int | np.random.Generator"
-) -> Run:
-    run = Run(np.random.default_rng(seed), space, space, one_of("repair", repair, REPAIRS))
+) -> Environment:
+    env = Environment(np.random.default_rng(seed), space, space, one_of("repair", repair, REPAIRS))
     if encoding is not None:
-        check_fit(run, encoding)
-        low, up = encoding.gene_bounds(root_context(run, encoding))
+        check_fit(env, encoding)
+        low, up = encoding.gene_bounds(root_context(env, encoding))
         check_size(2, len(low))
-        run.genes = Space(np.column_stack([low, up]).astype(float), encoding.integer_genes)
-        run.encoding = encoding
-    return run
+        env.genes = Space(np.column_stack([low, up]).astype(float), encoding.integer_genes)
+        env.encoding = encoding
+    return env
 
 
 def read_batch(batch: int | None, genes: int) -> int:
@@ -37,18 +37,18 @@ def read_batch(batch: int | None, genes: int) -> int:
     return size
 
 
-def check_fit(run: Run, component: Component) -> None:
-    if component.kind == "algorithm" and run.variables is not None:
-        require_searchable(component, set(run.variables.sorts.tolist()), run.objectives)
+def check_fit(env: Environment, component: Component) -> None:
+    if component.kind == "algorithm" and env.variables is not None:
+        require_searchable(component, set(env.variables.sorts.tolist()), env.objectives)
     for part in walk(component):
-        context = Context(replace(run, history=History()), part, {})
+        binding = bind(replace(env, history=History()), part, {})
         if part.needs_bounds:
-            context._bounded()
+            binding.bounded()
         if component.kind == "algorithm" and hasattr(part, "acts_on"):
-            sorts = _operator_sorts(context._bounded(), every=part.kind == "initializer")
+            sorts = _operator_sorts(binding.bounded(), every=part.kind == "initializer")
             if acts_on(part) not in sorts:
                 raise mismatch(part, sorts, "these variables")
-        part.check(context)
+        part.check(binding.context)
 
 
 def _operator_sorts(space: Space, every: bool) -> set[str]:

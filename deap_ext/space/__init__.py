@@ -1,1 +1,1 @@
-"""Variables, bounds and repair."""
+"""Variables, bounds and repair; evaluated points and their ranking."""

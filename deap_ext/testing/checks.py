@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.component import Component
+from deap_ext.components.global_random import borrowed_globals, global_state
 from deap_ext.components.returns import BrokenSort
-from deap_ext.randomness.global_random import borrowed_globals, global_state
 from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries

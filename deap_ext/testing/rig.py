@@ -12,8 +12,10 @@ import numpy as np
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.decoding import Decoder
 from deap_ext.checkpoint.encoding import Encoder
+from deap_ext.components.binding import Call
 from deap_ext.components.component import Component
 from deap_ext.components.context import Context, encode, root_context
+from deap_ext.components.environment import Environment
 from deap_ext.components.returns import (
     WHOLE,
     acts_on,
@@ -25,13 +27,12 @@ from deap_ext.components.returns import (
     as_rows,
     require_sort,
 )
-from deap_ext.components.run import Run
 from deap_ext.components.variation import call
 from deap_ext.errors import number, show
-from deap_ext.ranking.population import Population
 from deap_ext.registry.building import Spec, build
-from deap_ext.registry.fitting import check_fit, make_run
+from deap_ext.registry.fitting import check_fit, make_environment
 from deap_ext.space.arrays import Array
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.rows import read_numbers, table_of
@@ -49,24 +50,25 @@ def make_context(
 ) -> Context:
     """Return a context in which to call `component` by hand, after these `generations`."""
     space = None if bounds is None else Space(bounds, integrality)
-    run = _run_for(component, space, encoding, seed)
+    env = _environment_for(component, space, encoding, seed)
     for population in generations:
-        run.history.advance(population)
-    context = root_context(run, component)
-    context._parents = tuple(parents)
-    context._inputs = tuple(members.x for members in parents)
+        env.history.advance(population)
+    context = root_context(env, component)
+    context._binding.call = Call(tuple(members.x for members in parents), tuple(parents))
     return context
 
 
-def _run_for(component: Component, space: Space | None, encoding: Spec | None, seed: int) -> Run:
+def _environment_for(
+    component: Component, space: Space | None, encoding: Spec | None, seed: int
+) -> Environment:
     if component.kind == "encoding":
         encoding = component
     elif component.kind == "algorithm":
         encoding = getattr(component, "encoding", None)
     built = None if encoding is None else build(encoding, kind="encoding")
-    run = make_run(space, "clip", built, seed)
-    check_fit(run, component)
-    return run
+    env = make_environment(space, "clip", built, seed)
+    check_fit(env, component)
+    return env
 
 
 @dataclass(frozen=True)
@@ -103,12 +105,12 @@ class Rig:
             self.space = Space([(0, 1)] * self.space.dim**2, integrality=True)
             space = None
         try:
-            self.run = _run_for(component, space, scenario.encoding, seed=1)
+            self.env = _environment_for(component, space, scenario.encoding, seed=1)
         except ValueError:
             if self.sort != "bits":
                 raise
-            self.run = _run_for(component, self.space, scenario.encoding, seed=1)
-        self.run.evaluate = self._evaluated_for_operator
+            self.env = _environment_for(component, self.space, scenario.encoding, seed=1)
+        self.env.evaluate = self._evaluated_for_operator
         self._samples = copy.deepcopy(scenario.samples)
         self.outputs: list[Any] = []
         self.changed_input = False
@@ -121,14 +123,14 @@ class Rig:
 
     def play(self, generations: int | None = None) -> "Rig":
         for _ in range(generations or self.generations):
-            history = self.run.history
+            history = self.env.history
             for population in filter(None, (history.population, history.previous)):
                 self._watch(population.x, population.values)
-            members = self._evaluated(encode(self.run, self._points()))
+            members = self._evaluated(encode(self.env, self._points()))
             if self.component.kind in ("selection", "survival", "controller"):
                 members.individuals, members._read_rows = members.x.tolist(), read_numbers
                 members._children = np.arange(len(members)) >= len(members) // 2
-            context = root_context(self.run, self.component)
+            context = root_context(self.env, self.component)
             survivors = getattr(self, f"_{self.component.kind}")(members, context)
             for given, before in self._watched:
                 self.changed_input |= not np.array_equal(given, before, equal_nan=True)
@@ -139,10 +141,10 @@ class Rig:
     def resume_as(self, component: Component) -> "Rig":
         """Pass the state through the checkpoint's encoding, and go on with a new instance."""
         encoder = Encoder(classes := Classes((), self.scenario.allow_pickle))
-        text = json.dumps(encoder.encode([vars(self.run.history), self.run.rng]))
+        text = json.dumps(encoder.encode([vars(self.env.history), self.env.rng]))
         arrays = [array.copy() for array in encoder.arrays]
-        history, self.run.rng = Decoder(arrays, classes).decode(json.loads(text))
-        vars(self.run.history).update(history)
+        history, self.env.rng = Decoder(arrays, classes).decode(json.loads(text))
+        vars(self.env.history).update(history)
         self.component = component
         return self
 
@@ -208,13 +210,15 @@ class Rig:
 
     def _vary(self, parents: tuple[Population, ...], context: Context) -> None:
         if self.sort != "individuals":
-            self.outputs += map(np.copy, call(context, tuple(p.x for p in parents), parents))
+            self.outputs += map(
+                np.copy, call(context._binding, tuple(p.x for p in parents), parents)
+            )
             return
         choices = 1 if self.scenario.identical else len(self._samples)
         picks = self._own_rng.integers(choices, size=(len(parents), self.scenario.size))
         before = content(self._samples)
         given = tuple([clone(self._samples[i]) for i in row] for row in picks)
-        children = [child for made in call(context, given, parents) for child in made]
+        children = [child for made in call(context._binding, given, parents) for child in made]
         self.changed_input |= content(self._samples) != before
         changeable = [child for child in children if clone(child) is not child]
         if len(set(map(id, changeable))) < len(changeable):
@@ -230,7 +234,7 @@ class Rig:
 
     def _controller(self, members: Population, context: Context) -> None:
         rates = self.outputs[-1].tolist() if self.outputs else (0.5, 0.05)
-        self.run.history.outcomes = self._own_rng.integers(-1, 2, size=len(members))
+        self.env.history.outcomes = self._own_rng.integers(-1, 2, size=len(members))
         crossover, mutation = as_pair(
             self.component(members, *rates, context), self.component, "two rates"
         )
@@ -247,7 +251,7 @@ class Rig:
 
     def _algorithm(self, members: Population, context: Context) -> Population:
         asked = self._keep(self.component.ask(context), None, members.x.shape[1])
-        self.run.history.evaluations += len(asked)
+        self.env.history.evaluations += len(asked)
         batch = self._evaluated(context.repair(asked))
         return as_population(self.component.tell(batch, context), self.component)
 

@@ -43,7 +43,7 @@ class Bridge:
         if cloner(self.toolbox) is clone:
             self.toolbox.register("clone", clone)
 
-    def brief(self, lineage: Lineage) -> None:
+    def describe_operators_to(self, lineage: Lineage) -> None:
         """Tell a lineage what the toolbox's operators are, and need."""
         operators = self.operators.values()
         lineage.ranking = ranking_of(self.toolbox)
@@ -54,7 +54,7 @@ class Bridge:
         lineage.items = self.lineage.items
 
     def wrap(self) -> None:
-        self.brief(lineage := self.lineage)
+        self.describe_operators_to(lineage := self.lineage)
         wanted: dict[str, tuple[type[wrappers.Wrapper], Any]] = {
             "population": (wrappers.WatchedPopulation, lineage)
         }

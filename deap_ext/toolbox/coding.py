@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.context import decode, encode
-from deap_ext.components.run import Run
+from deap_ext.components.environment import Environment
 from deap_ext.registry.parameters import options_of
 from deap_ext.space.arrays import State
 from deap_ext.space.repair import repair
 from deap_ext.space.variables import Choice
 from deap_ext.toolbox.lineage import scope
 from deap_ext.toolbox.rows import as_lists, read_point
-from deap_ext.toolbox.stream import Stream
+from deap_ext.toolbox.stream import BranchingGenerator
 from deap_ext.toolbox.wrappers import Wrapper
 
 
@@ -32,29 +32,29 @@ class _DecodedArray(np.ndarray[Any, Any]):
 
 
 class Coder:
-    def __init__(self, run: Run, stream: Stream) -> None:
-        self._run, self._stream = run, stream
+    def __init__(self, env: Environment, stream: BranchingGenerator) -> None:
+        self._env, self._stream = env, stream
 
     def decode(self, individual: Any) -> Any:
         """Return the variables of an individual: an array for an array, otherwise a list."""
-        x = decode(self._run, read_point(individual, self._run.genes))
-        if (space := self._run.variables) and space.layout:
+        x = decode(self._env, read_point(individual, self._env.genes))
+        if (space := self._env.variables) and space.layout:
             return space.point(repair(x, None, space, "clip")[0])
-        return x[0] if isinstance(individual, np.ndarray) else as_lists(x, self._run.variables)[0]
+        return x[0] if isinstance(individual, np.ndarray) else as_lists(x, self._env.variables)[0]
 
     def encode(self, point: Any, container: Any = None) -> Any:
         """Return genes for a point, in `container`; by default in the point's own class."""
-        run = replace(self._run, rng=getattr(scope.get(), "rng", None) or self._stream.rng)
-        space = run.variables
+        env = replace(self._env, rng=getattr(scope.get(), "rng", None) or self._stream.rng)
+        space = env.variables
         genes = encode(
-            run, space.read_start(point) if space and space.layout else read_point(point, space)
+            env, space.read_start(point) if space and space.layout else read_point(point, space)
         )
         container = container or (type(point) if hasattr(point, "fitness") else list)
-        return container(as_lists(genes, run.genes)[0])
+        return container(as_lists(genes, env.genes)[0])
 
     def decoded(self, individual: Any) -> Any:
         x = self.decode(individual)
-        layout = self._run.variables and self._run.variables.layout
+        layout = self._env.variables and self._env.variables.layout
         is_option = layout and layout.form == "one" and isinstance(layout.blocks[0][1], Choice)
         if (
             hasattr(individual, "__dict__")
@@ -68,7 +68,7 @@ class Coder:
 
     def record(self) -> State:
         """Describe what genes stand for, which a resume must match."""
-        space, encoding = self._run.variables, self._run.encoding
+        space, encoding = self._env.variables, self._env.encoding
         assert space is not None
         return space.record() | {
             "encoding": encoding and [type(encoding).__name__, options_of(encoding)]
@@ -76,7 +76,7 @@ class Coder:
 
     @property
     def objects(self) -> Sequence[Any]:
-        return self._run.variables.objects if self._run.variables else ()
+        return self._env.variables.objects if self._env.variables else ()
 
 
 class DecodedEvaluation(Wrapper):

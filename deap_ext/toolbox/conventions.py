@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.context import Context
+from deap_ext.components.binding import Binding
 from deap_ext.components.returns import WHOLE, acts_on
 from deap_ext.errors import whole_number
-from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import Indices, Mask, State, taken
 from deap_ext.space.layout import has_variables
+from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import individuals_of
-from deap_ext.toolbox.lineage import Tried, current
+from deap_ext.toolbox.lineage import TrackedChild, current
 from deap_ext.toolbox.operators import Operator, make_individuals, root_of
 from deap_ext.toolbox.rows import read_point
 
@@ -25,17 +25,18 @@ _REMEMBERED_GENERATIONS = 8  # of survivors, since several populations may take 
 class MakePopulation(Operator):
     def __call__(self, n: int | None = None, **overrides: Any) -> list[Any]:
         container = overrides.pop("container", self.container)
-        own = self.context(overrides)
-        initializer, root = own._component, root_of(own)
-        root._space = None if initializer.acts_on == "permutation" else self.run.genes
+        own = self.binding(overrides)
+        assert own.caller is not None
+        initializer, root = own.component, root_of(own)
+        own.caller.space = None if initializer.acts_on == "permutation" else self.env.genes
         size = initializer.natural_size(root.of(initializer)) if n is None else n
         if (size := whole_number("n", size, 0)) == 0:
             return []
         if initializer.acts_on == "permutation" and not getattr(initializer, "items", None):
-            root._space = self.run.genes  # which then says how many items there are
+            own.caller.space = self.env.genes  # which then says how many items there are
         made: Any = root.initialize(initializer, size)
         if initializer.acts_on not in (*WHOLE, "individuals"):
-            return make_individuals(container, made, self.run.genes)
+            return make_individuals(container, made, self.env.genes)
         if initializer.acts_on != "individuals":
             made = made.astype(np.int64).tolist()
             if (items := listed_items(initializer)) is not None:
@@ -68,11 +69,11 @@ class Select(Operator):
 
     def choose(self, members: Population, k: int, overrides: State) -> Indices:
         self.models, self.table = individuals_of(members), None
-        component = (own := self.context(overrides))._component
-        if component.kind != "survival":
-            return root_of(own).select(component, members, k)
-        rows = root_of(own).select(component, members, min(k, len(members)))
-        if component.by_fronts:  # as selNSGA2 does, for selTournamentDCD
+        component = (own := self.binding(overrides)).component
+        is_survival = component.kind == "survival"
+        k = min(k, len(members)) if is_survival else k
+        rows: Indices = root_of(own).select(component, members, k)
+        if is_survival and component.by_fronts:  # as selNSGA2 does, for selTournamentDCD
             for i, distance in zip(rows.tolist(), members.crowding[rows].tolist(), strict=True):
                 self.models[i].fitness.crowding_dist = distance
         return rows
@@ -98,17 +99,17 @@ class Select(Operator):
 
 
 class Variation(Operator):
-    def _vary_with_history(self, context: Context, inputs: tuple[list[Any], ...]) -> Any:
+    def _vary_with_history(self, binding: Binding, inputs: tuple[list[Any], ...]) -> Any:
         if not hasattr(inputs[0][0], "fitness"):
-            return self.vary(context, inputs, ())
+            return self.vary(binding, inputs, ())
         # An operator that gets the individuals themselves may delete their fitness.
-        known = self._heritage(inputs) if context._sort == "individuals" else None
-        children = self.vary(context, inputs, partial(self._parents, inputs, known))
-        for path, _, changed in context._shares:
+        known = self._heritage(inputs) if binding.sort == "individuals" else None
+        children = self.vary(binding, inputs, partial(self._parents, inputs, known))
+        for path, _, changed in binding.call.contributions:
             heritage = known or self._heritage(inputs)
             for (child,), flags, values in zip(children, changed, heritage, strict=True):
                 if values and flags.size:
-                    tried = Tried(path, child, bool(flags.any()), values)
+                    tried = TrackedChild(path, child, bool(flags.any()), values)
                     current(self.lineage).line.tried.append(tried)
         return children
 
@@ -122,27 +123,27 @@ class Variation(Operator):
 
 class Mate(Variation):
     def __call__(self, ind1: Any, ind2: Any, **overrides: Any) -> tuple[Any, ...]:
-        context, inputs = self.context(overrides), ([ind1], [ind2])
+        binding, inputs = self.binding(overrides), ([ind1], [ind2])
         self.models = inputs[0]
         if self.needs_history:
-            first, second = self._vary_with_history(context, inputs)
+            first, second = self._vary_with_history(binding, inputs)
         else:
-            first, second = self.vary(context, inputs, ())
+            first, second = self.vary(binding, inputs, ())
         return first[0], second[0]
 
 
 class Mutate(Variation):
     def __call__(self, individual: Any, **overrides: Any) -> tuple[Any, ...]:
-        context, self.models = self.context(overrides), (given := [individual])
+        binding, self.models = self.binding(overrides), (given := [individual])
         if self.needs_history:
-            return (self._vary_with_history(context, (given,))[0][0],)
-        return (self.vary(context, (given,), ())[0][0],)
+            return (self._vary_with_history(binding, (given,))[0][0],)
+        return (self.vary(binding, (given,), ())[0][0],)
 
 
 class Evaluate(Operator):
     def __call__(self, individual: Any) -> tuple[float, ...]:
         is_formed = has_variables(self.component.bounds)
         value = self.component(
-            individual if is_formed else read_point(individual, self.run.variables)[0]
+            individual if is_formed else read_point(individual, self.env.variables)[0]
         )
         return tuple(value) if isinstance(value, list) else (value,)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.components.draws import Seed, read_seed
+from deap_ext.engine.row_search import RowSearch
 from deap_ext.errors import not_allowed, whole_number
-from deap_ext.randomness.draws import Seed, read_seed
 from deap_ext.registry.building import Spec, build, class_of
-from deap_ext.registry.fitting import make_run
-from deap_ext.run.array_search import ArraySearch
+from deap_ext.registry.fitting import make_environment
 from deap_ext.space.repair import Repair
 from deap_ext.space.space import Space
 from deap_ext.toolbox import conventions, operators, steering
@@ -18,7 +18,7 @@ from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.coding import Coder
 from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import current
-from deap_ext.toolbox.stream import Stream
+from deap_ext.toolbox.stream import BranchingGenerator
 
 _OPERATORS: dict[str, type[operators.Operator]] = {
     "initializer": conventions.MakePopulation,
@@ -71,7 +71,7 @@ def extend(
         raise not_allowed("bounds", None, "given along with integrality")
     space = None if bounds is None else Space(bounds, integrality)
     built = None if encoding is None else build(encoding, kind="encoding")
-    stream = Stream(None if seed is None else read_seed(seed))
+    stream = BranchingGenerator(None if seed is None else read_seed(seed))
     return Extension(Bridge.of(toolbox), space, repair, built, stream)
 
 
@@ -79,15 +79,20 @@ class Extension:
     """What `extend` returns."""
 
     def __init__(
-        self, bridge: Bridge, space: Space | None, repair: str, encoding: Any, stream: Stream
+        self,
+        bridge: Bridge,
+        space: Space | None,
+        repair: str,
+        encoding: Any,
+        stream: BranchingGenerator,
     ) -> None:
         self._bridge, self._stream = bridge, stream
-        self._run = make_run(space, repair, encoding, stream.rng)
+        self._env = make_environment(space, repair, encoding, stream.rng)
         self._installed: Installed | None = None
         bridge.attach()
         if space is not None:
             is_coded = encoding is not None or space.layout is not None
-            bridge.set_coder(Coder(self._run, stream) if is_coded else None)
+            bridge.set_coder(Coder(self._env, stream) if is_coded else None)
         bridge.reset()
 
     def register(self, alias: str, component: Spec, /, **parameters: Any) -> None:
@@ -110,7 +115,7 @@ class Extension:
         if built.kind in _ELSEWHERE:
             raise ValueError(f"{component!r} is an {built.kind}. Use {_ELSEWHERE[built.kind]}.")
         lineage = self._bridge.lineage
-        operator = _OPERATORS[built.kind](alias, built, self._run, lineage, self._stream)
+        operator = _OPERATORS[built.kind](alias, built, self._env, lineage, self._stream)
         if isinstance(operator, conventions.MakePopulation):
             if not callable(container):
                 raise not_allowed("container", container, _CONTAINER)
@@ -133,10 +138,10 @@ class Extension:
         **parameters: Any,
     ) -> None:
         """Register an algorithm as the `generate` and `update` that `eaGenerateUpdate` calls."""
-        space = self._run.variables
+        space = self._env.variables
         if space is None:
             raise not_allowed("bounds", None, "given to extend() before an algorithm is installed")
-        if self._run.encoding is not None:
+        if self._env.encoding is not None:
             raise ValueError(
                 "An installed algorithm hands out decoded points. Leave `encoding` out of "
                 "extend(), and give it to the algorithm: install('ga', encoding=...)."
@@ -148,7 +153,7 @@ class Extension:
         weights = model.fitness.weights  # type: ignore[union-attr]
         directions = ["max" if weight > 0 else "min" for weight in weights]
         start = partial(
-            ArraySearch,
+            RowSearch,
             space.given,
             algorithm=algorithm,
             options={**(options or {}), **parameters},

@@ -11,14 +11,14 @@ from deap.base import Fitness
 
 from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SELECTIONS
 from deap_ext.components.tags import saved_as
+from deap_ext.engine.objective import is_ruled_out
 from deap_ext.inspection.functions import decorated_by, dependencies
-from deap_ext.ranking.population import Population, Ranking, with_objectives
-from deap_ext.run.objective import is_ruled_out
 from deap_ext.space.arrays import Array
+from deap_ext.space.population import Population, Ranking, with_objectives
 
 
 @saved_as("infeasible")
-class Infeasible(tuple[float, ...]):
+class ConstrainedValues(tuple[float, ...]):
     """The weighted values of an individual that breaks a constraint.
 
     DEAP copies and deletes a fitness by its `wvalues`, so the violation follows them.
@@ -63,9 +63,9 @@ def set_values(individuals: Sequence[Any], values: Sequence[tuple[float, ...]]) 
 def set_violation(individual: Any, violation: float) -> None:
     fitness = individual.fitness
     if violation:
-        fitness.wvalues = Infeasible(fitness.wvalues)
+        fitness.wvalues = ConstrainedValues(fitness.wvalues)
         fitness.wvalues.violation = violation
-    elif type(fitness.wvalues) is Infeasible:
+    elif type(fitness.wvalues) is ConstrainedValues:
         fitness.wvalues = tuple(fitness.wvalues)
 
 
@@ -78,7 +78,7 @@ def members_of(
     """Return individuals as a Population, with their own weighted values or else these `rows`."""
     rows = [one.fitness.wvalues for one in individuals] if rows is None else rows
     weights, broken = individuals[0].fitness.weights, None
-    if Infeasible in set(map(type, rows)):
+    if ConstrainedValues in set(map(type, rows)):
         broken = np.array([getattr(row, "violation", 0.0) for row in rows])
     if len(weights) == 1:
         firsts = chain.from_iterable(rows) if all(rows) else (r[0] if r else math.nan for r in rows)

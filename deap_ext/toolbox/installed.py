@@ -5,30 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.run.array_search import ArraySearch
+from deap_ext.engine.row_search import RowSearch
 from deap_ext.space.space import Space
 from deap_ext.toolbox.fitness import members_of
 from deap_ext.toolbox.operators import make_individuals
 from deap_ext.toolbox.rows import read_numbers
-from deap_ext.toolbox.stream import Stream
+from deap_ext.toolbox.stream import BranchingGenerator
 
 
 class Installed:
     def __init__(
-        self, start: Callable[[], ArraySearch], container: Any, space: Space, stream: Stream
+        self,
+        start: Callable[[], RowSearch],
+        container: Any,
+        space: Space,
+        stream: BranchingGenerator,
     ) -> None:
         self._start, self._container, self._space, self._stream = start, container, space, stream
         self.restart()
 
     def restart(self) -> None:
-        self.search, self._descent = self._start(), ()
+        self.search, self._branch = self._start(), ()
         self.search.evaluate_everything()  # eaGenerateUpdate expects whole batches
         self._batch: list[Any] = []
 
     def generate(self) -> list[Any]:
         """Return the next individuals to evaluate."""
-        if self._descent != self._stream.descent:  # this is a copy
-            self._descent = self._stream.descent  # type: ignore[assignment]
+        if self._branch != self._stream.branch:  # this is a copy
+            self._branch = self._stream.branch  # type: ignore[assignment]
             self.search.draw_from(self._stream.rng)
         self._batch = make_individuals(self._container, self.search.next_points(), self._space)
         return list(self._batch)

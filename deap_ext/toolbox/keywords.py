@@ -38,8 +38,8 @@ class SteeredKeywords:
                 self._search(alias, entry)
         self.registered = {}
         for operator, overrides in self._operators:
-            own = operator.context(overrides)
-            self.registered |= parameters_of(own._component, own._run.aliases, own, genes)
+            own = operator.binding(overrides)
+            self.registered |= parameters_of(own.component, own.env.aliases, own.context, genes)
         for name, (holder, key, default) in self._keywords.items():
             if is_numeric(value := holder.get(key, default)):
                 self.registered[name] = value

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ext.components.run import Attempt, History
-from deap_ext.inspection.content import digest
-from deap_ext.ranking.population import NoRows, Population, Ranking, without_genes
+from deap_ext.components.environment import Attempt, History
 from deap_ext.space.arrays import State
+from deap_ext.space.content import digest
+from deap_ext.space.population import NoRows, Population, Ranking, without_genes
 from deap_ext.toolbox.fitness import members_of, weighted
 from deap_ext.toolbox.keywords import SteeredKeywords
 from deap_ext.toolbox.rows import rows_of
@@ -25,7 +25,7 @@ _MOST_LINES = 32
 _NO_BIRTH = (None, ())
 
 
-class Tried(NamedTuple):
+class TrackedChild(NamedTuple):
     """A child whose outcome is wanted, with its parent's weighted values."""
 
     operator: str
@@ -49,7 +49,7 @@ class Line:
     known: set[int] = field(default_factory=set)  # the ids of both
     unrelated: Sequence[Any] = ()  # the values before those, if nothing led from them to these
     births: dict[int, tuple[Any, Any]] = field(default_factory=dict)  # a child, its parent's values
-    tried: list[Tried] = field(default_factory=list)
+    tried: list[TrackedChild] = field(default_factory=list)
     next_audit: int = _FIRST_AUDIT
     generation_is_output: bool | None = None  # of `select`
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.components.binding import Binding
 from deap_ext.components.component import parts_of
-from deap_ext.components.context import Context
 from deap_ext.components.returns import ACTS_ON, acts_on
 from deap_ext.errors import Mismatch, show
-from deap_ext.inspection.content import digest
 from deap_ext.registry.fitting import mismatch
+from deap_ext.space.content import digest
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import is_tree
 from deap_ext.toolbox.rows import (
@@ -21,9 +21,9 @@ from deap_ext.toolbox.rows import (
 )
 
 
-def require_fit(individuals: Sequence[Any], context: Context, space: Space | None) -> None:
-    """Refuse individuals that the context's crossover or mutation cannot work on."""
-    component, sort = context._component, context._sort
+def require_fit(individuals: Sequence[Any], binding: Binding, space: Space | None) -> None:
+    """Refuse individuals that the binding's crossover or mutation cannot work on."""
+    component, sort = binding.component, binding.sort
     if sort == "individuals":
         if not component.takes_individual(individuals[0]):
             raise misfit(individuals, component, space)
@@ -36,14 +36,14 @@ def require_fit(individuals: Sequence[Any], context: Context, space: Space | Non
         raise misfit(individuals, component, space)
 
 
-def require_all_fit(individuals: Sequence[Any], context: Context, space: Space | None) -> None:
+def require_all_fit(individuals: Sequence[Any], binding: Binding, space: Space | None) -> None:
     """Do the same for the parts too, where an operator acts on whatever they act on."""
-    require_fit(individuals, context, space)
+    require_fit(individuals, binding, space)
     for _, part in (
-        parts_of(context._component) if acts_on(type(context._component)) == "parts" else ()
+        parts_of(binding.component) if acts_on(type(binding.component)) == "parts" else ()
     ):
         if part.kind in ("crossover", "mutation"):
-            require_all_fit(individuals, context.of(part), space)
+            require_all_fit(individuals, binding.part(part), space)
 
 
 def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> Mismatch:

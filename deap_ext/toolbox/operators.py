@@ -1,4 +1,4 @@
-"""What every component in a toolbox has: its context, and the way from individuals to rows."""
+"""What every component in a toolbox has: its binding, and the way from individuals to rows."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,24 +7,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from deap_ext.components.binding import Binding, Parents
 from deap_ext.components.component import documentation, walk
-from deap_ext.components.context import Context
-from deap_ext.components.run import History, Run
+from deap_ext.components.context import bind
+from deap_ext.components.environment import Environment, History
 from deap_ext.components.steering import ALIASES
-from deap_ext.components.variation import Parents, vary
+from deap_ext.components.variation import vary
 from deap_ext.errors import not_allowed
-from deap_ext.ranking.population import Population
 from deap_ext.registry.building import build
 from deap_ext.registry.fitting import check_fit
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Array, State
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import as_child, clone, overwrite
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.lineage import Lineage, current, scope
 from deap_ext.toolbox.misfits import misfit, require_fit
 from deap_ext.toolbox.rows import Table, as_lists, table_of
-from deap_ext.toolbox.stream import Stream
+from deap_ext.toolbox.stream import BranchingGenerator
 
 
 class Operator:
@@ -32,27 +33,32 @@ class Operator:
 
     # Slots, because Toolbox.register copies a function's __dict__.
     __slots__ = (
-        *("__dict__", "_context", "_last", "_stream", "alias", "component", "container"),
-        *("lineage", "models", "needs_history", "run", "table"),
+        *("__dict__", "_binding", "_last", "_stream", "alias", "component", "container"),
+        *("lineage", "models", "needs_history", "env", "table"),
     )
 
     def __init__(
-        self, alias: str, component: Any, run: Run, lineage: Lineage, stream: Stream
+        self,
+        alias: str,
+        component: Any,
+        env: Environment,
+        lineage: Lineage,
+        stream: BranchingGenerator,
     ) -> None:
-        self.alias, self.component, self.run = alias, component, run
+        self.alias, self.component, self.env = alias, component, env
         self.lineage, self._stream = lineage, stream
         self.needs_history = any(part.needs_history for part in walk(component))
         self.container: Any = None  # an initializer's
         self.models: Sequence[Any] = ()  # the individuals of the call that is under way
         self.table: Table | None = None  # and their rows
-        self._context: Context | None = None
+        self._binding: Binding | None = None
         self._last: tuple[State, Any] = {}, component
         self.__doc__ = documentation(type(component))
-        check_fit(run, self._checked())
+        check_fit(env, self._checked())
 
     def __getstate__(self) -> tuple[State, State]:
         slots = {name: getattr(self, name) for name in Operator.__slots__[1:]}
-        return vars(self), slots | {"_context": None, "table": None, "models": ()}
+        return vars(self), slots | {"_binding": None, "table": None, "models": ()}
 
     @property
     def __name__(self) -> str:
@@ -61,25 +67,25 @@ class Operator:
     @property
     def items(self) -> Sequence[Any] | None:
         lineage = current(self.lineage)
-        if lineage.items is not None or self.run.genes is not None:
+        if lineage.items is not None or self.env.genes is not None:
             return lineage.items
         table = self.table or (self.models and table_of(self.models, "permutation", None))
         return table.items if table and lineage.has_orderings else None
 
-    def context(self, overrides: State | None = None) -> Context:
-        """Return the component's context, with the history and the generator of this moment."""
+    def binding(self, overrides: State | None = None) -> Binding:
+        """Return the component's binding, with the history and the generator of this moment."""
         history, rng = self.lineage.history, self._stream.rng
         if (now := scope.get()) is not None:
             history, rng = current(self.lineage).history, now.rng or rng
         component = self.configured(overrides) if overrides else self.component
-        own = self._context
+        own = self._binding
         if (
             own is None
-            or own._run.history is not history
-            or own.rng is not rng
-            or own._component is not component
+            or own.env.history is not history
+            or own.env.rng is not rng
+            or own.component is not component
         ):
-            own = self._context = self._root(history, rng).of(component)
+            own = self._binding = self._root(history, rng).part(component)
         return own
 
     def configured(self, overrides: dict[str, Any]) -> Any:
@@ -104,29 +110,29 @@ class Operator:
         self.models, self.table = individuals, None
         return members
 
-    def vary(self, context: Context, inputs: tuple[list[Any], ...], parents: Parents) -> Any:
+    def vary(self, binding: Binding, inputs: tuple[list[Any], ...], parents: Parents) -> Any:
         """Call a crossover or a mutation on lists of individuals, which it changes in place."""
-        if (sort := context._sort) == "individuals":
-            require_fit(inputs[0], context, None)
-            made = vary(context, inputs, parents)
+        if (sort := binding.sort) == "individuals":
+            require_fit(inputs[0], binding, None)
+            made = vary(binding, inputs, parents)
             return [list(map(as_child, *pair)) for pair in zip(made, inputs, strict=True)]
         everyone = inputs[0] if len(inputs) == 1 else inputs[0] + inputs[1]
-        table = self.table = table_of(everyone, sort, self.run.genes, self.lineage.items)
+        table = self.table = table_of(everyone, sort, self.env.genes, self.lineage.items)
         if table is None:
-            return self._vary_unlike(context, inputs, parents)
-        context._space, x, n = table.space, table.x, len(inputs[0])
+            return self._vary_unlike(binding, inputs, parents)
+        binding.space, x, n = table.space, table.x, len(inputs[0])
         if x.size:
-            table.write(vary(context, (x,) if n == len(x) else (x[:n], x[n:]), parents))
+            table.write(vary(binding, (x,) if n == len(x) else (x[:n], x[n:]), parents))
         return inputs
 
     def individuals_from(self, x: Array, sort: str) -> list[Any]:
         """Return rows as new individuals with no fitness, like those of the current call."""
         if self.container is not None:
-            return make_individuals(self.container, x, self.run.genes)
+            return make_individuals(self.container, x, self.env.genes)
         models = self.models if self.table is None else self.table.individuals
         made = [clone(models[i if len(models) == len(x) else 0]) for i in range(len(x))]
-        if made and (table := table_of(made, sort, self.run.genes, self.lineage.items)) is None:
-            raise misfit(made, self.component, self.run.genes)
+        if made and (table := table_of(made, sort, self.env.genes, self.lineage.items)) is None:
+            raise misfit(made, self.component, self.env.genes)
         if made and table is not None:
             if x.shape != table.x.shape:
                 raise ValueError(
@@ -143,42 +149,44 @@ class Operator:
         return made
 
     def _vary_unlike(
-        self, context: Context, inputs: tuple[list[Any], ...], parents: Parents
+        self, binding: Binding, inputs: tuple[list[Any], ...], parents: Parents
     ) -> list[Any]:
         """Vary individuals that make no table, since their lengths or their items differ."""
         if len(inputs[0]) > 1:
-            known, shares = parents() if callable(parents) else parents, []
+            known, contributions = parents() if callable(parents) else parents, []
             for i in range(len(inputs[0])):
                 self.vary(
-                    context, tuple([own[i]] for own in inputs), tuple(p[i : i + 1] for p in known)
+                    binding, tuple([own[i]] for own in inputs), tuple(p[i : i + 1] for p in known)
                 )
-                shares += [share._replace(rows=share.rows + i) for share in context._shares]
-            context._shares = shares
+                contributions += [
+                    one._replace(rows=one.rows + i) for one in binding.call.contributions
+                ]
+            binding.call.contributions = contributions
             return list(inputs)
         family = [own[0] for own in inputs]
-        require_fit(family, context, self.run.genes)
-        context._shares = []
+        require_fit(family, binding, self.env.genes)
+        binding.call.contributions = []
         if common := min(map(len, family)):
             heads = tuple([one[:common]] for one in family)
-            for one, (head,) in zip(family, self.vary(context, heads, parents), strict=True):
+            for one, (head,) in zip(family, self.vary(binding, heads, parents), strict=True):
                 one[:common] = head
-            if context._component.swaps_tails and not isinstance(family[0], np.ndarray):
+            if binding.component.swaps_tails and not isinstance(family[0], np.ndarray):
                 family[0][common:], family[1][common:] = family[1][common:], family[0][common:]
         return list(inputs)
 
-    def _root(self, history: History, rng: "np.random.Generator") -> Context:
+    def _root(self, history: History, rng: "np.random.Generator") -> Binding:
         kind, state = self.component.kind, history.state
         aliases = {kind: self.alias} if self.alias in ALIASES.values() else {}
-        run = replace(self.run, rng=rng, history=history, aliases=aliases)
-        run.evaluate, run.toolbox = self._evaluate, self
+        env = replace(self.env, rng=rng, history=history, aliases=aliases)
+        env.evaluate, env.toolbox = self._evaluate, self
         if state.setdefault(f"alias of {kind}", self.alias) == self.alias:
-            return Context(run, None, state)
-        root = Context(run, None, state.setdefault(f"toolbox.{self.alias}", {}))
-        root._path = self.alias  # a second operator of a kind has a state of its own
+            return bind(env, None, state)
+        root = bind(env, None, state.setdefault(f"toolbox.{self.alias}", {}))
+        root.path = self.alias  # a second operator of a kind has a state of its own
         return root
 
     def _evaluate(self, x: Any) -> Population:
-        lineage, own = current(self.lineage), self._context
+        lineage, own = current(self.lineage), self._binding
         if isinstance(x, list):
             trials = [
                 as_child(clone(one), clone(self.models[0])) if self.models else clone(one)
@@ -186,7 +194,7 @@ class Operator:
             ]
         else:
             sort = "permutation" if lineage.has_orderings else "numbers"
-            trials = self.individuals_from(x, own._sort if own and self.table else sort)
+            trials = self.individuals_from(x, own.sort if own and self.table else sort)
         if not trials:
             return Population(np.empty((0, 0)), np.empty(0))
         if not hasattr(trials[0], "fitness") or not hasattr(lineage.toolbox, "evaluate"):
@@ -211,9 +219,10 @@ def make_individuals(container: Any, x: Array, space: Space | None) -> list[Any]
     return [container(genes) for genes in as_lists(x, space)]
 
 
-def root_of(context: Context) -> Context:
-    assert context._caller is not None
-    return context._caller
+def root_of(binding: Binding) -> Any:
+    """Return the `Context` through which a toolbox calls this component."""
+    assert binding.caller is not None
+    return binding.caller.context
 
 
 _Kind = TypeVar("_Kind", bound=Operator)

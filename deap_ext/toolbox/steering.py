@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from deap_ext.components.context import Context
+from deap_ext.components.binding import Binding
+from deap_ext.components.generation import Rates
 from deap_ext.components.kinds import Initializer
 from deap_ext.components.returns import acts_on, are_permutations
-from deap_ext.genetic.generation import Rates
-from deap_ext.ranking.population import Population
 from deap_ext.space.arrays import State
+from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import as_child, clone
 from deap_ext.toolbox.fitness import individuals_of
 from deap_ext.toolbox.lineage import current
@@ -29,21 +29,21 @@ class Adapt(Operator):
         """Return the next rates, and put what else the controller set into the toolbox."""
         lineage, own = current(self.lineage), self.prepared(individuals_of(members), overrides)
         try:
-            adapted = root_of(own).adapt(own._component, members, rates)
+            adapted = root_of(own).adapt(own.component, members, rates)
         finally:
             lineage.keywords.apply(lineage.history.steered)
         lineage.history.log.update(adapted)
         return {name: adapted[name] for name in rates}
 
-    def prepared(self, population: Sequence[Any], overrides: State) -> Context:
-        """Return the controller's context, once it has seen what the toolbox offers to steer."""
-        lineage, own = current(self.lineage), self.context(overrides)
+    def prepared(self, population: Sequence[Any], overrides: State) -> Binding:
+        """Return the controller's binding, once it has seen what the toolbox offers to steer."""
+        lineage, own = current(self.lineage), self.binding(overrides)
         self.models, self.table = population, None
         lineage.keywords.withdraw(lineage.history.steered)
-        is_new = own._run.parameters is None
-        own._run.parameters = lineage.keywords.find(lineage.toolbox, genes_in(population))
+        is_new = own.env.parameters is None
+        own.env.parameters = lineage.keywords.find(lineage.toolbox, genes_in(population))
         if is_new:
-            own._begin_steering()
+            own.begin_steering()
         return own
 
 
@@ -57,7 +57,7 @@ class _FromToolbox(Initializer):
     acts_on = "individuals"
     toolbox: Any
 
-    def __call__(self, n: int, context: Context) -> list[Any]:
+    def __call__(self, n: int, context: Any) -> list[Any]:
         if hasattr(self.toolbox, "individual"):
             return [self.toolbox.individual() for _ in range(n)]
         entry = self.toolbox.population  # called past its wrapper, which would start a new history
@@ -83,14 +83,15 @@ class Inject(Operator):
 
     def offer(self, population: Sequence[Any], overrides: State) -> list[Any]:
         """Return the injector's candidates as individuals with no fitness."""
-        injector = (own := self.context(overrides))._component
+        injector = (own := self.binding(overrides)).component
         self.models, self.table, root = population, None, root_of(own)
         if self._borrows(injector):
             self.require_source(injector)
             source = _FromToolbox(toolbox=current(self.lineage).toolbox)
             injector = injector.model_copy(update={"initializer": source})
         sort = acts_on(injector)
-        root._space = None if sort == "permutation" else self.run.genes
+        assert own.caller is not None
+        own.caller.space = None if sort == "permutation" else self.env.genes
         made: Any = root.offer(injector)
         if sort == "individuals":
             candidates = [as_child(one, clone(population[0])) for one in made]
@@ -106,13 +107,13 @@ class Inject(Operator):
         return candidates
 
     def admit(self, population: Population, candidates: Population, overrides: State) -> Population:
-        own = self.context(overrides)
-        return (population + candidates)[root_of(own).admit(own._component, population, candidates)]
+        own = self.binding(overrides)
+        return (population + candidates)[root_of(own).admit(own.component, population, candidates)]
 
     def _borrows(self, injector: Any) -> bool:
         is_default = hasattr(injector, "initializer") and injector.initializer.needs_bounds
         return (
-            self.run.genes is None and is_default and "initializer" not in injector.model_fields_set
+            self.env.genes is None and is_default and "initializer" not in injector.model_fields_set
         )
 
     def _checked(self) -> Any:

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
-_streams: "weakref.WeakSet[Stream]" = weakref.WeakSet()
+_streams: "weakref.WeakSet[BranchingGenerator]" = weakref.WeakSet()
 
 
-class Stream:
-    """`descent` numbers the copy, of a copy and so on. With a seed, that decides its draws."""
+class BranchingGenerator:
+    """A random generator that gives each pickled or forked copy its own reproducible stream.
 
-    def __init__(self, seed: int | None, descent: tuple[int, ...] = ()) -> None:
-        self.seed, self.descent, self._copies = seed, descent, 0
-        self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=descent))
+    `branch` identifies the copy: (2, 1) is the first copy of the original's second copy.
+    """
+
+    def __init__(self, seed: int | None, branch: tuple[int, ...] = ()) -> None:
+        self.seed, self.branch, self._copies = seed, branch, 0
+        self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=branch))
         _streams.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._copies += 1
-        return Stream, (self.seed, (*self.descent, self._copies))
+        return BranchingGenerator, (self.seed, (*self.branch, self._copies))
 
 
 def _count_fork() -> None:
@@ -29,7 +32,7 @@ def _count_fork() -> None:
 
 def _branch_off() -> None:
     for stream in list(_streams):
-        Stream.__init__(stream, stream.seed, (*stream.descent, stream._copies))
+        BranchingGenerator.__init__(stream, stream.seed, (*stream.branch, stream._copies))
 
 
 if hasattr(os, "register_at_fork"):

@@ -7,10 +7,10 @@ it and it is put back outermost.
 from functools import partial
 from typing import Any
 
-from deap_ext.components.run import MUTANTS
-from deap_ext.inspection.content import same_individual
+from deap_ext.components.environment import MUTANTS
+from deap_ext.space.content import same_individual
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.lineage import Lineage, Scope, Tried, current, scope
+from deap_ext.toolbox.lineage import Lineage, Scope, TrackedChild, current, scope
 
 _call = partial.__call__
 
@@ -71,5 +71,5 @@ class WatchedVariation(_Watcher):
         lineage.after_variation(children, heritage)
         if is_tried:
             changed = not same_individual(children[0], before)
-            lineage.line.tried.append(Tried(MUTANTS, children[0], changed, heritage[0]))
+            lineage.line.tried.append(TrackedChild(MUTANTS, children[0], changed, heritage[0]))
         return made

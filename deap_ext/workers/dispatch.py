@@ -13,10 +13,10 @@ from deap_ext.workers.pools import (
     Collector,
     DaskPool,
     ExecutorPool,
+    LossPolicy,
     MapPool,
     Pool,
     TimedOut,
-    Tolerance,
 )
 from deap_ext.workers.shipment import Answer, Work
 
@@ -30,17 +30,17 @@ _UNTIMED_CHUNKS = 256  # until the cost is known, items go singly up to this man
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool, tolerance: Tolerance | None) -> None:
-        self.pool, self._tolerance = pool, tolerance
+    def __init__(self, pool: Pool, policy: LossPolicy | None) -> None:
+        self.pool, self._policy = pool, policy
         self._seconds_per_item: float | None = None
 
     def run(self, arguments: Sequence[Any], receive: Callable[[int, Answer], None]) -> float:
         """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise."""
 
         def take(i: int, answer: Answer) -> None:
-            if (tolerance := self._tolerance) and answer.is_lost and answer.error:  # noqa: SIM102
-                if tolerance.of_crashes or isinstance(answer.error, TimedOut):
-                    answer.results = tolerance.stand_in(arguments[i], answer.error)
+            if (policy := self._policy) and answer.is_lost and answer.error:  # noqa: SIM102
+                if policy.skips_crashes or isinstance(answer.error, TimedOut):
+                    answer.results = policy.stand_in(arguments[i], answer.error)
                     answer.error = None
             receive(i, answer)
 
@@ -58,7 +58,7 @@ class Dispatcher:
     ) -> None:
         """Send runs of items, and hand each run's start and results to `receive`."""
         n, workers = len(items), self.pool.size()
-        if self._tolerance is not None and self.pool.outlives_workers:
+        if self._policy is not None and self.pool.outlives_workers:
             count = n  # so that a crash or a hang costs only its own point
         elif self._seconds_per_item is not None and workers:
             count = workers * max(1, int(self._seconds_per_item * n / workers / _SECONDS_PER_CHUNK))
@@ -75,10 +75,10 @@ class Dispatcher:
 
 @contextmanager
 def open_workers(
-    workers: Any, work: Work, tolerance: Tolerance | None = None
+    workers: Any, work: Work, policy: LossPolicy | None = None
 ) -> Iterator[Dispatcher | None]:
     """Yield a dispatcher, or None for serial work. Only our own processes are shut down."""
-    timeout = None if tolerance is None else tolerance.timeout
+    timeout = None if policy is None else policy.timeout
     if isinstance(workers, Integral) and not isinstance(workers, bool):
         if not (workers == -1 or 1 <= int(workers) <= _MOST_PROCESSES):
             raise not_allowed("workers", workers, _KINDS)
@@ -89,7 +89,7 @@ def open_workers(
 
         processes, at_once = Processes(int(workers), work, timeout), True
         try:
-            yield Dispatcher(processes, tolerance)
+            yield Dispatcher(processes, policy)
             at_once = False
         finally:
             processes.stop(at_once)
@@ -97,10 +97,10 @@ def open_workers(
         reason = "an executor, a map or a Dask client cannot end a task; give workers a number"
         raise not_allowed("timeout", timeout, f"left out, since {reason}")
     elif "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
-        yield Dispatcher(DaskPool(workers, work), tolerance)
+        yield Dispatcher(DaskPool(workers, work), policy)
     elif isinstance(workers, Executor):
-        yield Dispatcher(ExecutorPool(workers, work), tolerance)
+        yield Dispatcher(ExecutorPool(workers, work), policy)
     elif callable(workers):
-        yield Dispatcher(MapPool(workers, work), tolerance)
+        yield Dispatcher(MapPool(workers, work), policy)
     else:
         raise not_allowed("workers", workers, _KINDS)

@@ -14,8 +14,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from deap_ext.components.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
 from deap_ext.inspection.functions import is_users
-from deap_ext.randomness.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
 
 _CACHED_FUNCTION = type(functools.lru_cache(abs))
 _ephemerals: dict[tuple[int, str], Any] = {}  # in a worker, by their id in the sender

@@ -27,10 +27,14 @@ class TimedOut(TimeoutError):
     """An evaluation took too long, and its worker was ended."""
 
 
-class Tolerance(NamedTuple):
-    """Which lost calls a run goes on after. `stand_in` makes the results of one from its error."""
+class LossPolicy(NamedTuple):
+    """What to do when a worker crashes or passes the timeout.
 
-    of_crashes: bool
+    A run always goes on after a timeout, and after a crash if `skips_crashes`. `stand_in` then
+    makes the results of the lost call from its argument and its error.
+    """
+
+    skips_crashes: bool
     timeout: float | None
     stand_in: Callable[[Any, BaseException], list[Any]]
 

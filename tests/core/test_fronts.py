@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import deap_ext
-from deap_ext.ranking.hypervolume import hypervolume, thinned
+from deap_ext.space.hypervolume import hypervolume, thinned
 from deap_ext.testing import make_context
 from kit import Counted, call, individual_class, members, toolbox_with
 

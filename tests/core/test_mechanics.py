@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from deap_ext.randomness.draws import pick
+from deap_ext.components.draws import pick
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
 from kit import members

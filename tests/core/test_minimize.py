@@ -242,7 +242,7 @@ def test_replacing_a_presets_part_drops_that_parts_options():
 
 @pytest.mark.parametrize("algorithm", ["ga", "auto", "idco_ga"])
 def test_a_long_run_grows_only_by_its_logbook(algorithm, monkeypatch):
-    monkeypatch.setattr("deap_ext.run.store._MOST_REAL_POINTS", 500)
+    monkeypatch.setattr("deap_ext.engine.store._MOST_REAL_POINTS", 500)
     sizes = []
 
     def measure(so_far):

@@ -9,7 +9,7 @@ from pytest import approx
 
 import deap_ext
 from deap_ext import Bits, Choice, Integer, Permutation, Real
-from deap_ext.run import store as memory
+from deap_ext.engine import store as memory
 from kit import Individual
 
 minimize = partial(deap_ext.minimize, seed=1)
@@ -142,7 +142,7 @@ def test_a_move_joins_the_annealing_by_name():
     optimizer = deap_ext.Optimizer(Bits(9), algorithm="annealing", options={"moves": ["flip"]})
     for _ in range(2):
         optimizer.tell([bits.sum() for bits in optimizer.ask()])
-    assert "flip" in [move.name for move in optimizer._search.run.history.state["stage"].moves]
+    assert "flip" in [move.name for move in optimizer._search.env.history.state["stage"].moves]
 
 
 def test_the_grid_spreads_over_choices_integers_and_log_scales():

@@ -20,7 +20,7 @@ def states(algorithm, fun, bounds, budget, seed=1, noisy=False, **options):
     search = optimizer._search
     while search.tally.nfev < budget and len(points := optimizer.ask()):
         optimizer.tell([fun(x) for x in points])
-        if (state := search.run.history.state.get("stage")) and state.search is not None:
+        if (state := search.env.history.state.get("stage")) and state.search is not None:
             yield state, search.tally
 
 
@@ -91,7 +91,7 @@ def test_a_search_that_lags_far_behind_is_given_up(algorithm):
         )
         while optimizer._search.tally.nfev < 2500:
             optimizer.tell(list(map(pitted, optimizer.ask())))
-        return optimizer._search.run.history.state["stage"].count
+        return optimizer._search.env.history.state["stage"].count
 
     assert restarts() > restarts(give_up=0)
 

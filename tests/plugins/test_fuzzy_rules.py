@@ -126,12 +126,14 @@ def test_each_signal_worked_by_hand(control, signal, expected):
     seen, system = [], step_system(control, signal, "mutpb")
     controller = Noting(system=system, signals={"mine": lambda population, _: len(population)})
     context = testing.make_context(controller)
-    context._run.history.outcomes = np.array([1, -1, -1, 0])
+    context._binding.env.history.outcomes = np.array([1, -1, -1, 0])
     for spread, values in (
         (2, [2, 2, 6, 6]),
         (1, [1, 3, 3, 5] if signal != "stall" else [2, 3, 3, 4]),
     ):
-        context._run.history.advance(population := members([[0], [0], [spread], [spread]], values))
+        context._binding.env.history.advance(
+            population := members([[0], [0], [spread], [spread]], values)
+        )
         controller(population, 0.5, 0.5, context)
     assert seen[-1] == pytest.approx(expected)
 

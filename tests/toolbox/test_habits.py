@@ -255,7 +255,7 @@ def test_very_many_objectives(m):
 
 
 def test_the_volume_of_many_objectives_worked_by_hand():
-    from deap_ext.ranking.hypervolume import hypervolume
+    from deap_ext.space.hypervolume import hypervolume
 
     points = np.zeros((2, 40))
     points[0, 0] = points[1, 1] = 0.5

@@ -1,0 +1,221 @@
+"""A component bound to a run: the core's side of a `Context`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from deap_ext.components.component import Component, parts_of
+from deap_ext.components.environment import Environment, History
+from deap_ext.components.returns import acts_on
+from deap_ext.components.steering import INDPB, steered_columns, with_steered
+from deap_ext.space.arrays import Array, Indices, Mask, State
+from deap_ext.space.population import NoRows, Population, with_genes
+from deap_ext.space.space import Space
+
+VARIATIONS = ("crossover", "mutation")
+_MOST_CACHED = 64  # bindings of parts, which a component may make anew at every call
+
+# The parents of each input, or a function that looks them up when they are wanted.
+Parents: TypeAlias = tuple[Population, ...] | Callable[[], tuple[Population, ...]]
+
+
+class Contribution(NamedTuple):
+    """The children of one call that an operator, or one of its parts, worked on."""
+
+    operator: str  # the path of its binding
+    rows: Indices  # of the pairs, or of the mutants
+    changed: Mask  # a row for the first children, and one for the second
+
+
+@dataclass(slots=True)
+class Call:
+    """The latest call of a crossover or mutation. `inputs` is empty once it has returned."""
+
+    inputs: tuple[Any, ...] = ()
+    parents: Parents = ()
+    rows_of_caller: Any = None  # which of the calling operator's rows these are, if known
+    calls_of_parts: list[Any] = field(default_factory=list)
+    contributions: list[Contribution] = field(default_factory=list)
+
+    def known_parents(self) -> tuple[Population, ...]:
+        if callable(self.parents):
+            self.parents = self.parents()
+        return self.parents
+
+
+class Binding:
+    """A component with its state and its place among the parts of a run.
+
+    Attributes:
+        context: The `Context` that the component is called with.
+        caller: The binding of the component that has this one as a part.
+        key: Where its state lies in the caller's. `path` joins all such keys from the top.
+        space: The bounds of the rows that it gets.
+        sort: What it gets: its `acts_on`, unless a toolbox must give it individuals.
+    """
+
+    def __init__(
+        self,
+        env: Environment,
+        component: Component | None,
+        state: State,
+        context_class: type,
+        caller: "Binding | None" = None,
+    ) -> None:
+        self.env, self.state, self.caller = env, state, caller
+        self.component: Any = component
+        self.key = self.path = ""
+        self.log_prefix: str = caller.log_prefix if caller else ""
+        kind = component and component.kind
+        self.sees_variables = kind in ("initializer", "encoding")
+        self.space = env.variables if self.sees_variables else env.genes
+        self.sort = acts_on(component)
+        if env.toolbox is not None and component is not None and kind in VARIATIONS:
+            self.sort = _sort_in_toolbox(component)
+        self.call = Call()
+        self.breeder: Any = None  # a genetic algorithm's `RowOperators`
+        self._parts: dict[Any, Any] = {}  # their bindings, kept because making one takes time
+        self._steered: tuple[dict[str, float], Any] = {}, component
+        self.context: Any = context_class(self)
+
+    @property
+    def name(self) -> str:
+        return type(self.component).__name__
+
+    def part(self, part: Component, key: str | None = None) -> "Binding":
+        own: Binding | None = self._parts.get(key or id(part))
+        if own is None or own.component is not part or own.state is not self.state.get(own.key):
+            own = self._new_part(part, key)
+        if not own.sees_variables or self.space is None:
+            own.space = self.space
+        return own
+
+    def within(self, genes: Indices, low: Array | None, up: Array | None) -> "Binding":
+        """Return this binding for only some genes, and in narrower bounds if those are given."""
+        box = [None if ends is None else ends.tobytes() for ends in (low, up)]
+        own: Binding
+        known, own = self._parts.get(key := genes.tobytes(), (None, None))
+        if known != box:
+            whole = self.bounded()
+            space = whole.part(genes, low, up)
+            env = replace(self.env, variables=space, genes=space, encoding=None, x0=None)
+            if len(genes) != whole.dim:
+                env.columns, env.linear = genes if env.columns is None else env.columns[genes], None
+            own = Binding(env, self.component, self.state, type(self.context), self)
+            own.path = self.path
+            self._parts[key] = box, own
+        return own
+
+    def nested(self, algorithm: Any, key: str) -> "Binding":
+        """Return the binding of an inner algorithm, which has a history of its own at `key`."""
+        history = self.state.get(key) or self.state.setdefault(key, History())
+        own: Binding | None = self._parts.get(("nested", key))
+        if own is None or own.env.history is not history:
+            env = replace(self.env, history=history, columns=None, parameters=None)
+            env.repair, env.evaluate = getattr(algorithm, "repair", "clip"), self.context.evaluate
+            own = Binding(env, algorithm, history.state, type(self.context))
+            self._parts["nested", key] = own
+        return own
+
+    def invoke(self, *arguments: Any) -> Any:
+        try:
+            return self.steered_component()(*arguments, self.context)
+        except NoRows as error:
+            raise TypeError(f"{self.name} {error}") from None
+
+    def steered_component(self) -> Any:
+        """Return the component with any parameters that a controller has set."""
+        if (values := self.env.history.steered) != self._steered[0]:
+            steered = with_steered(self.component, values, self.env.aliases, self.context)
+            self._steered = dict(values), steered
+        return self._steered[1]
+
+    def begin_steering(self) -> None:
+        """Let a controller refuse the parameters on offer, and log those that it starts from."""
+        self.component.check(self.context)
+        if self.component.steers == "indpb":
+            self.context.steered[INDPB] = self.context.steered[INDPB]
+        self.log_steered()
+
+    def log_steered(self) -> None:
+        history = self.env.history
+        columns = steered_columns(history.steered, self.env.parameters)
+        if self.component.steers == "indpb" and INDPB in columns:
+            columns["indpb"] = columns.pop(INDPB)
+        history.log.update(columns)
+
+    def operator(self) -> "Binding | None":
+        """Return the crossover or mutation whose call is under way: this one, or a caller."""
+        if self.call.inputs:
+            return self
+        return self.caller and self.caller.operator()
+
+    def bounded(self) -> Space:
+        if self.space is None:
+            raise ValueError(
+                f"{self.name} needs bounds, but bounds=None. "
+                "Give one pair per variable: extend(toolbox, bounds=[(low, up), ...])."
+            )
+        return self.space
+
+    def history(self) -> History:
+        """Return the run's history, if the component has declared that it reads it."""
+        if self.component is not None and not self.component.needs_history:
+            owner = self.caller and self.caller.operator()
+            if owner is None or not owner.component.needs_history:
+                raise TypeError(
+                    f"{self.name} reads the run's history. Set needs_history = True in its class, "
+                    "so that a toolbox knows to keep one."
+                )
+        return self.env.history
+
+    def own_genes(self, members: Population | None) -> Population | None:
+        if self.env.columns is None or members is None:
+            return members
+        return with_genes(members, members.x[:, self.env.columns])
+
+    def with_other_genes(self, x: Array) -> Array:
+        """Complete the rows of an operator that has only some genes, from its caller's rows."""
+        rows, owner = np.arange(len(x)), self.operator()
+        while owner is not None and len(owner.call.inputs[0]) > rows.max(initial=0):
+            if owner.env.columns is None:
+                whole: Array = owner.call.inputs[0][rows]
+                whole[:, self.env.columns] = x
+                return whole
+            if owner.call.rows_of_caller is None or len(owner.call.rows_of_caller) != len(rows):
+                break
+            rows = np.asarray(owner.call.rows_of_caller)[rows]
+            owner = owner.caller and owner.caller.operator()
+        raise ValueError(
+            f"{self.name} has only some of the variables, so it must evaluate one row for each "
+            "that it was given."
+        )
+
+    def _new_part(self, part: Component, key: str | None) -> "Binding":
+        fields = () if self.component is None else parts_of(self.component)
+        name = next((name for name, one in fields if one is part), type(part).__name__)
+        if (state_key := key) is None:
+            # The first part of a kind is under that kind, as it is in older checkpoints.
+            is_first = self.state.setdefault(f"first {part.kind}", name) == name
+            state_key = part.kind if is_first else f"{part.kind} {name}"
+        state = self.state.setdefault(state_key, {})
+        own = Binding(self.env, part, state, type(self.context), self)
+        own.key, own.path = state_key, f"{self.path}/{state_key}"
+        if name.count(".") == 1:
+            own.log_prefix = f"{self.log_prefix}.{name}".lstrip(".")
+        if len(self._parts) > _MOST_CACHED:
+            self._parts = {key: one for key, one in self._parts.items() if not isinstance(key, int)}
+        self._parts[key or id(part)] = own
+        return own
+
+
+def _sort_in_toolbox(operator: Component) -> str:
+    """Return what an operator gets there. A part that is a plain function wants individuals."""
+    is_whole = type(operator).__dict__.get("_takes_anything") or any(
+        _sort_in_toolbox(part) == "individuals"
+        for _, part in parts_of(operator)
+        if acts_on(type(operator)) == "parts"
+    )
+    return "individuals" if is_whole else acts_on(operator)

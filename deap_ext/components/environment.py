@@ -1,0 +1,114 @@
+"""What the components of one run share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from deap_ext.components.steering import ALIASES
+from deap_ext.components.tags import saved_as
+from deap_ext.space.arrays import Array, Indices, Mask, State
+from deap_ext.space.population import Population, without_genes
+from deap_ext.space.space import Space
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+MUTANTS = ""  # in place of an operator's path: all that went through mutation, for a controller
+
+
+@saved_as("attempt")
+class Attempt(NamedTuple):
+    """Children that one operator made and that await their values."""
+
+    operator: str  # the path of its context
+    rows: Indices  # their places among the children
+    changed: Mask
+    parents: Population
+
+
+@saved_as("history")
+@dataclass
+class History:
+    """Everything that components remember. A checkpoint stores its fields."""
+
+    generation: int = 0
+    population: Population | None = None
+    previous: Population | None = None
+    state: State = field(default_factory=dict)
+    log: State = field(default_factory=dict)
+    logs_of_parts: dict[str, State] = field(default_factory=dict)
+    steered: dict[str, float] = field(default_factory=dict)
+    attempts: list[Attempt] = field(default_factory=list)
+    # How the latest children fared. Each is None until it is wanted, so other runs pay nothing.
+    outcomes: Indices | None = None
+    outcomes_by_operator: dict[str, Indices] | None = None
+    evaluations: int = 0
+    estimate: Population | None = None  # the point that the algorithm recommends under noise
+
+    def advance(self, population: Population) -> None:
+        population._children = None
+        self.previous, self.population = self.population, population
+        self.generation += 1
+
+    def columns(self) -> State:
+        """Return what the components want in this generation's row of the logbook."""
+        if not self.logs_of_parts:
+            return self.log
+        logs = self.logs_of_parts.items()
+        return self.log | {f"{part}.{k}": v for part, log in logs for k, v in log.items()}
+
+    def keep_attempts(self, rows: Indices, n: int) -> None:
+        """Renumber the attempts, now that only these rows of `n` children are kept."""
+        places = np.full(n, -1)
+        places[rows] = np.arange(len(rows))
+        for i, (path, own, changed, parents) in enumerate(self.attempts):
+            kept = places[own] >= 0
+            self.attempts[i] = Attempt(path, places[own][kept], changed[kept], parents[kept])
+
+    def review(self, children: Population) -> None:
+        """Compare the evaluated children with their parents."""
+        found: dict[str, list[Indices]] = {}
+        for path, rows, changed, parents in self.attempts:
+            own = without_genes(children, rows)
+            gains = own.beats(parents).astype(np.intp) - parents.beats(own)
+            found.setdefault(path, []).append(changed * gains)
+        outcomes, self.attempts = {path: np.concatenate(own) for path, own in found.items()}, []
+        self.outcomes = outcomes.pop(MUTANTS, self.outcomes)
+        if self.outcomes_by_operator is not None:
+            self.outcomes_by_operator = outcomes
+
+
+class Toolbox(Protocol):
+    """What a toolbox does for the operator that it is calling."""
+
+    @property
+    def items(self) -> Sequence[Any] | None:
+        """What the numbers in an ordering stand for."""
+
+    def vary(self, context: Any, inputs: tuple[list[Any], ...], parents: Any) -> list[Any]:
+        """Call the context's crossover or mutation on individuals, whatever it acts on."""
+
+
+@dataclass
+class Environment:
+    """The generator, the space and the history. `genes` is `variables` without an encoding."""
+
+    rng: "Generator"
+    variables: Space | None
+    genes: Space | None
+    repair: str = "clip"
+    encoding: Any = None
+    x0: Array | None = None
+    history: History = field(default_factory=History)
+    objectives: int = 1
+    batch: int = 1
+    noisy: bool = False
+    linear: tuple[Array, Array, Array] | None = None
+    columns: Indices | None = None  # of the history's populations, if `genes` is only a part
+    evaluate: Callable[[Any], Population] | None = None
+    toolbox: Toolbox | None = None
+    # The registered value of each parameter that can be steered. None until they are known.
+    parameters: State | None = None
+    aliases: Mapping[str, str] = field(default_factory=lambda: ALIASES)  # of the steered kinds

@@ -1,0 +1,144 @@
+"""Lending `random` and `numpy.random`, which DEAP's operators draw from, to one run at a time."""
+
+import os
+import random
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from deap_ext.components.dask_threads import keep_dask_off
+
+GlobalState: TypeAlias = tuple[Any, Any]
+GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
+GENERATOR_NAMES = {id(generator): name for name, generator in GLOBAL_GENERATORS.items()}
+
+# A thread that is only evaluating may be waiting for the very thread that wants its turn.
+_SECONDS_OF_PATIENCE = 3.0
+
+
+def global_state() -> GlobalState:
+    return random.getstate(), np.random.get_state(legacy=False)
+
+
+def set_global_state(state: GlobalState) -> None:
+    random.setstate(state[0])
+    np.random.set_state(state[1])
+
+
+def seed_globals(rng: "np.random.Generator") -> None:
+    keep_dask_off(GLOBAL_GENERATORS["random"])
+    random.seed(int(rng.integers(2**63)))
+    np.random.seed(rng.integers(2**32, size=2))
+
+
+class GlobalRandom:
+    """One borrower's state of the global generators. Threads take turns at them.
+
+    The state stays in place between turns until another borrower needs the generators, so a run
+    that is alone in its process pays for no swapping.
+    """
+
+    def __init__(self) -> None:
+        self._state: GlobalState | None = None
+        self._lender = self
+
+    def __enter__(self) -> "GlobalRandom":
+        self._lender = _current_loan()
+        with self._lender.turn():
+            self._state = self._lender._state = global_state()
+            _lock.holder = self  # so that even a draw outside any turn is not the lender's
+        _thread.loan = self
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _thread.loan = self._lender
+        with self._lender.turn():
+            pass
+
+    def turn(self, interruptible: bool = False) -> "_Turn":
+        """Hold the lock on the global generators, with this borrower's state in them.
+
+        With `interruptible`, another thread may take the lock after waiting a few seconds.
+        """
+        return _Turn(self, interruptible)
+
+
+class _Turn:
+    def __init__(self, loan: GlobalRandom, interruptible: bool) -> None:
+        self._loan, self._interruptible = loan, interruptible
+        self._me, self._lock = threading.get_ident(), _lock
+
+    def __enter__(self) -> None:
+        me, lock, loan = self._me, self._lock, self._loan
+        with lock.guard:
+            while lock.thread not in (None, me):
+                lock.is_contended = True
+                if not lock.free.wait(_SECONDS_OF_PATIENCE) and lock.interruptible:
+                    break
+            self._outer = (me, lock.interruptible) if lock.thread == me else (None, False)
+            lock.thread, lock.interruptible = me, self._interruptible
+            if lock.holder is not loan:
+                lock.holder._state, lock.holder = global_state(), loan
+                assert loan._state is not None
+                set_global_state(loan._state)
+
+    def __exit__(self, *_: object) -> None:
+        lock = self._lock
+        with lock.guard:
+            if lock.thread == self._me:
+                lock.thread, lock.interruptible = self._outer
+                if lock.is_contended:
+                    lock.free.notify()
+
+
+class _Lock:
+    """Whose state is in the generators, and which thread is using them."""
+
+    def __init__(self, holder: GlobalRandom) -> None:
+        self.guard = threading.RLock()
+        self.free = threading.Condition(self.guard)
+        self.is_contended = False  # whether a thread has ever had to wait
+        self.holder = holder
+        self.thread: int | None = None
+        self.interruptible = False
+
+
+_callers = GlobalRandom()
+_lock = _Lock(_callers)
+_thread = threading.local()
+
+
+def _current_loan() -> GlobalRandom:
+    loan: GlobalRandom = getattr(_thread, "loan", _callers)
+    return loan
+
+
+def _forget_other_threads() -> None:
+    global _lock
+    _lock = _Lock(_lock.holder)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)
+
+
+@contextmanager
+def borrowed_globals(rng: "np.random.Generator | None" = None) -> Iterator[None]:
+    """Seed the global generators from `rng`, and put the caller's state back afterwards."""
+    with _current_loan().turn():
+        callers = global_state()
+        try:
+            if rng is not None:
+                seed_globals(rng)
+            yield
+        finally:
+            set_global_state(callers)
+
+
+def seed_from_random() -> int:
+    """Draw a seed from the caller's `random`, whichever run has borrowed it."""
+    with _current_loan().turn():
+        return random.getrandbits(53)

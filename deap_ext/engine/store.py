@@ -1,0 +1,139 @@
+"""The values of evaluated points, so that none is paid for twice: for `auto`, and for `cache`."""
+
+import math
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deap_ext.checkpoint.file import Journal
+from deap_ext.space.arrays import Array, Indices, State, changed_rows
+from deap_ext.space.content import digest
+from deap_ext.space.space import Space
+
+_KEY_BYTES = 16
+_MOST_POINTS = 250_000
+_MOST_REAL_POINTS = 20_000  # a real point comes again soon, or never
+_MOST_BYTES = 32_000_000
+
+
+class Store:
+    """Values and margins by a digest of their point. Once full, it forgets the older half."""
+
+    def __init__(self, size: float = math.inf, is_cache: bool = True) -> None:
+        self._size = size  # of the space
+        self._most = _MOST_POINTS if is_cache or math.isfinite(size) else _MOST_REAL_POINTS
+        self._rows: dict[bytes, bytes] = {}
+        self._journal, self._width = Journal(0, bytearray()), 0
+
+    @property
+    def holds_every_point(self) -> bool:
+        return len(self._rows) >= self._size
+
+    def look_up(self, keys: list[bytes], m: int) -> "Lookup":
+        """Sort points into those whose `m` values are known, the new ones, and their repeats."""
+        rows, firsts = self._rows, dict[bytes, int]()
+        known = [i for i, key in enumerate(keys) if key in rows]
+        table = np.frombuffer(b"".join([rows[keys[i]] for i in known]), "<f8")
+        table = table.reshape(len(known), max(m, self._width))
+        unknown = (
+            [i for i, key in enumerate(keys) if key not in rows] if known else range(len(keys))
+        )
+        copies = [i for i in unknown if firsts.setdefault(keys[i], i) != i]
+        repeats = (copies, [firsts[keys[i]] for i in copies]) if copies else None
+        margins = table[:, m:] if table.shape[1] > m and known else None
+        return Lookup(
+            known, table[:, 0] if m == 1 else table[:, :m], margins, list(firsts.values()), repeats
+        )
+
+    def add(self, keys: list[bytes], values: Array, margins: Array | None) -> None:
+        table = values[:, None] if values.ndim == 1 else values
+        if margins is not None:
+            table = np.hstack([table, margins])
+        if table.shape[1] > self._width:
+            self._widen(table.shape[1])
+        elif table.shape[1] < self._width:
+            table = np.pad(table, [(0, 0), (0, self._width - table.shape[1])])
+        packed, step, data = table.astype("<f8").tobytes(), 8 * self._width, self._journal.data
+        for i, key in enumerate(keys):
+            if key not in self._rows:
+                row = self._rows[key] = packed[i * step : i * step + step]
+                data += key + row
+        if len(self._rows) > self._most or len(data) > _MOST_BYTES:
+            self._rewrite(data[len(self._rows) // 2 * (_KEY_BYTES + step) :])
+
+    def clear(self) -> None:
+        self._rewrite(bytearray())
+
+    def dump(self) -> State:
+        return {"journal": self._journal, "memory width": self._width}
+
+    def load(self, saved: State) -> None:
+        if "journal" in saved:
+            self._width = saved["memory width"]
+            self._rewrite(saved["journal"].data)
+
+    def _widen(self, width: int) -> None:
+        """A constraint may return more values for one point than for another."""
+        padding, self._width = bytes(8 * (width - self._width)), width
+        self._rewrite(bytearray().join(key + row + padding for key, row in self._rows.items()))
+
+    def _rewrite(self, data: bytearray) -> None:
+        self._journal, records = Journal(self._journal.edition + 1, data), bytes(data)
+        step = _KEY_BYTES + 8 * self._width
+        self._rows = {
+            records[i : i + _KEY_BYTES]: records[i + _KEY_BYTES : i + step]
+            for i in range(0, len(records), step)
+        }
+
+
+class Lookup(NamedTuple):
+    known: list[int]
+    values: Array  # of the known points
+    margins: Array | None
+    new: list[int]
+    repeats: (
+        tuple[list[int], list[int]] | None
+    )  # points that equal a new one, and that one for each
+
+
+def keys_of(points: Any) -> list[bytes]:
+    """Return the digest of each row, or of each individual."""
+    if isinstance(points, list):
+        return list(map(digest, points))
+    return [blake2b(row, digest_size=_KEY_BYTES).digest() for row in np.add(points, 0.0, order="C")]
+
+
+class TwinFinder:
+    """Finds the rows that are in the population already, by a weighted sum of each.
+
+    It needs no memory of earlier generations, and is much faster than a digest of every row.
+    """
+
+    def __init__(self, space: Space) -> None:
+        scale = np.maximum(np.maximum(-space.low, space.up), 1e-300)
+        self._weights = np.sin(np.arange(1.0, space.dim + 1) ** 2) / scale
+        self._last: tuple[Array, Array] = np.empty(0), np.empty(0)
+
+    def _fingerprints(self, x: Array) -> Array:
+        # einsum, unlike BLAS, sums a row in the same order wherever the row stands.
+        sums: Array = np.einsum("ij,j->i", x, self._weights)
+        return sums
+
+    def __call__(self, candidates: Array, members: Array) -> tuple[Indices, Indices]:
+        """Return the candidates that equal a member, and that member for each."""
+        known = self._last[1] if members is self._last[0] else self._fingerprints(members)
+        new = self._fingerprints(candidates)
+        self._last = candidates, new  # a generational algorithm makes these the next members
+        order = known.argsort()
+        ranked = known[order]
+        places = ranked.searchsorted(new)
+        rows = (ranked.take(places, mode="clip") == new).nonzero()[0]
+        if not len(rows):
+            return rows, rows
+        twins = order[places[rows]]
+        mine, theirs = candidates.take(rows, 0), members.take(twins, 0)
+        if mine.tobytes() == theirs.tobytes():
+            return rows, twins
+        same = ~changed_rows(mine, theirs)
+        return rows[same], twins[same]

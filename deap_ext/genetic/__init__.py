@@ -1,1 +1,0 @@
-"""Genetic algorithms, for rows and for DEAP's individuals alike."""

@@ -1,1 +1,0 @@
-"""Seeds, draws, and the global generators that DEAP's operators use."""

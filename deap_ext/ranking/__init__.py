@@ -1,1 +1,0 @@
-"""Evaluated points and their order: `Population`, fronts and hypervolumes."""

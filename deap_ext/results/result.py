@@ -1,0 +1,209 @@
+"""What a run returns."""
+
+import contextlib
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from deap_ext.checkpoint.file import FilePath
+from deap_ext.errors import not_allowed
+from deap_ext.results.archive import Archive
+from deap_ext.results.files import PICTURES, as_csv, as_json, read_output
+from deap_ext.results.plots import front_figure, run_figure
+from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.fronts import scaled
+from deap_ext.space.hypervolume import hypervolume
+from deap_ext.space.space import Space
+
+FORMATS = (".csv", ".json", *PICTURES)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """What a `Result` and a `Front` share."""
+
+    feasible: bool
+    violation: float
+    nfev: int
+    nit: int
+    success: bool
+    message: str
+    logbook: Any = field(repr=False)
+    seed: int
+    algorithm: str
+    options: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    failures: int = 0
+    first_failure: str | None = field(default=None, repr=False)
+    _trace: Sequence[float] | None = field(default=None, repr=False)  # only from a toolbox
+
+    def __getstate__(self) -> State:
+        """A logbook holds its result, and must pickle even if the individuals do not."""
+        from deap_ext.workers.pickling import dumps
+
+        if self._trace is None:
+            return vars(self)
+        own = {key: value for key, value in vars(self).items() if key in ("x", "_archive", "_rows")}
+        state = vars(self) | dict.fromkeys(own)
+        with contextlib.suppress(Exception):
+            state["individuals"] = dumps(own)
+        return state
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(state)
+        with contextlib.suppress(Exception):  # the reader may lack their classes
+            vars(self).update(pickle.loads(vars(self).pop("individuals")))
+
+    def _summary(self) -> State:
+        own: Any = self
+        fields = {k: v for k, v in vars(self).items() if k[0] != "_" and k != "logbook"}
+        return {"x": own.x, "fun": own.fun} | fields
+
+    def _save(
+        self, path: FilePath, rows: Callable[[], list[State]], data: State, figure: Any
+    ) -> None:
+        file = read_output("path", path, FORMATS)
+        if (suffix := file.suffix.lower()) in PICTURES:
+            figure(self).savefig(file)
+        else:
+            text = as_csv(rows()) if suffix == ".csv" else as_json(self._summary() | data) + "\n"
+            file.write_text(text, encoding="utf-8")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Outcome):
+    """The best point ever seen, how the run ended, and what is needed to repeat it.
+
+    Attributes:
+        x: The best point; from a toolbox, the best individual.
+        fun: Its value, in the user's sign. With `noisy=True`, an estimate of it.
+        standard_error: That estimate's standard error; None if there is none.
+        feasible: Whether it meets every constraint.
+        violation: The sum of its constraint violations.
+        nfev: Evaluations so far, across resumes.
+        nit: Generations after the first population.
+        success: False if the run was cut short, missed its target or found no valid point.
+        message: Why the run ended.
+        logbook: A `deap.tools.Logbook` with a row per generation.
+        seed: The seed, whether given or drawn.
+        algorithm: The algorithm's name.
+        options: Every option, defaults included.
+        versions: The version of each distribution that took part.
+        failures: How many evaluations raised, crashed or timed out, and were skipped.
+        first_failure: The traceback of the first of those, as text; None if none failed.
+    """
+
+    x: Any
+    fun: float
+    standard_error: float | None = None
+
+    def save(self, path: FilePath) -> None:
+        """Write the log (.csv), the result with its log (.json), or a plot (.png, .svg, .pdf).
+
+        The log has a row per generation. The plot shows the convergence and any steered values.
+        """
+        self._save(path, self._log, {"logbook": self._log()}, run_figure)
+
+    def _log(self) -> list[State]:
+        """Return the logbook's rows, with the evaluations and the best value so far in each."""
+        rows = [dict(row) for row in self.logbook]
+        for name, chapter in self.logbook.chapters.items():
+            for row, own in zip(rows, chapter, strict=False):
+                row |= {f"{name}.{key}": value for key, value in own.items() if key not in row}
+        if self._trace is None:
+            return rows
+        spent = np.cumsum([row["nevals"] for row in rows])
+        bests = np.append(np.nan, self._trace[1::2])[
+            np.searchsorted(self._trace[::2], spent, "right")
+        ]
+        return [
+            row | {"nfev": n, "best": best} | row
+            for row, n, best in zip(rows, spent.tolist(), bests.tolist(), strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Front(Outcome):
+    """The feasible points that no other evaluated point beats on every objective.
+
+    It also has `Result`'s attributes, from `feasible` on. `len(front)` counts its points.
+
+    Attributes:
+        objectives: "min" or "max" for each objective.
+    """
+
+    objectives: tuple[str, ...]
+    _archive: Archive = field(repr=False)
+    _space: Space | None = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.fun)
+
+    @cached_property
+    def x(self) -> Any:
+        """The points, sorted by the first objective: an `(n, d)` array, or else a list."""
+        x = self._rows[0]
+        return list(x[:, 0]) if self._space is None else self._space.points(x)
+
+    @cached_property
+    def fun(self) -> Array:
+        """Their values, as an `(n, m)` array in the user's signs."""
+        return self._rows[1] * self._signs
+
+    def hypervolume(self, reference: Sequence[float]) -> float:
+        """Return the volume between the front and `reference`, a poor value of each objective.
+
+        With over four objectives and many points, it is an estimate, good to about a percent.
+        """
+        point = self._one_each("reference", reference, "finite numbers") * self._signs
+        return hypervolume(self._rows[1], point)
+
+    def pick(self, weights: Sequence[float] | None = None) -> int:
+        """Return the index of the point that best fits how much each objective matters.
+
+        Each objective is scaled from 0 at its best to 1 at its worst on the front. The point
+        whose largest weighted shortfall is least wins. By default the weights are equal.
+        """
+        allowed = "weights, none negative and not all 0"
+        m = len(self.objectives)
+        shares = np.ones(m) if weights is None else self._one_each("weights", weights, allowed)
+        if shares.min() < 0 or not shares.any():
+            raise not_allowed("weights", weights, f"{m} {allowed}")
+        if not len(self):
+            raise ValueError(f"The front is empty. {self.message}")
+        shortfalls = scaled(self._rows[1]) * shares
+        return int(np.lexsort([shortfalls.sum(axis=1), shortfalls.max(axis=1)])[0])
+
+    def save(self, path: FilePath) -> None:
+        """Write the points (.csv, .json) or a plot of their values (.png, .svg, .pdf)."""
+        self._save(path, self._table, {}, front_figure)
+
+    def _table(self) -> list[State]:
+        """Return a row for each point: its variables, and then its values f0, f1 and so on."""
+        rows = []
+        for point, values in zip(self.x, self.fun.tolist(), strict=True):
+            rows.append(row := {"x": point} if self._space is None else self._space.flat(point))
+            for i, value in enumerate(values):
+                name = f"f{i}"
+                while name in row:  # a variable has that name
+                    name += "_"
+                row[name] = value
+        return rows
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        return self._archive.front()  # only on demand, since a callback gets one each generation
+
+    @property
+    def _signs(self) -> Array:
+        return np.array([-1.0 if direction == "max" else 1.0 for direction in self.objectives])
+
+    def _one_each(self, name: str, given: Any, what: str) -> Array:
+        numbers, m = as_floats(given), len(self.objectives)
+        if numbers is None or numbers.shape != (m,) or not np.isfinite(numbers).all():
+            raise not_allowed(name, given, f"{m} {what}, one for each objective")
+        return numbers

@@ -1,0 +1,184 @@
+"""`evolve`'s run: the one generation, with a toolbox's entries as its operators."""
+
+from contextlib import nullcontext
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from deap_ext.components.draws import Seed
+from deap_ext.components.generation import Plan, breed, next_population
+from deap_ext.components.returns import as_pair
+from deap_ext.errors import not_allowed, number, whole_number
+from deap_ext.space.arrays import Indices, State
+from deap_ext.space.population import Population
+from deap_ext.toolbox.conventions import Select, Variation
+from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
+from deap_ext.toolbox.misfits import require_all_fit
+from deap_ext.toolbox.operators import undecorated
+from deap_ext.toolbox.runs.brood import IndividualBrood
+from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.storage import Storage
+from deap_ext.toolbox.steering import Adapt, Inject
+
+
+class Breeding(Evolution):
+    name = "evolve"
+
+    def __init__(
+        self, population: list[Any], toolbox: Any, given: State, storage: Storage, seed: Seed
+    ) -> None:
+        super().__init__(population, toolbox, given, storage, seed)
+        self.lineage.is_batched = True
+        self.rates = {name: number(name, given[name], 0, 1) for name in ("cxpb", "mutpb")}
+        self._plan = plan = plan_of(toolbox, len(population), given)
+        options = {**self.rates, "elite": plan.elite, "size": plan.mu, "scheme": plan.scheme}
+        self.provenance["options"] = options | ({"lambda_": plan.lambda_} if plan.survives else {})
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.is_first:
+            with self.turn():
+                self._require_fit()
+
+    def breed(self, members: Any) -> list[Any]:
+        if ours := undecorated(self.toolbox, "adapt", Adapt):
+            self.rates = ours[0].steer(members, self.rates, ours[1])
+        elif hasattr(self.toolbox, "adapt"):
+            rates = as_pair(
+                self.toolbox.adapt(members.individuals, *self.rates.values()),
+                self.toolbox.adapt,
+                "two rates",
+            )
+            self.rates = dict(zip(self.rates, rates, strict=True))
+        groups = breed(members, self._plan.usable(self.rates), self._plan, self)
+        children = list(chain.from_iterable(groups))
+        if self.noisy:
+            for child in children:
+                del child.fitness.values
+        return children
+
+    def replace(self, batch: Population) -> list[Any]:
+        plan, history = self._plan, self.lineage.history
+        if history.attempts or history.outcomes_by_operator:
+            history.review(batch[plan.elite :])
+        is_foreign = hasattr(self.toolbox, "inject") and not undecorated(
+            self.toolbox, "inject", Inject
+        )
+        if not (plan.survives or hasattr(self.toolbox, "inject")):
+            return individuals_of(batch)
+        with self.turn():
+            old = self.lineage.members(self.population) if plan.survives else batch
+            following = list(individuals_of(next_population(old, batch, plan, self)))
+            if is_foreign:
+                self._inject(following)
+        return following
+
+    def salvage(self, evaluated: list[Any]) -> list[Any]:
+        if not self._plan.survives:
+            return super().salvage(evaluated)
+        pool = self.lineage.members(self.population + evaluated)
+        return individuals_of(pool[pool.order])
+
+    def log_columns(self) -> State:
+        columns = super().log_columns()
+        if not hasattr(self.toolbox, "adapt"):
+            return columns
+        rates = self._plan.usable(self.rates)
+        return rates | columns | rates
+
+    def select(self, population: Population, k: int) -> IndividualBrood:
+        everyone = individuals_of(population)
+        if ours := undecorated(self.toolbox, "select", Select):
+            brood = self.brood(population, ours[0].choose(population, k, _parameters(ours[1])))
+        else:
+            _supply_crowding(self.toolbox.select, population)
+            brood = IndividualBrood(self.lineage, self._call_selection("select", population, k))
+        if self._plan.doubts_pressure and len(set(map(id, everyone))) == len(everyone):
+            self._plan.note_picks(list(map(id, brood.parents)), len(everyone))
+        return brood
+
+    def brood(self, population: Population, parents: Indices) -> IndividualBrood:
+        return IndividualBrood.of_members(self.lineage, population, parents)
+
+    def survive(self, pool: Population, k: int) -> Population:
+        alias = "survive" if hasattr(self.toolbox, "survive") else "select"
+        if ours := undecorated(self.toolbox, alias, Select):
+            return pool[ours[0].choose(pool, k, _parameters(ours[1]))]
+        return self.lineage.members(self._call_selection(alias, pool, k))
+
+    def offer(self, population: Population) -> list[Any]:
+        ours = undecorated(self.toolbox, "inject", Inject)
+        return ours[0].offer(individuals_of(population), ours[1]) if ours else []
+
+    def admit(self, population: Population, candidates: Population) -> Population:
+        ours = undecorated(self.toolbox, "inject", Inject)
+        assert ours is not None
+        return ours[0].admit(population, candidates, ours[1])
+
+    def _call_selection(self, alias: str, members: Population, k: int) -> list[Any]:
+        """Call a selection that is DEAP's, the user's own, or ours behind a decorator."""
+        is_sound = members.violations is None and not np.count_nonzero(np.isnan(members.objectives))
+        with nullcontext() if is_sound else shown_as_worst(members):
+            chosen = getattr(self.toolbox, alias)(list(individuals_of(members)), k)
+        if len(chosen) < k:
+            raise ValueError(
+                f"toolbox.{alias} returned {len(chosen)} individuals when asked for {k}. DEAP's "
+                "selRoulette does so on values that are not positive; the component 'roulette' "
+                "takes any."
+            )
+        return list(chosen[:k])
+
+    def _inject(self, following: list[Any]) -> None:
+        """Call a `toolbox.inject` of the user's own, which evaluates its candidates itself."""
+        before = [one.fitness.wvalues for one in following]
+        self.toolbox.inject(following)
+        known = set(map(id, before))
+        if newcomers := [one for one in following if id(one.fitness.wvalues) not in known]:
+            self.check_constraints(newcomers)
+            self._take_in(self.lineage.members(newcomers))
+            assert self.pending is not None
+            self.pending += newcomers
+
+    def _require_fit(self) -> None:
+        for alias in ("mate", "mutate"):
+            if ours := undecorated(self.toolbox, alias, Variation):
+                binding = ours[0].binding(ours[1])
+                require_all_fit(self.population, binding, ours[0].env.genes)
+        for alias in ("select", "survive"):
+            if choosing := undecorated(self.toolbox, alias, Select):
+                own = choosing[0].binding(_parameters(choosing[1]))
+                own.env.objectives = len(self.weights)
+                own.component.check(own.context)
+        if injecting := undecorated(self.toolbox, "inject", Inject):
+            injecting[0].require_source(injecting[0].configured(injecting[1]))
+
+
+def _parameters(keywords: State) -> State:
+    """Return a selection's keywords less any default `k`, which the generation decides."""
+    return {key: value for key, value in keywords.items() if key != "k"}
+
+
+def _supply_crowding(select: Any, population: Population) -> None:
+    """DEAP's selTournamentDCD reads a distance that only selNSGA2 leaves in each fitness."""
+    if getattr(getattr(select, "func", None), "__name__", "") == "selTournamentDCD":
+        from deap.tools import selNSGA2
+
+        everyone = individuals_of(population)
+        if not all(hasattr(one.fitness, "crowding_dist") for one in everyone):
+            with shown_as_worst(population):
+                selNSGA2(everyone, len(everyone))
+
+
+def plan_of(toolbox: Any, size: int, given: State) -> Plan:
+    """Check the toolbox and the arguments that shape a generation of `size` members."""
+    for alias in ("evaluate", "select", "mate", "mutate", "clone", "map"):
+        if not callable(getattr(toolbox, alias, None)):
+            raise ValueError(f"The toolbox has no {alias!r}. Register one before calling evolve.")
+    mu = size if given["mu"] is None else whole_number("mu", given["mu"], 1)
+    rates = {name: number(name, given[name], 0, 1) for name in ("cxpb", "mutpb")}
+    elite, survives = whole_number("elite", given["elite"], 0), hasattr(toolbox, "survive")
+    plan = Plan(given["scheme"], mu, given["lambda_"], elite, survives, rates)
+    if mu != size and not plan.survives:
+        raise not_allowed("mu", given["mu"], "left out without a toolbox.survive or a scheme")
+    return plan

@@ -1,0 +1,55 @@
+"""A toolbox's operators and their parameters, to tell whether a resume is the same run."""
+
+from collections.abc import Iterator
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+from deap_ext.inspection.functions import closed_over
+from deap_ext.registry.names import name_of
+from deap_ext.registry.parameters import options_of, plain
+from deap_ext.space.arrays import State
+from deap_ext.toolbox.bridge import Bridge
+from deap_ext.toolbox.operators import Operator
+
+DECORATED = " inside its decorators"
+_DEEPEST = 6
+
+
+def describe_toolbox(toolbox: Any) -> State:
+    settings: State = {}
+    for alias in ("select", "survive", "mate", "mutate", "adapt", "inject"):
+        own = describe_entry(alias, entry := getattr(toolbox, alias, None))
+        inner = [
+            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), _DEEPEST)
+        ]
+        settings |= own | ({alias + DECORATED: inner} if inner else {})
+    coder = Bridge.of(toolbox).coder
+    return settings | {"the meaning of the genes": coder and coder.record()}
+
+
+def describe_entry(alias: str, function: Any) -> State:
+    keywords: dict[Any, Any] = {}
+    if isinstance(function, partial):
+        function, keywords = function.func, dict(enumerate(function.args)) | function.keywords
+    settings = {alias: plain(function)}
+    if isinstance(function, Operator):
+        env, keywords = function.env, options_of(function.component, lasting=True) | keywords
+        settings[alias] = name_of(function.component, lasting=True)
+        if env.variables is not None:
+            settings |= env.variables.record() | {"repair": env.repair}
+            settings["encoding"] = env.encoding and repr(env.encoding)
+    return settings | {f"{alias}.{key}": plain(value) for key, value in keywords.items()}
+
+
+def _inside(function: Any, depth: int) -> Iterator[Any]:
+    """Yield the functions that a decorator holds on to, and theirs."""
+    if not depth or isinstance(function, Operator):
+        return
+    held = dict(closed_over(function)) if isinstance(function, FunctionType) else {}
+    if not isinstance(function, (FunctionType, type)):
+        held = getattr(function, "__dict__", {})
+    for value in held.values():
+        if isinstance(value, (FunctionType, partial, Operator)):
+            yield value
+            yield from _inside(getattr(value, "func", value), depth - 1)

@@ -1,0 +1,102 @@
+"""How a checkpoint holds individuals: as plain data where it can, and by pickle if allowed."""
+
+import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from deap_ext.checkpoint.classes import Classes
+from deap_ext.engine.description import outline, short_digest
+from deap_ext.errors import CheckpointError
+from deap_ext.space.arrays import State
+from deap_ext.toolbox.cloning import clone, is_tree, overwrite
+
+
+class Storage(Classes):
+    """Classes never enter the file. They are those of the running program."""
+
+    def __init__(
+        self, population: Sequence[Any], state: dict[Any, Any], allow_pickle: bool
+    ) -> None:
+        kinds = {type(one) for one in population} | {type(one.fitness) for one in population}
+        # What `state` begins with, such as a strategy, is refilled in place and so needs its class.
+        kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
+        super().__init__(kinds, allow_pickle)
+        self._nodes = {type(node) for tree in _trees(population) for node in tree}
+
+    def _reference(self, value: Any) -> tuple[str, ...] | None:
+        if type(value).__name__ == "MetaEphemeral":
+            return "constant", value.__name__, _range_of(value)
+        return super()._reference(value)
+
+    def _referent(self, reference: Any) -> Any:
+        is_format_1 = isinstance(reference, str)
+        kind, key, *rest = ("constant", reference) if is_format_1 else reference
+        if kind != "constant":
+            return super()._referent(reference)
+        from deap.gp import MetaEphemeral
+
+        # Each primitive set has its own class of that name.
+        rivals = [cls for cls in reversed(MetaEphemeral.cache.values()) if cls.__name__ == key]
+        if not rivals:
+            raise CheckpointError(f"The checkpoint's trees have a constant {key!r}; yours do not.")
+        return max(rivals, key=lambda cls: (rest == [_range_of(cls)], cls in self._nodes))
+
+
+def _is_plain_object(value: Any) -> bool:
+    return (
+        hasattr(value, "__dict__") and not callable(value) and type(value).__module__ != "builtins"
+    )
+
+
+def _range_of(constant: Any) -> str:
+    return short_digest([outline(constant.func), getattr(constant.ret, "__name__", "")])
+
+
+def _trees(individuals: Sequence[Any]) -> list[Any]:
+    parts = [part for one in individuals if isinstance(one, list) for part in (one, *one)]
+    return list(filter(is_tree, parts))
+
+
+def load_format_1(groups: State, model: Any, storage: Storage) -> State:
+    """Rebuild the individuals that 1.0.0 saved without their class, which `model` supplies."""
+    loaded = {name: saved and _load(saved, model, storage) for name, saved in groups.items()}
+    return loaded | {"best": next(iter(loaded["best"]), None), "state": {}, "originals": []}
+
+
+def _load(saved: State, model: Any, storage: Storage) -> list[Any]:
+    if "pickle" in saved:
+        individuals = [
+            content if attributes is None else _rebuilt(model, content, attributes)
+            for content, attributes in storage.unpickled(saved["pickle"].tobytes())
+        ]
+    else:
+        genes = saved["genes"]
+        individuals = [
+            _refilled(model, row) for row in (genes if isinstance(genes, list) else genes.tolist())
+        ]
+        for individual, extras in zip(individuals, saved["attributes"], strict=True):
+            for name, value in extras.items():
+                setattr(individual, name, _refilled(getattr(model, name, None), value))
+    for individual, weighted in zip(individuals, saved["fitness"], strict=True):
+        individual.fitness.wvalues = weighted
+    return individuals
+
+
+def _rebuilt(model: Any, content: list[Any], attributes: State) -> Any:
+    overwrite(individual := clone(model), content)
+    vars(individual).update(attributes)
+    return individual
+
+
+def _refilled(model: Any, content: Any) -> Any:
+    if not isinstance(content, list) or not isinstance(model, (list, array.array, np.ndarray)):
+        return content
+    copy = clone(model)
+    if isinstance(copy, np.ndarray):
+        resized = np.array(content, dtype=copy.dtype).view(type(copy))
+        getattr(resized, "__dict__", {}).update(getattr(copy, "__dict__", {}))
+        return resized
+    overwrite(copy, content)
+    return copy
