@@ -15,7 +15,7 @@ _HOMES = {
     "deap_ext.components.context": "Context",
     "deap_ext.components.from_deap": "from_deap",
     "deap_ext.components.kinds": "Algorithm Controller Crossover Encoding Initializer Injector "
-    "Mutation Preset Problem Selection Survival",
+    "Mutation Observer Preset Problem Selection Survival",
     "deap_ext.components.tags": "saved_as",
     "deap_ext.errors": "CheckpointError PluginError PluginWarning",
     "deap_ext.space.population": "Population",
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
         Initializer,
         Injector,
         Mutation,
+        Observer,
         Preset,
         Problem,
         Selection,
@@ -77,7 +78,7 @@ else:
         return sorted({*globals(), *__all__})
 
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 __all__ = [
     "Algorithm",
@@ -99,6 +100,7 @@ __all__ = [
     "Injector",
     "Integer",
     "Mutation",
+    "Observer",
     "Optimizer",
     "Permutation",
     "PluginError",

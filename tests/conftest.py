@@ -1,4 +1,5 @@
 import os
+import random
 import subprocess
 import sys
 import warnings
@@ -45,3 +46,28 @@ def control():
 @pytest.fixture
 def saving(tmp_path):
     return {"checkpoint": tmp_path / "run", "resume": True, "seed": 1}
+
+
+MODEL = """
+from helper import CENTRE
+def f(x):
+    print("chatter")
+    return ((x - CENTRE) ** 2).sum()
+def hill(x):
+    return -((x - CENTRE) ** 2).sum(axis=1)
+def g(x):
+    return x[0] - 0.5
+def broken(x):
+    return 1 / 0
+"""
+
+
+@pytest.fixture
+def model(tmp_path):
+    (tmp_path / "model.py").write_text(MODEL)
+    (tmp_path / "helper.py").write_text("CENTRE = 1.2")
+
+
+@pytest.fixture
+def seeded():
+    random.seed(1)

@@ -5,7 +5,7 @@ import random
 from pathlib import Path
 
 import numpy as np
-from deap import base, benchmarks, creator, tools
+from deap import algorithms, base, benchmarks, creator, tools
 
 import deap_ext
 from deap_ext import testing
@@ -129,3 +129,35 @@ def deaps_toolbox():
 def start(cls=Individual):
     rng = random.Random(0)
     return [cls(rng.random() for _ in range(3)) for _ in range(12)]
+
+
+ROUTES = ["minimize", "pareto", "evolve", "iterate", "islands"]
+
+
+def solve(route, fun, budget, **keywords):
+    """Run a GA of 20 members on any route, and return its result. A front's second goal is x[0]."""
+
+    def with_second(x):
+        returned = fun(x)
+        value, *rest = returned if isinstance(returned, tuple) else (returned,)
+        return value, x[0], *rest
+
+    def step(members, _):
+        return algorithms.varAnd(toolbox.select(members, len(members)), toolbox, 0.8, 0.5)
+
+    if route in ("minimize", "pareto"):
+        name = "ga" if route == "minimize" else "nsga2_ga"
+        settings = {"algorithm": name, "options": {"size": 20}, "max_evals": budget} | keywords
+        if route == "minimize":
+            return deap_ext.minimize(fun, BOX, **settings)
+        return deap_ext.pareto(with_second, BOX, 2, **settings)
+    toolbox, _ = toolbox_with()
+    toolbox.register("evaluate", fun)
+    settings = {"verbose": False, "max_evals": budget} | keywords
+    if route == "iterate":
+        return deap_ext.iterate(step, toolbox.population(n=20), toolbox, **settings)[1].result
+    settings = {"cxpb": 0.8, "mutpb": 0.5, "elite": 1} | settings
+    if route == "islands":
+        islands = [toolbox.population(n=10) for _ in range(2)]
+        return deap_ext.evolve_islands(islands, toolbox, every=3, **settings)[1].result
+    return deap_ext.evolve(toolbox.population(n=20), toolbox, **settings)[1].result

@@ -1,21 +1,28 @@
 """`evolve`, `iterate` and `evolve_islands`: runs over a DEAP toolbox."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
 
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
-from deap_ext.components.draws import Seed
+from deap_ext.components.draws import Seed, read_seed
 from deap_ext.components.generation import Scheme
-from deap_ext.engine.driver import Callback
-from deap_ext.engine.launcher import OnError, launch
-from deap_ext.errors import not_allowed
-from deap_ext.space.arrays import State
+from deap_ext.components.global_random import seed_from_random
+from deap_ext.engine.launcher import launch
+from deap_ext.engine.options import Callback, OnError, RunOptions
+from deap_ext.engine.stopping import Limits
+from deap_ext.errors import not_allowed, whole_number
 from deap_ext.toolbox.runs.archipelago import Archipelago
-from deap_ext.toolbox.runs.breeding import Breeding, plan_of
-from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.archipelago_saving import ArchipelagoSaver
+from deap_ext.toolbox.runs.breeding import Breeding
+from deap_ext.toolbox.runs.description import describe_toolbox
+from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
+from deap_ext.toolbox.runs.evolution import Evolution, Reproduction
+from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
+from deap_ext.toolbox.runs.saving import EvolutionSaver
 from deap_ext.toolbox.runs.stepping import Stepping
 from deap_ext.toolbox.runs.storage import Storage
 
@@ -48,6 +55,7 @@ def evolve(
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
+    observers: Any = (),
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -71,9 +79,18 @@ def evolve(
         allow_pickle: Let the checkpoint hold what is not plain data, such as GP trees.
         progress: Show a progress bar. By default, only on a terminal and if not `verbose`.
     """
-    given = dict(locals())
+    options = RunOptions(
+        limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,
+        seed=seed, constraints=constraints, equality_tolerance=equality_tolerance,
+        noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
+        callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
+        checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+    )  # fmt: skip
     _require_individuals("population", population, 1)
-    return population, _run(partial(Breeding, population, toolbox, given), population, given)
+    breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
+    reproduction = partial(Breeding, breeding, len(population), noisy)
+    loop = LoopOptions(stats, halloffame, state)
+    return population, _run("evolve", population, toolbox, reproduction, loop, options)
 
 
 def iterate(
@@ -99,6 +116,7 @@ def iterate(
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
+    observers: Any = (),
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -116,9 +134,16 @@ def iterate(
         population: The first population. It may be empty, if the step makes its own.
         noisy: Evaluate again whoever the step hands on with an earlier generation's fitness.
     """
-    given = dict(locals())
+    options = RunOptions(
+        limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,
+        seed=seed, constraints=constraints, equality_tolerance=equality_tolerance,
+        noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
+        callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
+        checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+    )  # fmt: skip
     _require_individuals("population", population, 0)
-    return population, _run(partial(Stepping, population, toolbox, given), population, given)
+    reproduction, loop = partial(Stepping, step, options), LoopOptions(stats, halloffame, state)
+    return population, _run("iterate", population, toolbox, reproduction, loop, options)
 
 
 def evolve_islands(
@@ -150,6 +175,7 @@ def evolve_islands(
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
+    observers: Any = (),
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -168,7 +194,28 @@ def evolve_islands(
             entry, a copy of each island's best replaces the next island's worst.
         workers: They run whole islands from one migration to the next, and never change the result.
     """
-    given = dict(locals())
+    options = RunOptions(
+        limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,
+        seed=seed, constraints=constraints, equality_tolerance=equality_tolerance,
+        noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
+        callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
+        checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+    )  # fmt: skip
+    toolboxes, every = _toolboxes_for(populations, toolbox), whole_number("every", every, 1)
+    breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
+    loop = LoopOptions(stats, halloffame, state)
+    storage = Storage(list(chain(*populations)) if checkpoint else [], state or {}, allow_pickle)
+
+    def create(seed: Seed) -> tuple[Archipelago, ArchipelagoSaver]:
+        search = Archipelago(populations, toolboxes, every, breeding, loop, options, _drawn(seed))
+        return search, ArchipelagoSaver(search, storage, checkpoint)
+
+    # The islands have the workers, so the run as a whole evaluates with none.
+    return populations, launch(create, replace(options, workers=1), storage).logbook
+
+
+def _toolboxes_for(populations: Any, toolbox: Any) -> list[Any]:
+    """Check the islands, and return a toolbox for each."""
     if not isinstance(populations, list) or not populations or hasattr(populations[0], "fitness"):
         allowed = "a list of islands, each a list of individuals; for one population, use evolve"
         raise not_allowed("populations", populations, allowed)
@@ -183,10 +230,7 @@ def evolve_islands(
     )
     if len(toolboxes) != len(populations):
         raise not_allowed("toolbox", toolbox, f"one toolbox, or a list of {len(populations)}")
-    for own, members in zip(toolboxes, populations, strict=True):
-        plan_of(own, len(members), given)
-    create = partial(Archipelago, populations, toolboxes, given)
-    return populations, _run(create, list(chain(*populations)), given | {"workers": 1})
+    return toolboxes
 
 
 def _require_individuals(name: str, population: Any, least: int) -> None:
@@ -196,10 +240,24 @@ def _require_individuals(name: str, population: Any, least: int) -> None:
         raise not_allowed(name, population, f"a list of {amount} with a fitness")
 
 
-def _run(create: Callable[[Storage, Seed], Evolution], everyone: list[Any], given: State) -> Any:
-    if not isinstance(given["state"], dict | None):
-        raise not_allowed("state", given["state"], "a dict")
-    is_saved = given["checkpoint"] is not None
-    storage = Storage(everyone * is_saved, given["state"] or {}, given["allow_pickle"])
-    progress = False if given["verbose"] and not given["progress"] else given["progress"]
-    return launch(partial(create, storage), given | {"progress": progress}, storage).logbook
+def _run(
+    name: str,
+    population: list[Any],
+    toolbox: Any,
+    reproduction: Callable[[FitnessEvaluator], Reproduction],
+    loop: LoopOptions,
+    options: RunOptions,
+) -> Any:
+    path = options.checkpoint
+    storage = Storage(population if path else [], loop.state or {}, options.allow_pickle)
+
+    def create(seed: Seed) -> tuple[Evolution, EvolutionSaver]:
+        search = Evolution(population, toolbox, reproduction, loop, options, _drawn(seed))
+        search.describe(name, search.reproduction.options | describe_toolbox(toolbox))
+        return search, EvolutionSaver(search, {"toolbox": toolbox}, storage, path)
+
+    return launch(create, options, storage).logbook
+
+
+def _drawn(seed: Seed) -> int:
+    return read_seed(seed_from_random() if seed is None else seed)

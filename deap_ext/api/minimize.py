@@ -1,19 +1,21 @@
 """`minimize`, `maximize` and `pareto`: optimising a function in one call."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
-from deap_ext.components.draws import Seed
-from deap_ext.engine.driver import Callback
-from deap_ext.engine.front_tally import DEFAULT_KEEP
-from deap_ext.engine.launcher import OnError, launch
+from deap_ext.components.draws import Seed, seed_or_rng
+from deap_ext.engine.front import DEFAULT_KEEP
+from deap_ext.engine.launcher import launch
+from deap_ext.engine.options import Callback, OnError, RunOptions
 from deap_ext.engine.row_search import RowSearch
+from deap_ext.engine.saving import RowSaver
+from deap_ext.engine.stopping import Limits
 from deap_ext.errors import not_allowed
 from deap_ext.registry.building import Spec
 from deap_ext.results.result import Front, Result
-from deap_ext.space.arrays import State
 
 
 def minimize(
@@ -43,6 +45,7 @@ def minimize(
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
+    observers: Any = (),
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -75,20 +78,36 @@ def minimize(
         integrality: One boolean per variable, true for integers.
         noisy: `fun` has random error. The result's `x` is then the best estimate, and its `fun`
             the mean of fresh evaluations there.
-        cache: Remember values, so that a point which comes up again costs no evaluation.
+        cache: Remember values, so that a point which comes up again costs no evaluation. The
+            objective must not change during the run.
         workers: A number of processes (-1: one per core), an Executor, a map or a Dask client.
         batch: How many evaluations can run at once. `auto` then asks for that many at a time.
         on_error: With "skip", a point whose evaluation raises, or kills its worker, ranks last.
         timeout: The seconds after which an evaluation is ended, and its point ranks last.
         callback: Called with the result so far each generation. A true return stops the run.
+            It may be a list of such functions.
+        observers: Components that watch the run, and may end it. Each is a name,
+            `(name, parameters)` or an `Observer`.
         checkpoint: A file to save the run in.
         checkpoint_every: The seconds between saves; 0 saves every generation.
         resume: Continue from `checkpoint` if it exists. With "anyway", also if the objective or a
-            constraint has changed. The best points are then evaluated anew.
+            constraint has changed. The best points are then evaluated anew. With "unchecked", the
+            two evaluations that would notice a change are left out.
         allow_pickle: Let the checkpoint hold what is not plain data. Open only files you trust.
         progress: Show a progress bar. By default, only on a terminal.
     """
-    result: Result = _optimize(dict(locals(), maximize=False))
+    run = RunOptions(
+        limits=Limits(max_evals, max_generations, max_time, target, stall),
+        seed=seed_or_rng(seed, rng), constraints=constraints, noisy=noisy, cache=cache,
+        equality_tolerance=equality_tolerance, workers=workers, on_error=on_error, timeout=timeout,
+        callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
+        checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+    )  # fmt: skip
+    search = partial(
+        RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
+        integrality=integrality, batch=batch, maximize=False,
+    )  # fmt: skip
+    result: Result = _optimize(search, fun, args, vectorized, run)
     return result
 
 
@@ -119,6 +138,7 @@ def maximize(
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
+    observers: Any = (),
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -126,7 +146,18 @@ def maximize(
     progress: bool | None = None,
 ) -> Result:
     """Find the point within `bounds` where `fun` is largest. The arguments are `minimize`'s."""
-    result: Result = _optimize(dict(locals(), maximize=True))
+    run = RunOptions(
+        limits=Limits(max_evals, max_generations, max_time, target, stall),
+        seed=seed_or_rng(seed, rng), constraints=constraints, noisy=noisy, cache=cache,
+        equality_tolerance=equality_tolerance, workers=workers, on_error=on_error, timeout=timeout,
+        callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
+        checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+    )  # fmt: skip
+    search = partial(
+        RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
+        integrality=integrality, batch=batch, maximize=True,
+    )  # fmt: skip
+    result: Result = _optimize(search, fun, args, vectorized, run)
     return result
 
 
@@ -158,6 +189,7 @@ def pareto(
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
+    observers: Any = (),
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -178,16 +210,29 @@ def pareto(
     """
     if objectives is None:
         raise not_allowed("objectives", objectives, 'a count, or a list of "min" and "max"')
-    front: Front = _optimize(dict(locals(), maximize=False))
+    run = RunOptions(
+        limits=Limits(max_evals, max_generations, max_time, None, stall),
+        seed=seed_or_rng(seed, rng), constraints=constraints, noisy=noisy, cache=cache,
+        equality_tolerance=equality_tolerance, workers=workers, on_error=on_error, timeout=timeout,
+        callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
+        checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+    )  # fmt: skip
+    search = partial(
+        RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
+        integrality=integrality, batch=batch, maximize=False, objectives=objectives, keep=keep,
+    )  # fmt: skip
+    front: Front = _optimize(search, fun, args, vectorized, run)
     return front
 
 
-def _optimize(given: State) -> Any:
-    def create(seed: Seed) -> RowSearch:
-        names = ("algorithm", "options", "x0", "f0", "integrality", "noisy", "batch", "maximize")
-        own = {name: given[name] for name in (*names, "objectives", "keep") if name in given}
-        search = RowSearch(given["bounds"], seed=seed, **own)
+def _optimize(
+    make: partial[RowSearch], fun: Any, args: Any, vectorized: bool, options: RunOptions
+) -> Any:
+    def create(seed: Seed) -> tuple[RowSearch, RowSaver]:
+        search = make(seed=seed, noisy=options.noisy, cache=options.cache)
         search.settings["written by"] = "pareto" if search.seeks_front else "minimize"
-        return search
+        lacks_batch = options.workers != 1 and make.keywords["batch"] is None
+        search.set_objective(fun, args, vectorized, lacks_batch)
+        return search, RowSaver(search)
 
-    return launch(create, given)
+    return launch(create, options)

@@ -9,9 +9,10 @@ from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, read_path
 from deap_ext.components.draws import Seed, seed_or_rng
 from deap_ext.engine.constraints import is_truth
-from deap_ext.engine.front_tally import DEFAULT_KEEP
-from deap_ext.engine.launcher import resume
+from deap_ext.engine.front import DEFAULT_KEEP
+from deap_ext.engine.resuming import restore
 from deap_ext.engine.row_search import RowSearch
+from deap_ext.engine.saving import RowSaver
 from deap_ext.engine.values import read_values
 from deap_ext.errors import CheckpointError, not_allowed
 from deap_ext.registry.building import Spec
@@ -113,7 +114,7 @@ class Optimizer:
                     f"{file.path} exists, and is not a deap-ext checkpoint of an Optimizer. "
                     "The file is left as it is."
                 )
-        file.write(self._search.dump() | {"most at once": self._most_at_once})
+        file.write(RowSaver(self._search).dump() | {"most at once": self._most_at_once})
 
     @classmethod
     def load(
@@ -151,6 +152,6 @@ class Optimizer:
             options=options if algorithm is None or isinstance(algorithm, (str, type)) else None,
             **given,
         )
-        resume(optimizer._search, file, saved)
+        restore(optimizer._search, RowSaver(optimizer._search), file, saved)
         optimizer._most_at_once = saved.get("most at once")
         return optimizer

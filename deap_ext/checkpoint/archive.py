@@ -15,7 +15,7 @@ from deap_ext.errors import show
 from deap_ext.space.arrays import State
 
 FORMAT = "deap-ext checkpoint"
-VERSION = 3
+VERSION = 4
 DOCUMENT = "checkpoint.json"
 
 

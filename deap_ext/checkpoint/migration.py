@@ -1,5 +1,7 @@
 """What older formats hold, in today's form."""
 
+import re
+
 import numpy as np
 
 from deap_ext.components.environment import MUTANTS, Attempt, History
@@ -18,7 +20,7 @@ TAGS_OF_OLD_NAMES = {
     "deap_ext_auto.cma_es:Search": "auto.cma_run",
     "deap_ext_auto.cma_es:Regimes": "auto.cma_es",
     "deap_ext_auto.covariance:Covariance": "auto.covariance",
-    "deap_ext_auto.branch:Descent": "auto.branch",
+    "deap_ext_auto.descent:Descent": "auto.descent",
     "deap_ext_auto.differential:Differential": "auto.differential",
     "deap_ext_auto.elite_de:Search": "auto.de_run",
     "deap_ext_auto.frame:Frame": "auto.frame",
@@ -43,7 +45,28 @@ TAGS_OF_OLD_NAMES = {
 def migrate(content: State, version: int) -> State:
     if version == 1:
         content = _from_format_1(content)
-    return _from_format_2(content) if version <= 2 else content
+    if version <= 2:
+        content = _from_format_2(content)
+    return _from_format_3(content) if version <= 3 else content
+
+
+def _from_format_3(saved: State) -> State:
+    saved["given"] = {}
+    for i, function in enumerate(saved.pop("functions", None) or ()):
+        for name, digest in function.get("variables", {}).items():
+            if name not in function["changing"] and (i == 0) == name.startswith("args["):
+                saved["given"][f"constraints[{i - 1}]'s {name}" if i else name] = digest
+    islands = saved.get("islands", {}).get("states", ())
+    for search in filter(None, (saved, saved.get("installed"), *islands)):
+        tally = search["tally"]
+        tally["event_is_due"] = tally.pop("callback_is_due", False)
+        if front := tally.pop("archive", None) or search.get("front"):
+            ideal = tally.pop("ideal", np.fmin.reduce(front["objectives"], initial=np.nan))
+            search["front"] = front | {"ideal": ideal, "reference": tally.pop("reference", None)}
+        if operators := search.get("operators"):  # a generator whose method is an entry
+            kept = operators["kept"].items()
+            operators["kept"] = {re.sub(r": ( \(\d+\))?$", ": rng", k): v for k, v in kept}
+    return saved
 
 
 def _from_format_2(saved: State) -> State:

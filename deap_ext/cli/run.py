@@ -81,6 +81,13 @@ def run(
     resume_anyway: Annotated[
         bool, typer.Option("--resume-anyway", help="Continue it, though the function has changed.")
     ] = False,
+    resume_unchecked: Annotated[
+        bool, typer.Option("--resume-unchecked", help="Continue it, with no trial evaluations.")
+    ] = False,
+    observe: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[,KEY=VALUE]", help="An observer of the run; repeatable."),
+    ] = None,
     allow_pickle: Annotated[
         bool, typer.Option("--allow-pickle", help="Let the checkpoint hold any object.")
     ] = False,
@@ -104,6 +111,10 @@ def run(
     )
     algorithm, options = parsing.split_settings(algorithm)
     options |= parsing.read_settings(settings)
+    observers = [parsing.split_settings(text) for text in observe or ()]
+    if resume_anyway and resume_unchecked:
+        raise ValueError("Give --resume-anyway or --resume-unchecked, not both.")
+    resuming = "anyway" if resume_anyway else "unchecked" if resume_unchecked else resume
     load, interruption = Loader(for_workers=workers != 1 or scheduler is not None), None
     # What the user's code prints must not mix with the JSON.
     with redirect_stdout(sys.stderr if as_json else sys.stdout), protecting_inputs(outputs):
@@ -130,7 +141,7 @@ def run(
                     max_evals=max_evals, max_generations=max_generations, max_time=max_time,
                     target=target, stall=stall, noisy=noisy, workers=pool, progress=progress,
                     checkpoint=saved_in, checkpoint_every=checkpoint_every,
-                    resume="anyway" if resume_anyway else resume, allow_pickle=allow_pickle,
+                    resume=resuming, allow_pickle=allow_pickle, observers=observers,
                     on_error=on_error, timeout=timeout, batch=batch, cache=cache,
                     equality_tolerance=equality_tolerance, **extras,
                 )  # fmt: skip

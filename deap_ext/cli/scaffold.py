@@ -41,7 +41,7 @@ def write_plugin(folder: Path, kind: str, acts_on: str) -> tuple[str, Path]:
     words = {
         "name": name,
         "kind": kind,
-        "release": "1.2" if kind == "fuzzy" else "1.0",
+        "release": {"fuzzy": "1.2", "observer": "1.3"}.get(kind, "1.0"),
         "package": _PREFIX + name,
         "distribution": (_PREFIX + name).replace("_", "-"),
         "Class": name.title().replace("_", "").removesuffix(kind.title()) + kind.title(),
@@ -94,9 +94,10 @@ def _use(kind: str, name: str) -> str:
     """Return the lines of a test that name a problem and an algorithm, one of which uses `name`."""
     kind = {"preset": "algorithm", "fuzzy": "controller"}.get(kind, kind)
     problem = name if kind == "problem" else "sphere"
-    options = "" if kind in ("problem", "algorithm") else f', {kind}="{name}"'
+    options = "" if kind in ("problem", "algorithm", "observer") else f', {kind}="{name}"'
     algorithm = name if kind == "algorithm" else "ga"
     return (
         f'problem = deap_ext.create("{problem}")\n'
-        f'    algorithm = deap_ext.create("{algorithm}"{options})'
+        f'    algorithm = deap_ext.create("{algorithm}"{options})\n'
+        f"    observers = {[name] if kind == 'observer' else []}".replace("'", '"')
     )

@@ -1,6 +1,7 @@
 """`compare`: algorithms against problems, over seeds."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -9,9 +10,9 @@ from deap_ext.api.optimizer import Optimizer
 from deap_ext.comparison.report import Comparison
 from deap_ext.comparison.trial import Case, Job, Trial, Trials, target_of
 from deap_ext.components.component import Component
+from deap_ext.engine.built_in_observers import ProgressBar, wants_progress
 from deap_ext.engine.constraints import read_constraints
 from deap_ext.engine.interrupts import INTERRUPTIONS, Interrupts
-from deap_ext.engine.progress import progress_bar, wants_progress
 from deap_ext.engine.stopping import Limits
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
 from deap_ext.registry.building import build, label
@@ -107,17 +108,18 @@ def _run(plan: Trials, jobs: list[Job], workers: Any, shown: bool) -> Comparison
 
     def receive(i: int, trials: list[Trial]) -> None:
         finished.update(enumerate(trials, i))
-        update()
+        if shown:
+            bar.generation_finished()
 
     def comparison() -> Comparison:
         return Comparison(plan, [finished[i] for i in sorted(finished)])
 
+    bar = ProgressBar(title="compare", report=report)
     try:
-        with (
-            Interrupts(),
-            open_workers(workers, plan) as dispatcher,
-            progress_bar(shown, "compare", report) as update,
-        ):
+        with Interrupts(), open_workers(workers, plan) as dispatcher, ExitStack() as ending:
+            if shown:
+                bar.run_started()
+                ending.callback(bar.run_finished)
             if dispatcher is not None:
                 dispatcher.run(jobs, lambda i, answer: receive(i, answer.results))
             else:
@@ -201,7 +203,7 @@ def _limits(case: Case, max_evals: Any, max_generations: Any, tolerance: float) 
         space = Space(around_start(case.bounds, case.keywords.get("x0")))
         read_constraints(case.keywords.get("constraints"), space)
         dim = space.dim
-    limits = Limits.read(dim, max_evals=max_evals, max_generations=max_generations)
+    limits = Limits(max_evals, max_generations).completed(dim)
     return {
         "max_evals": limits.max_evals,
         "max_generations": limits.max_generations,

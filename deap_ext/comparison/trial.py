@@ -2,8 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ import numpy as np
 from deap_ext.api.minimize import maximize, minimize, pareto
 from deap_ext.components.global_random import GlobalRandom, seed_globals
 from deap_ext.components.kinds import Problem
-from deap_ext.engine.driver import read_callback
-from deap_ext.engine.launcher import watcher
+from deap_ext.engine.events import BuiltIn, read_observers
+from deap_ext.engine.launcher import adjust_options
+from deap_ext.engine.options import RunOptions
 from deap_ext.engine.search import Search
 from deap_ext.errors import not_allowed
 from deap_ext.results.result import Front
@@ -105,15 +105,15 @@ class Trials:
     def run(self, problem: str, algorithm: str, seed: int) -> Trial:
         case, limits, runner = self.cases[problem], self.limits[problem], self.algorithms[algorithm]
         given = {"seed": seed} | ({"max_evals": limits["max_evals"]} if limits["max_evals"] else {})
-        watch = _Watch(algorithm, given, limits["max_generations"], case.optimum, self.tolerance)
-        token = watcher.set(watch)
+        watch = _TrialRun(algorithm, given, limits["max_generations"], case.optimum, self.tolerance)
+        token = adjust_options.set(watch.adjust)
         try:
             if case.fun is None:
                 _call_seeded(algorithm, runner, given)
             else:
                 case.solve(algorithm=runner, **given)
         finally:
-            watcher.reset(token)
+            adjust_options.reset(token)
         return watch.trial(problem, seed)
 
 
@@ -126,7 +126,7 @@ def _call_seeded(label: str, function: Callable[..., Any], given: State) -> None
             f"{label} cannot be called with {given}: {error}. {_PASS_THEM_ON}"
         ) from None
     rng = np.random.default_rng([given["seed"], 1])  # not the stream of the run itself
-    with GlobalRandom() as loan, loan.turn(interruptible=True):
+    with GlobalRandom() as own, own.in_use(interruptible=True):
         seed_globals(rng)
         token = scope.set(Scope(Lineage(None), rng))
         try:
@@ -135,8 +135,31 @@ def _call_seeded(label: str, function: Callable[..., Any], given: State) -> None
             scope.reset(token)
 
 
-class _Watch:
-    """Finds the run that got a trial's seed and budget, sets its goal, and keeps its result."""
+class _Keeper(BuiltIn):
+    """Keeps a run's result."""
+
+    def run_finished(self, result: Any) -> None:
+        self.result = result
+
+
+class _FrontKeeper(_Keeper):
+    """Also keeps the front, each time that the evaluations have doubled."""
+
+    def run_started(self) -> None:
+        self.fronts: list[tuple[int, Array]] = []
+
+    def generation_finished(self, result: Any) -> None:
+        if not self.fronts or result.nfev >= 2 * self.fronts[-1][0]:
+            self.keep_front(result)
+
+    def keep_front(self, result: Any) -> None:
+        if isinstance(result, Front):
+            table = result.fun * result._signs
+            self.fronts.append((result.nfev, table[np.isfinite(table).all(axis=1)]))
+
+
+class _TrialRun:
+    """Finds the run that got a trial's seed and budget, and gives it its goal and an observer."""
 
     def __init__(
         self,
@@ -149,42 +172,39 @@ class _Watch:
         self._label, self._given, self._generations = label, given, generations
         self._optimum, self._tolerance = optimum, tolerance
         self._search: Search | None = None
-        self._result: Any = None
-        self._fronts: list[tuple[int, Array]] = []
+        self._keeper: Any = None
 
-    def adjust(self, search: Search, given: State) -> State | None:
-        is_mine = all(
-            type(given[key]) is int and given[key] == value for key, value in self._given.items()
+    def adjust(self, options: RunOptions, search: Search) -> RunOptions:
+        limits, theirs = (
+            options.limits,
+            {"seed": options.seed, "max_evals": options.limits.max_evals},
         )
-        if is_mine and self._result is not None:
+        is_mine = all(
+            type(theirs[key]) is int and theirs[key] == v for key, v in self._given.items()
+        )
+        if is_mine and hasattr(self._keeper, "result"):
             raise ValueError(
                 f"{self._label} passes its keywords on to two runs, which would be two budgets."
             )
         if not is_mine or self._search is not None:
-            return None
-        self._search, search.verbose, changes = search, False, dict[str, Any](progress=False)
-        if self._generations is not None:
-            key = "ngen" if "ngen" in given else "max_generations"
-            changes[key] = min(
-                self._generations, self._generations if given[key] is None else given[key]
-            )
+            return options
+        self._search, self._keeper = search, _FrontKeeper() if search.seeks_front else _Keeper()
+        caps = [one for one in (self._generations, limits.max_generations) if one is not None]
+        limits = replace(limits, max_generations=min(caps, default=None))
         if self._optimum is not None:
             if search.seeks_front:
                 raise not_allowed("optimum", self._optimum, "left out with several objectives")
-            changes["target"] = target_of(self._optimum, self._tolerance, search.tally.maximize)
-        if search.seeks_front:
-            changes["callback"] = partial(self._after_generation, read_callback(given["callback"]))
-        return given | changes
-
-    def finish(self, result: Any) -> None:
-        self._result = result
+            target = target_of(self._optimum, self._tolerance, search.status.maximize)
+            limits = replace(limits, target=target)
+        observers = [*read_observers(options.observers), self._keeper]
+        return replace(options, limits=limits, observers=observers, progress=False, verbose=False)
 
     def trial(self, problem: str, seed: int) -> Trial:
-        result, search = self._result, self._search
+        result, search = getattr(self._keeper, "result", None), self._search
         if result is None or search is None:
             raise ValueError(f"{self._label} started no run with {self._given}. {_PASS_THEM_ON}")
         if is_front := isinstance(result, Front):
-            self._note_front()
+            self._keeper.keep_front(result)
         return Trial(
             problem,
             self._label,
@@ -194,20 +214,10 @@ class _Watch:
             solved=self._optimum is not None and result.success,
             nfev=result.nfev,
             nit=result.nit,
-            trace=_trace([] if is_front else result._log()),
-            fronts=self._fronts,
-            maximize=search.tally.maximize and not is_front,
+            trace=_trace([] if is_front else result.generations()),
+            fronts=self._keeper.fronts if is_front else (),
+            maximize=search.status.maximize and not is_front,
         )
-
-    def _after_generation(self, users_own: Any, so_far: Any) -> bool:
-        if not self._fronts or so_far.nfev >= 2 * self._fronts[-1][0]:
-            self._note_front()
-        return bool(users_own and users_own(so_far))
-
-    def _note_front(self) -> None:
-        if self._search is not None and (archive := self._search.archive()) is not None:
-            table = archive.front()[1]
-            self._fronts.append((self._search.tally.nfev, table[np.isfinite(table).all(axis=1)]))
 
 
 def target_of(optimum: float | None, tolerance: float, maximize: bool) -> float | None:

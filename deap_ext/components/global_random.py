@@ -1,4 +1,4 @@
-"""Lending `random` and `numpy.random`, which DEAP's operators draw from, to one run at a time."""
+"""Giving each run its own state of the global generators, which DEAP's operators draw from."""
 
 import os
 import random
@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from deap_ext.components.dask_threads import keep_dask_off
+from deap_ext.components.dask_threads import dask_kept_off_random
 
 GlobalState: TypeAlias = tuple[Any, Any]
 GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random.__self__}  # type: ignore[attr-defined]
@@ -29,67 +29,66 @@ def set_global_state(state: GlobalState) -> None:
 
 
 def seed_globals(rng: "np.random.Generator") -> None:
-    keep_dask_off(GLOBAL_GENERATORS["random"])
     random.seed(int(rng.integers(2**63)))
     np.random.seed(rng.integers(2**32, size=2))
 
 
 class GlobalRandom:
-    """One borrower's state of the global generators. Threads take turns at them.
+    """One run's own state of `random` and `numpy.random`. Threads take turns to use them.
 
-    The state stays in place between turns until another borrower needs the generators, so a run
+    The state stays in place between turns until another run needs the generators, so a run
     that is alone in its process pays for no swapping.
     """
 
     def __init__(self) -> None:
         self._state: GlobalState | None = None
-        self._lender = self
+        self._outer = self
 
     def __enter__(self) -> "GlobalRandom":
-        self._lender = _current_loan()
-        with self._lender.turn():
-            self._state = self._lender._state = global_state()
-            _lock.holder = self  # so that even a draw outside any turn is not the lender's
-        _thread.loan = self
+        self._outer = _current()
+        with self._outer.in_use():
+            self._state = self._outer._state = global_state()
+            _lock.holder = self  # so that even a draw outside any turn is not the outer one's
+        _thread.current = self
         return self
 
     def __exit__(self, *_: object) -> None:
-        _thread.loan = self._lender
-        with self._lender.turn():
+        _thread.current = self._outer
+        with self._outer.in_use():
             pass
 
-    def turn(self, interruptible: bool = False) -> "_Turn":
-        """Hold the lock on the global generators, with this borrower's state in them.
+    def in_use(self, interruptible: bool = False) -> "_Hold":
+        """Hold the lock on the global generators, with this state in them.
 
         With `interruptible`, another thread may take the lock after waiting a few seconds.
         """
-        return _Turn(self, interruptible)
+        return _Hold(self, interruptible)
 
 
-class _Turn:
-    def __init__(self, loan: GlobalRandom, interruptible: bool) -> None:
-        self._loan, self._interruptible = loan, interruptible
+class _Hold:
+    def __init__(self, owner: GlobalRandom, interruptible: bool) -> None:
+        self._owner, self._interruptible = owner, interruptible
         self._me, self._lock = threading.get_ident(), _lock
 
     def __enter__(self) -> None:
-        me, lock, loan = self._me, self._lock, self._loan
+        me, lock, owner = self._me, self._lock, self._owner
         with lock.guard:
             while lock.thread not in (None, me):
                 lock.is_contended = True
                 if not lock.free.wait(_SECONDS_OF_PATIENCE) and lock.interruptible:
                     break
-            self._outer = (me, lock.interruptible) if lock.thread == me else (None, False)
+            self._before = (me, lock.interruptible) if lock.thread == me else (None, False)
             lock.thread, lock.interruptible = me, self._interruptible
-            if lock.holder is not loan:
-                lock.holder._state, lock.holder = global_state(), loan
-                assert loan._state is not None
-                set_global_state(loan._state)
+            if lock.holder is not owner:
+                lock.holder._state, lock.holder = global_state(), owner
+                assert owner._state is not None
+                set_global_state(owner._state)
 
     def __exit__(self, *_: object) -> None:
         lock = self._lock
         with lock.guard:
             if lock.thread == self._me:
-                lock.thread, lock.interruptible = self._outer
+                lock.thread, lock.interruptible = self._before
                 if lock.is_contended:
                     lock.free.notify()
 
@@ -111,9 +110,9 @@ _lock = _Lock(_callers)
 _thread = threading.local()
 
 
-def _current_loan() -> GlobalRandom:
-    loan: GlobalRandom = getattr(_thread, "loan", _callers)
-    return loan
+def _current() -> GlobalRandom:
+    owner: GlobalRandom = getattr(_thread, "current", _callers)
+    return owner
 
 
 def _forget_other_threads() -> None:
@@ -128,7 +127,7 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def borrowed_globals(rng: "np.random.Generator | None" = None) -> Iterator[None]:
     """Seed the global generators from `rng`, and put the caller's state back afterwards."""
-    with _current_loan().turn():
+    with _current().in_use(), dask_kept_off_random():
         callers = global_state()
         try:
             if rng is not None:
@@ -140,5 +139,5 @@ def borrowed_globals(rng: "np.random.Generator | None" = None) -> Iterator[None]
 
 def seed_from_random() -> int:
     """Draw a seed from the caller's `random`, whichever run has borrowed it."""
-    with _current_loan().turn():
+    with _current().in_use():
         return random.getrandbits(53)

@@ -211,6 +211,31 @@ class Algorithm(Component):
         return context.rng.uniform(context.low, context.up, (n, len(context.low)))
 
 
+class Observer(Component):
+    """Watches a run, and may end it. It never changes the search.
+
+    It has a method for each event that it wants, with any of these arguments, and `context`:
+
+    - `run_started(settings, resumed)` comes before the first evaluation.
+    - `generation_finished(population, row, result)` comes after each generation. A string that it
+      returns ends the run as a success, and is its message.
+    - `run_finished(result)` comes last, also after Ctrl-C or an error.
+
+    A checkpoint saves `context.state`. Keep an open file or a connection in an attribute.
+    """
+
+    kind = "observer"
+    needs_history = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_parameter = name in type(self).model_fields
+        is_declared = is_parameter or name in self.__private_attributes__
+        (super().__setattr__ if is_declared else vars(self).__setitem__)(name, value)
+
+    def __iter__(self) -> Any:
+        return ((name, getattr(self, name)) for name in type(self).model_fields)
+
+
 class Preset(Component):
     """Another algorithm, named in `base`, with `options` already set."""
 
@@ -272,6 +297,6 @@ KINDS: dict[str, type[Component]] = {
     cls.kind: cls
     for cls in (
         Algorithm, Initializer, Selection, Survival, Crossover, Mutation,
-        Injector, Controller, Encoding, Problem,
+        Injector, Controller, Encoding, Problem, Observer,
     )
 }  # fmt: skip

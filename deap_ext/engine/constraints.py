@@ -37,6 +37,7 @@ class Constraint:
     up: Array
     guarding: Mask | None = None
     matrix: Array | None = None  # if the function is linear
+    args: tuple[Any, ...] = ()  # of a constraint in SciPy's dict form
 
     def values(self, x: Any, n: int | None = None) -> Array:
         """Return a row of the function's values for one point, or for each of `n` rows."""
@@ -146,7 +147,8 @@ def _read_dict(name: str, given: Mapping[str, Any]) -> Constraint:
     args = given.get("args", ())
     if len(args := tuple(args) if isinstance(args, (tuple, list)) else (args,)):
         function = partial(_with_args, function, args)
-    return _between(name, function, 0.0, 0.0 if kind == "eq" else np.inf, False)  # ineq is >= 0
+    up = 0.0 if kind == "eq" else np.inf  # ineq is >= 0
+    return replace(_between(name, function, 0.0, up, False), args=args)
 
 
 def _between(name: str, function: Any, lb: Any, ub: Any, guarding: Any) -> Constraint:

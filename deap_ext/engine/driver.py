@@ -1,135 +1,106 @@
-"""The one loop behind every run: stopping, callbacks, progress, signals and checkpoints."""
+"""The one loop behind every run: stopping, events, signals and saves."""
 
-import inspect
 import time
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from deap_ext.checkpoint.checkpointer import Checkpointer
+from deap_ext.engine.events import Abort, Observers
 from deap_ext.engine.interrupts import INTERRUPTIONS, Interrupts
-from deap_ext.engine.progress import progress_bar, wants_progress
 from deap_ext.engine.search import Search
 from deap_ext.engine.stopping import Limits
-from deap_ext.errors import not_allowed
-
-Callback: TypeAlias = Callable[..., object]
 
 
 class Driver:
     def __init__(
-        self,
-        limits: Limits,
-        callback: Callback | None,
-        progress: bool | None,
-        checkpointer: Checkpointer,
+        self, search: Search, limits: Limits, observers: Observers, checkpointer: Checkpointer
     ) -> None:
-        self._limits, self._checkpointer = limits, checkpointer
-        self._stops, self._shown = read_callback(callback), wants_progress(progress)
-        self._whole = True  # whether the search's state is fit to be saved
+        self._search, self._status, self._limits = search, search.status, limits
+        self._observers, self._checkpointer = observers, checkpointer
+        self._interrupts = Interrupts()
 
-    def run(self, search: Search) -> Any:
-        tally = search.tally
-
-        def report() -> tuple[float, str]:
-            return self._limits.share_used(tally), f"{tally.status()}, {tally.nfev:,} evals"
-
-        with Interrupts() as interrupts:
+    def run(self, resumed: bool) -> Any:
+        """Run to the end, and return the result."""
+        with self._interrupts:
             try:
-                with progress_bar(self._shown, search.provenance["algorithm"], report) as update:
-                    success, message = self._loop(search, interrupts, update)
-                    left = self._limits.left(tally)
-                    search.conclude(left, left is None and self._limits.max_time is None)
-                self._unbroken(lambda: self._checkpointer.save(search.dump), interrupts)
-                interrupts.release()
+                self._observers.run_started(resumed)
+                success, message = self._loop()
+                self._search.conclude()
+                self._unbroken(self._checkpointer.save)
+                self._interrupts.release()
             except BaseException as error:
-                interrupts.hold()
-                self._rescue(search, error)
+                self._interrupts.hold()
+                self._rescue(error)
                 raise
-        if tally.unlogged:
-            search.abandon()
-        return search.result(success, message)
+        if self._status.unlogged:
+            self._search.log_partial_generation()
+        result = self._result(success, message)
+        self._observers.run_finished(lambda: result)
+        return result
 
-    def _loop(
-        self, search: Search, interrupts: Interrupts, update: Callable[[], None]
-    ) -> tuple[bool, str]:
-        tally = search.tally
-        start = time.monotonic() - tally.seconds
+    def advance(self) -> None:
+        """Only take the steps, as far as the limits allow. An island is run in this way."""
+        with self._interrupts:
+            self._loop()
+
+    def _loop(self) -> tuple[bool, str]:
+        search, status, interrupts = self._search, self._status, self._interrupts
+        start = time.monotonic() - status.seconds
+        is_observed = self._observers.listen_to("generation_finished")
         while True:
-            if tally.callback_is_due:
-                tally.callback_is_due = False
-                if self._stops and self._stops(tally.result(False, "Running.", search.provenance)):
-                    return False, "The callback stopped the run."
-            if verdict := self._limits.verdict(tally, between := not search.under_way):
+            if status.event_is_due:
+                status.event_is_due = False
+                if message := self._observers.generation_finished():
+                    return not isinstance(message, Abort), str(message)
+            if verdict := self._limits.verdict(status, between := not search.under_way):
                 return verdict
             if between:
-                self._unbroken(search.propose, interrupts)
+                self._unbroken(search.propose)
             try:
                 interrupts.release()
                 search.evaluate(search.evaluator.left)
             finally:
                 interrupts.hold()
-                complete = search.absorb()
-                tally.seconds = time.monotonic() - start
-            if complete:
-                self._unbroken(search.accept, interrupts)
-                tally.callback_is_due = self._stops is not None
-                self._checkpointer.save_if_due(search.dump, interrupts.arrived())
+                is_complete = search.collect_values()
+                status.seconds = time.monotonic() - start
+            if is_complete:
+                self._unbroken(search.finish_generation)
+                status.event_is_due = is_observed
+                self._checkpointer.save_if_due(interrupts.arrived())
             interrupts.release()
-            update()
 
-    def _unbroken(self, step: Callable[[], None], interrupts: Interrupts) -> None:
-        interrupts.hold()
-        self._whole = False
+    def _unbroken(self, step: Callable[[], None]) -> None:
+        """Take a step during which signals wait, and after whose failure nothing is saved."""
+        self._interrupts.hold()
+        self._status.is_consistent = False
         step()
-        self._whole = True
+        self._status.is_consistent = True
 
-    def _rescue(self, search: Search, error: BaseException) -> None:
+    def _result(self, success: bool, message: str) -> Any:
+        self._status.note_progress()
+        result = self._status.result(success, message)
+        if self._status.trace is not None:  # a toolbox's run returns the logbook
+            self._status.logbook.result = result
+        return result
+
+    def _rescue(self, error: BaseException) -> None:
         """Save what can be saved, and hand the best point to whoever catches an interruption."""
-        tally = search.tally
-        if not tally.nfev:
-            return
-        saved = False
-        if self._whole:
+        status, is_saved = self._status, False
+        if status.nfev and status.is_consistent:
             try:
-                self._checkpointer.save(search.dump)
-                saved = True
+                self._checkpointer.save()
+                is_saved = True
             except Exception as failure:
                 error.add_note(f"The last save failed too: {failure}")
-        if isinstance(error, INTERRUPTIONS):
-            search.settle()
-            result = search.result(False, "Interrupted.")
-            vars(error).update(result=result, saved=saved)
-            error.add_note(f"So far: {tally.status()}. This exception's `result` holds the rest.")
-
-
-_ALLOWED = "a function of one argument, the result so far"
-
-
-def read_callback(callback: Callback | None) -> Callable[[Any], bool] | None:
-    """Return a function of the result so far that says whether to stop."""
-    if callback is None:
-        return None
-    if not callable(callback):
-        raise not_allowed("callback", callback, _ALLOWED)
-    by_keyword = not _takes(callback, None)
-    if by_keyword and not _takes(callback, intermediate_result=None):
-        older = " (SciPy's older callback(xk, convergence) is not supported)"
-        raise not_allowed("callback", callback, _ALLOWED + older)
-
-    def stops(result: Any) -> bool:
+        is_interruption = isinstance(error, INTERRUPTIONS)
+        message = "Interrupted." if is_interruption else f"Ended by {error!r}."
+        if status.nfev and is_interruption:
+            self._search.update_best()
+            vars(error).update(result=self._result(False, message), saved=is_saved)
+            error.add_note(
+                f"So far: {status.headline()}. This exception's `result` holds the rest."
+            )
         try:
-            return bool(callback(intermediate_result=result) if by_keyword else callback(result))
-        except StopIteration:
-            return True
-
-    return stops
-
-
-def _takes(function: Callback, *arguments: Any, **keywords: Any) -> bool:
-    try:
-        inspect.signature(function, follow_wrapped=False).bind(*arguments, **keywords)
-    except TypeError:
-        return False
-    except ValueError:  # some built-in functions have no signature
-        pass
-    return True
+            self._observers.run_finished(lambda: self._result(False, message))
+        except Exception as failure:
+            error.add_note(f"An observer failed too, as the run ended: {failure!r}")

@@ -37,6 +37,7 @@ class Samples:
     """The most promising points, each with the count, mean and spread of its costs so far."""
 
     def __init__(self, size: float = math.inf) -> None:
+        self.size = size  # of the space
         self._most = _MOST_POINTS if size <= _MOST_POINTS else _MOST_POINTS_OF_LARGE_SPACE
         self.points: dict[bytes, Any] = {}
         # For each point: its count, mean cost, summed squared deviations and mean violation.

@@ -11,12 +11,12 @@ from deap_ext.space.arrays import Array, Indices, Mask, taken
 
 @dataclass
 class Pending:
-    """`points` are those still to be taken in, in order, for the `rows` of `genes`.
+    """A partly evaluated batch. `genes` holds all candidates, and `rows` indexes those waiting.
 
-    A row of -1 stands for a starting point that the algorithm did not take up. Workers may finish
-    points ahead of their turn. Those wait in `early_values`, so that ties always fall one way.
-    `repeats` holds the rows that equal an earlier row, and that row for each. The last `spare`
-    rows only top up the batch.
+    `points` has their decoded variables. A row of -1 is a starting point that the algorithm did not
+    ask for. Workers may finish points out of order; `early` marks those, and their values are held
+    back until their turn, so that ties fall the same way on any workers. `repeats` has the rows
+    that equal an earlier row, and that row for each. The last `spare` rows only fill the batch.
     """
 
     genes: Array

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +11,17 @@ import numpy as np
 from deap_ext.components.component import walk
 from deap_ext.components.context import decode, root_context
 from deap_ext.components.draws import Seed, read_seed
-from deap_ext.components.environment import History
 from deap_ext.components.kinds import Algorithm, Problem
 from deap_ext.components.returns import as_population, as_rows
 from deap_ext.components.steering import starting_columns
 from deap_ext.engine.constraints import linear_rows
-from deap_ext.engine.evaluator import Evaluated
-from deap_ext.engine.front_tally import DEFAULT_KEEP, FrontTally, read_objectives
+from deap_ext.engine.evaluator import Evaluated, Evaluator
+from deap_ext.engine.final_estimate import estimate_best
+from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker, read_objectives
 from deap_ext.engine.noise import Samples, is_small
 from deap_ext.engine.objective import Objective, Request
 from deap_ext.engine.pending import Pending, with_rows
-from deap_ext.engine.search import Search, margins_of
-from deap_ext.engine.status import Tally
+from deap_ext.engine.status import RunStatus
 from deap_ext.engine.stopping import IDLE_GENERATIONS, Limits
 from deap_ext.engine.store import Store, TwinFinder, keys_of
 from deap_ext.engine.values import read_values
@@ -29,15 +29,22 @@ from deap_ext.errors import not_allowed
 from deap_ext.registry.building import Spec, build, label
 from deap_ext.registry.fitting import check_fit, make_environment, read_batch
 from deap_ext.registry.names import versions
-from deap_ext.registry.parameters import is_default, options_of
-from deap_ext.space.arrays import Array, Indices, State, keep_memory_for
-from deap_ext.space.population import Population, with_genes, with_margins
+from deap_ext.registry.parameters import options_of
+from deap_ext.space.arrays import Array, Indices, keep_memory_for
+from deap_ext.space.population import (
+    Population,
+    margins_of,
+    signed_values,
+    with_margins,
+)
 from deap_ext.space.space import Space, around_start
 
 _TRIES_TO_TOP_UP = (2, 20, 400)  # spare points drawn for each one that a batch lacks
 
 
-class RowSearch(Search):
+class RowSearch:
+    """The `Search` of an algorithm. Ask and tell steps it by hand, with no objective."""
+
     def __init__(
         self,
         bounds: Any,
@@ -53,14 +60,15 @@ class RowSearch(Search):
         batch: int | None = None,
         objectives: Any = None,
         keep: int = DEFAULT_KEEP,
+        cache: bool = False,
     ) -> None:
         self.space = space = Space(around_start(bounds, x0), integrality)
-        self.dim, self.seeks_front = space.dim, objectives is not None
+        self.seeks_front = objectives is not None
         self.algorithm: Algorithm = build(algorithm, options, "algorithm")
-        self.tally = Tally(bool(maximize), present=space.point)
+        self.status = status = RunStatus(bool(maximize), present=space.point)
         self._maximize: Any = bool(maximize)
         if objectives is not None:
-            self.tally = FrontTally(objectives := read_objectives(objectives), keep, space)
+            status.front = FrontTracker(objectives := read_objectives(objectives), keep, space)
             self._maximize = "max" in objectives and [one == "max" for one in objectives]
 
         seed = read_seed(seed)
@@ -75,19 +83,22 @@ class RowSearch(Search):
         check_fit(env, self.algorithm)
 
         self._genes = env.genes or space
-        self.size = self._genes.size if env.encoding is None else math.inf
+        self._size = self._genes.size if env.encoding is None else math.inf
+        self.evaluator = Evaluator(status, Store() if cache else None)
         if self.algorithm.remembers and not noisy:
-            self.store = Store(self._genes.size, is_cache=False)
+            self.evaluator.store = Store(self._size if cache else self._genes.size, cache)
         self._twins = None if noisy else TwinFinder(self._genes)
-        self.samples = Samples(self.size) if noisy and not self.seeks_front else None
+        status.samples = Samples(self._size) if noisy and not self.seeks_front else None
         self._has_survival = any(part.kind == "survival" for part in walk(self.algorithm))
         self._context = root_context(env, self.algorithm)
         self.pending: Pending | None = None
         self._keys: list[bytes] | None = None  # the store's, of the pending genes
+        self._objective = Objective(None)
+        self._lacks_batch = False
         self._largest = 0  # genes in any batch so far
 
         name, resolved = label(algorithm), options_of(self.algorithm)
-        self.provenance = {
+        status.provenance = {
             "seed": seed,
             "algorithm": name,
             "options": resolved,
@@ -117,35 +128,39 @@ class RowSearch(Search):
         """The points of the current generation that have no value yet."""
         return np.empty((0, self.space.dim)) if self.pending is None else self.pending.waiting
 
-    def is_optional(self, setting: str, is_older: bool) -> bool:
-        """A file may lack an option that is newer than the file, and at its default."""
-        key = setting.removeprefix("option ")
-        return setting == "problem" or (key != setting and is_default(self.algorithm, key))
-
-    def objective(self, given: State) -> Objective:
-        if not callable(fun := given["fun"]):
+    def set_objective(self, fun: Any, args: Any, vectorized: bool, lacks_batch: bool) -> None:
+        """With `lacks_batch`, there are workers, and the user has not said how many."""
+        if not callable(fun):
             raise not_allowed("fun", fun, "a function of one point")
-        args = tuple(args) if isinstance(args := given["args"], (tuple, list)) else (args,)
+        args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
         self.settings["problem"], self.env.evaluate = _name_of_problem(fun), self._for_operator
-        self._lacks_batch = given["workers"] != 1 and given["batch"] is None
-        shared = (*args, *self.space.objects)
-        return Objective(fun, self.space, args, bool(given["vectorized"]), shared_objects=shared)
+        shared, self._lacks_batch = (*args, *self.space.objects), lacks_batch
+        self._objective = Objective(fun, self.space, args, bool(vectorized), shared_objects=shared)
+
+    def objective(self) -> Objective:
+        return self._objective
 
     def adjusted(self, limits: Limits) -> Limits:
-        if isinstance(self.tally, FrontTally):
-            self.tally.watches_stall = limits.stall is not None
-        self._max_evals = limits.max_evals
-        return super().adjusted(limits)
+        if self.status.front is not None:
+            self.status.front.watches_stall = limits.stall is not None
+        return limits.completed(self.space.dim, self.status.samples)
+
+    def session(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def members(self) -> Population | None:
+        return self.env.history.population
 
     def prepare(self) -> None:
         self.env.linear = linear_rows(self.evaluator.objective.constraints, self.space)
         starts = 0 if self.env.x0 is None or self.f0 is not None else len(self.env.x0)
-        if self._max_evals is not None and self.tally.nfev < starts > self._max_evals:
-            raise not_allowed("max_evals", self._max_evals, f"at least the {starts} points of x0")
+        if (most := self.evaluator.limits.max_evals) and self.status.nfev < starts > most:
+            raise not_allowed("max_evals", most, f"at least the {starts} points of x0")
         if self._lacks_batch and self.algorithm.fills_batch:
+            name = self.status.provenance["algorithm"]
             # Not a warning, which would stop the programs that treat those as errors.
             print(
-                f"Note: {self.provenance['algorithm']} asks for few points at a time, so workers "
+                f"Note: {name} asks for few points at a time, so workers "
                 "will be idle. Set batch to the number of evaluations that can run at once, or to "
                 "1 to silence this.",
                 file=sys.stderr,
@@ -158,7 +173,8 @@ class RowSearch(Search):
         if genes.size > self._largest:
             self._largest = genes.size
             keep_memory_for(genes)
-        store, self.recent = self.store or self.recent, None
+        evaluator = self.evaluator
+        store, evaluator.recent = evaluator.store or evaluator.recent, None
         self._keys = None if store is None else keys_of(genes)
         lookup = (
             store.look_up(self._keys, env.objectives) if store and self._keys is not None else None
@@ -176,45 +192,45 @@ class RowSearch(Search):
         """For ask and tell: return the waiting points, once there are any or never will be."""
         while not len(self.waiting) and not self.is_over:
             if self.under_way:
-                self.accept()
+                self.finish_generation()
             else:
                 self.propose()
         return self.waiting
 
     @property
     def is_over(self) -> bool:
-        return self.tally.exhausted or self.tally.idle >= IDLE_GENERATIONS
+        return self.status.exhausted or self.status.idle >= IDLE_GENERATIONS
 
     def tell(self, values: Array, margins: Array | None = None) -> None:
         """For ask and tell: take the values of the first waiting points."""
-        self.tally.spend(len(values))
+        self.status.spend(len(values))
         self._supply(Evaluated(values, margins, None))
         if not len(self.waiting):
-            self.accept()
+            self.finish_generation()
 
     def result_so_far(self) -> Any:
-        if self.tally.x is None:
+        if self.status.x is None:
             raise RuntimeError("There is no result before the first tell().")
-        return self.result(True, f"{self.tally.nfev} evaluations so far.")
+        return self.status.result(True, f"{self.status.nfev} evaluations so far.")
 
     def evaluate(self, most: int | None) -> None:
         if len(points := self.waiting[:most]):
-            self.evaluator.run(Request(points, self.env.objectives, not self.tally.generations))
+            self.evaluator.run(Request(points, self.env.objectives, not self.status.generations))
 
-    def absorb(self) -> bool:
+    def collect_values(self) -> bool:
         if (evaluated := self.evaluator.collect()) is not None:
             self._supply(evaluated)
         return self.pending is None or not len(self.pending.points)
 
-    def accept(self) -> None:
-        history, tally, pending = self.env.history, self.tally, self.pending
+    def finish_generation(self) -> None:
+        history, status, pending = self.env.history, self.status, self.pending
         assert pending is not None
-        if self.store is not None and (tally.unlogged or history.population is None):
-            self.store.add(self._keys or keys_of(pending.genes), pending.values, pending.margins)
-            tally.exhausted = self.store.holds_every_point
-        history.evaluations, batch = tally.nfev, self._batch()
-        if self.functions is not None and self.witnesses is None:
-            self.note_witnesses(with_genes(batch, decode(self.env, batch.x)))
+        if self.evaluator.store is not None and (status.unlogged or history.population is None):
+            self.evaluator.store.add(
+                self._keys or keys_of(pending.genes), pending.values, pending.margins
+            )
+            status.exhausted = self.evaluator.store.holds_every_point
+        history.evaluations, batch = status.nfev, self._batch()
         if pending.spare:
             batch = batch[: -pending.spare]
         if self._has_survival:
@@ -222,32 +238,38 @@ class RowSearch(Search):
         population = as_population(self.algorithm.tell(batch, self._context), self.algorithm)
         self.pending = self._keys = None
         history.advance(population)
-        self.update_estimate()
+        self._update_estimate()
         self._log(population)
 
-    def update_estimate(self) -> None:
-        if not self.has_recommendation():
-            super().update_estimate()
-        elif (estimate := self.env.history.estimate) and self.tally.concluded_at != self.tally.nfev:
-            self.tally.replace_best(estimate, decode(self.env, estimate.x)[0])
+    def _update_estimate(self) -> None:
+        if not self._has_recommendation():
+            self.status.update_estimate()
+        elif (
+            estimate := self.env.history.estimate
+        ) and self.status.concluded_at != self.status.nfev:
+            self.status.replace_best(estimate, decode(self.env, estimate.x)[0])
 
-    def has_recommendation(self) -> bool:
+    def _has_recommendation(self) -> bool:
         return self.env.noisy and self.env.history.estimate is not None
 
-    def rivals(self, budget: int) -> list[Any]:
-        if is_small(self.size, budget):
-            # So many draws miss no point, and need no code for each sort of variable.
-            draws = self.env.rng.random((40 * int(self.size), self.dim)) * self.space.width
-            return list(np.unique(self._context.repair(self.space.outer_low + draws), axis=0))
-        return [self.tally.x] if self.has_recommendation() else super().rivals(budget)
+    def conclude(self) -> None:
+        limits, is_recommended = self.evaluator.limits, self._has_recommendation()
+        estimate_best(self.status, limits, self.measure, self._rivals, is_recommended)
 
-    def settle(self) -> None:
+    def _rivals(self, budget: int) -> list[Any] | None:
+        if is_small(self._size, budget):
+            # So many draws miss no point, and need no code for each sort of variable.
+            draws = self.env.rng.random((40 * int(self._size), self.space.dim)) * self.space.width
+            return list(np.unique(self._context.repair(self.space.outer_low + draws), axis=0))
+        return [self.status.x] if self._has_recommendation() else None
+
+    def update_best(self) -> None:
         if (pending := self.pending) is not None and pending.early is not None:
             self._take_in(pending, *pending.pop_early(flush=True))
-        self.update_estimate()
+        self._update_estimate()
 
-    def abandon(self) -> None:
-        self.settle()
+    def log_partial_generation(self) -> None:
+        self.update_best()
         members, batch = self.env.history.population, self._batch()
         self._log(batch if members is None else members + batch)
 
@@ -256,47 +278,9 @@ class RowSearch(Search):
         values, margins, *_ = self.evaluator.now(request, counted=counted)
         return with_margins(request.points, values, margins, self._maximize)
 
-    def best(self) -> Population | None:
-        if (tally := self.tally).x is None:
-            return None
-        violations = np.array([tally.violation])
-        if isinstance(tally, FrontTally):
-            return Population(tally.x[None], np.array([tally.values]), violations)
-        return Population(tally.x[None], np.array([tally.fun]), violations, self._maximize)
-
-    def values_of(self, evaluated: Population) -> Array:
-        if self.env.objectives == 1:
-            return evaluated.values
-        table = evaluated.objectives
-        return np.where(self._maximize, -table, table) if self._maximize else table
-
-    def dump(self, is_last: bool = True) -> State:
-        pending = self.pending and vars(self.pending)
-        own = {"rng": self.env.rng, "history": vars(self.env.history), "pending": pending}
-        return super().dump(is_last) | own
-
-    def load(self, saved: State) -> None:
-        super().load(saved)
-        vars(self.env.history).update(saved["history"])
-        self.pending = saved["pending"] and Pending(**saved["pending"])
-        self.draw_from(saved["rng"])
-
-    def restart(self) -> None:
-        tally, members = self.tally, self.env.history.population
-        starts = [] if tally.x is None else [tally.x[None]]
-        if isinstance(tally, FrontTally):
-            starts.append(tally.archive.front()[0])
-        if members is not None:
-            starts.append(decode(self.env, members[members.order].x))
-        if starts:
-            self.env.x0, self.f0 = _distinct(np.concatenate(starts)), None
-        super().restart()
-        self.env.history, self.pending = History(), None
-        self.draw_from(self.env.rng)
-
     def evaluate_everything(self) -> None:
         """Hand out whole batches, with the points whose values are known."""
-        self._twins = self.store = None
+        self._twins = self.evaluator.store = None
 
     def draw_from(self, rng: "np.random.Generator") -> None:
         self.env.rng = rng
@@ -305,10 +289,16 @@ class RowSearch(Search):
     def _for_operator(self, genes: Array) -> Population:
         def add_members(store: Store) -> None:
             if (members := self.env.history.population) is not None:
-                store.add(keys_of(members.x), self.values_of(members), margins_of(members))
+                store.add(
+                    keys_of(members.x), signed_values(members, self._maximize), margins_of(members)
+                )
 
-        points = decode(self.env, genes)
-        found = self.evaluate_now(points, keys_of(genes), self.env.objectives, add_members)
+        def evaluate(points: Array) -> Evaluated:
+            self._consider(evaluated := self.measure(points))
+            return Evaluated(signed_values(evaluated, self._maximize), evaluated.margins, None)
+
+        points, m = decode(self.env, genes), self.env.objectives
+        found = self.evaluator.for_operator(points, keys_of(genes), m, add_members, evaluate)
         return with_margins(genes, found.values, found.margins, self._maximize)
 
     def _supply(self, evaluated: Evaluated) -> None:
@@ -324,7 +314,7 @@ class RowSearch(Search):
     ) -> None:
         if not len(known):
             return
-        pending.values[known] = self.values_of(members)[twins]
+        pending.values[known] = signed_values(members, self._maximize)[twins]
         if (margins := margins_of(members)) is not None:
             pending.margins = with_rows(None, len(pending.genes), known, margins[twins])
         pending.rows[known] = -1
@@ -334,15 +324,14 @@ class RowSearch(Search):
     def _begin_with(self, x0: Array, pending: Pending) -> None:
         """Put the starting points first, and give them their values if those are known."""
         firsts = np.arange(len(x0))
-        if self.store is not None:
+        if self.evaluator.store is not None:
             firsts = np.sort(np.unique(x0, axis=0, return_index=True)[1])
         if not np.array_equal(pending.points[: len(firsts)], x0[firsts]):
             pending.points = np.concatenate([x0[firsts], pending.points])
             pending.rows = np.concatenate([np.full(len(firsts), -1), pending.rows])
         if self.f0 is not None:
-            evaluator = getattr(self, "evaluator", None)  # ask and tell has none
-            margins = None if evaluator is None else evaluator.objective.margins(x0[firsts])
-            self._take_in(pending, self.f0[firsts], margins)
+            margins = self.evaluator.objective.margins(x0[firsts])
+            self._take_in(pending, self.f0[firsts], margins, are_given=True)
 
     def _top_up(self, pending: Pending) -> None:
         """Add new points until no worker is left without one, if the space has enough."""
@@ -353,9 +342,10 @@ class RowSearch(Search):
         for factor in _TRIES_TO_TOP_UP:
             made = self.algorithm.spare_points(factor * missing, context)
             spare = self._context.repair(as_rows(made, None, self._genes.dim, self.algorithm))
-            if self.store is not None:
+            if self.evaluator.store is not None:
                 new = np.array(
-                    self.store.look_up(keys_of(np.vstack([pending.genes, spare])), m).new, np.intp
+                    self.evaluator.store.look_up(keys_of(np.vstack([pending.genes, spare])), m).new,
+                    np.intp,
                 )
                 spare = spare[new[new >= len(pending.genes)] - len(pending.genes)]
             if len(spare) >= missing:
@@ -367,12 +357,20 @@ class RowSearch(Search):
         pending.points = np.vstack([pending.points, decode(self.env, extra.genes)])
         pending.rows, self._keys = np.concatenate([pending.rows, n + extra.rows]), None
 
-    def _take_in(self, pending: Pending, values: Array, margins: Array | None) -> None:
+    def _take_in(
+        self, pending: Pending, values: Array, margins: Array | None, are_given: bool = False
+    ) -> None:
         if len(values):
-            if not self.has_recommendation() or math.isfinite(self.size):
+            if not self._has_recommendation() or math.isfinite(self._size):
                 points = pending.points[: len(values)]
-                self.consider(with_margins(points, values, margins, self._maximize))
+                self._consider(with_margins(points, values, margins, self._maximize), are_given)
             pending.take_in(values, margins)
+
+    def _consider(self, evaluated: Population, are_given: bool = False) -> None:
+        """Values that `are_given`, as `f0`, may be rounded, so a resume does not go by them."""
+        if self.evaluator.awaits_first_point and not are_given:
+            self.evaluator.note_first_point(evaluated)
+        self.status.consider(evaluated)
 
     def _batch(self) -> Population:
         pending = self.pending
@@ -380,22 +378,18 @@ class RowSearch(Search):
         return with_margins(pending.genes, pending.values, pending.margins, self._maximize)
 
     def _log(self, population: Population) -> None:
-        tally = self.tally
-        columns = tally.summary(population)
-        if tally.violation > 0 or "violation" in (tally.logbook.header or ()):
-            columns["violation"] = tally.violation
+        status = self.status
+        columns = status.summary(population)
+        if status.violation > 0 or "violation" in (status.logbook.header or ()):
+            columns["violation"] = status.violation
         columns.update(self.env.history.columns())
-        if len(columns) + 2 != len(tally.logbook.header or ()):
-            tally.logbook.header = ["gen", "nevals", *columns]
-        if tally.generations == 1:
-            tally.logbook[0].update(
-                starting_columns(columns, self.env.parameters) | tally.logbook[0]
+        if len(columns) + 2 != len(status.logbook.header or ()):
+            status.logbook.header = ["gen", "nevals", *columns]
+        if status.generations == 1:
+            status.logbook[0].update(
+                starting_columns(columns, self.env.parameters) | status.logbook[0]
             )
-        tally.close_generation(columns)
-
-
-def _distinct(rows: Array) -> Array:
-    return rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
+        status.close_generation(columns)
 
 
 def _read_f0(f0: Any, x0: Array | None, m: int) -> Array:

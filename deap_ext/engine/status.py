@@ -1,31 +1,35 @@
-"""A run's accounts: evaluations, generations, the best point and the logbook."""
+"""How far a run has come: its counts, its best point or front, and its logbook."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from deap_ext.results.result import Result
-from deap_ext.space.arrays import State
-from deap_ext.space.population import Population
+from deap_ext.engine.front import FrontTracker
+from deap_ext.engine.noise import Samples
+from deap_ext.engine.store import keys_of
+from deap_ext.results.result import Front, Result
+from deap_ext.space.arrays import Array, State
+from deap_ext.space.population import Population, points_of
 
 _SCALARS = frozenset({int, float, str})
 # A run ends once this many evaluations have failed and none has worked. Hangs cost more to learn.
 _HOPELESS_FAILURES, _HOPELESS_TIMEOUTS = 100, 20
 
 
-def _new_logbook() -> Any:
+def new_logbook() -> Any:
     from deap.tools import Logbook  # slow to import, and not needed to list components
 
     return Logbook()
 
 
 @dataclass
-class Tally:
+class RunStatus:
+    """With a `front`, `x` is its point with the best first objective, and `fun` is 0 or NaN."""
+
     maximize: bool
     nfev: int = 0
     unlogged: int = 0  # evaluations in the generation under way
@@ -35,8 +39,10 @@ class Tally:
     seconds: float = 0.0
     x: Any = None
     fun: float = math.nan
+    values: list[float] | None = None  # each objective's cost at `x`, on a front
+    margins: Array | None = None  # of the constraints at `x`
     violation: float = math.inf
-    standing: tuple[float, ...] | None = None
+    standing: tuple[float, ...] | None = None  # of `x`, as `Population.standing` gives it
     standard_error: float | None = None
     concluded_at: int | None = None  # `nfev` after a noisy run's last estimate
     exhausted: bool = False  # whether every point of the space has been evaluated
@@ -44,21 +50,26 @@ class Tally:
     timeouts: int = 0
     first_failure: str | None = None
     forgiven: tuple[int, int] = (0, 0)  # the failures and timeouts of a run that was given up
-    callback_is_due: bool = False  # for the last generation, which was saved before the call
+    event_is_due: bool = False  # the last generation was saved before the observers saw it
     # The evaluations and the best value at each improvement, where the logbook lacks them.
     trace: list[float] | None = None
-    logbook: Any = field(default_factory=_new_logbook)
+    logbook: Any = field(default_factory=new_logbook)
+    front: FrontTracker | None = None
+    samples: Samples | None = None  # under noise
+    provenance: State = field(default_factory=dict)  # the seed, algorithm, options and versions
+    is_consistent: bool = True  # False in the middle of a step, when nothing may be saved
     copy_of: Callable[[Any], Any] = np.array
-    # Turns `x` into what the user gets: a copy, which they are free to change.
-    present: Callable[[Any], Any] = copy.deepcopy
-
-    _UNSAVED: ClassVar[tuple[str, ...]] = ("copy_of", "present")
+    present: Callable[[Any], Any] = np.array  # turns `x` into a copy in the user's form
 
     @property
     def is_hopeless(self) -> bool:
         failures, timeouts = self.failures - self.forgiven[0], self.timeouts - self.forgiven[1]
         enough = failures >= _HOPELESS_FAILURES or timeouts >= _HOPELESS_TIMEOUTS
         return enough and self.failures >= self.nfev
+
+    def spend(self, evaluations: int) -> None:
+        self.nfev += evaluations
+        self.unlogged += evaluations
 
     def note_failure(self, trace: str, timed_out: bool) -> None:
         self.failures, self.timeouts = self.failures + 1, self.timeouts + timed_out
@@ -74,23 +85,31 @@ class Tally:
         self.x = self.standing = self.standard_error = self.concluded_at = None
         self.fun, self.violation, self.exhausted, self.idle = math.nan, math.inf, False, 0
         self.improved_in = self.generations
+        self.samples = self.samples and Samples(self.samples.size)
+        if self.front is not None:
+            self.front.clear()
 
-    @contextmanager
-    def after_the_end(self) -> Iterator[None]:
-        """Count the evaluations that are made inside this block with the last generation."""
-        is_closed = not self.unlogged and len(self.logbook)
-        try:
-            yield
-        finally:
-            if is_closed:
-                row = self.logbook[-1]
-                row["nevals"], self.unlogged = row["nevals"] + self.unlogged, 0
-                row.update({"nfev": self.nfev} if "nfev" in row else {})
+    def consider(self, evaluated: Population) -> bool:
+        """Take new values into the best point or the front. Return True if that improved."""
+        points = points_of(evaluated)
+        if self.front is not None:
+            return self._consider_for_front(self.front, evaluated)
+        if self.samples is not None:
+            self.samples.add(keys_of(points), points, evaluated, self.copy_of)
+            if self.samples.points and self.x is not None:
+                return False  # `update_estimate` decides
+        standing = evaluated.standing(best := evaluated.best)
+        if is_better := self.standing is None or standing < self.standing:
+            self._keep(evaluated, best, standing)
+            self.fun, self.maximize = evaluated.values.item(best), evaluated.maximize
+        return is_better
 
-    def note_progress(self) -> None:
-        is_sound = not self.violation and math.isfinite(self.fun)
-        if self.trace is not None and is_sound and self.trace[-1:] != [self.fun]:
-            self.trace += [float(self.nfev), self.fun]
+    def update_estimate(self) -> None:
+        """Under noise, take as the best the point whose samples say most for it."""
+        samples = self.samples
+        if samples is not None and samples.points and self.concluded_at != self.nfev:
+            key = samples.ranked()[0]
+            self.replace_best(samples.mean(key, self.maximize), samples.points[key])
 
     def replace_best(self, estimate: Population, point: Any) -> None:
         """Take a new estimate of the best, even if it looks worse than a lucky value did."""
@@ -100,20 +119,15 @@ class Tally:
         self.x, self.fun, self.violation = self.copy_of(point), estimate.values.item(0), standing[1]
         self.standard_error = None
 
-    def spend(self, evaluations: int) -> None:
-        self.nfev += evaluations
-        self.unlogged += evaluations
-
-    def consider(self, evaluated: Population, point: Callable[[int], Any]) -> None:
-        """Keep the best of new values. `point` copies the point at an index."""
-        standing = evaluated.standing(best := evaluated.best)
-        if self.standing is None or standing < self.standing:
-            self.x, self.fun = point(best), evaluated.values.item(best)
-            self.standing, self.violation = standing, standing[1]
-            self.maximize, self.improved_in = evaluated.maximize, self.generations
+    def note_progress(self) -> None:
+        is_sound = not self.violation and math.isfinite(self.fun) and self.front is None
+        if self.trace is not None and is_sound and self.trace[-1:] != [self.fun]:
+            self.trace += [float(self.nfev), self.fun]
 
     def summary(self, population: Population) -> State:
-        """Return the logbook's columns for a generation."""
+        """Return the logbook's columns for a generation of an algorithm."""
+        if self.front is not None:
+            return {"nfev": self.nfev} | self.front.summary()
         avg, std = population.mean_and_std()
         return {"nfev": self.nfev, "best": self.fun, "avg": avg, "std": std}
 
@@ -131,10 +145,68 @@ class Tally:
         self.generations += 1
         self.unlogged = 0
 
-    def status(self) -> str:
-        return f"best {self.fun:.7g}"
+    @contextmanager
+    def after_the_end(self) -> Iterator[None]:
+        """Count the evaluations that are made inside this block with the last generation."""
+        is_closed = not self.unlogged and len(self.logbook)
+        try:
+            yield
+        finally:
+            if is_closed:
+                row = self.logbook[-1]
+                row["nevals"], self.unlogged = row["nevals"] + self.unlogged, 0
+                row.update({"nfev": self.nfev} if "nfev" in row else {})
 
-    def fault(self) -> str:
+    def headline(self) -> str:
+        return f"best {self.fun:.7g}" if self.front is None else self.front.headline()
+
+    def result(self, success: bool, message: str) -> Any:
+        """Return the `Result`, or the `Front`, as it stands."""
+        fault = self._fault()
+        shared: State = {
+            "feasible": self.violation == 0,
+            "violation": self.violation,
+            "failures": self.failures,
+            "first_failure": self.first_failure,
+            "nfev": self.nfev,
+            "nit": max(0, self.generations - 1),
+            "success": success and not fault,
+            "message": f"{message} {fault}".strip(),
+            "logbook": self.logbook,
+            "_trace": self.trace,
+            "_logged": self.nfev - self.unlogged,
+            **self.provenance,
+        }
+        if self.front is not None:
+            return Front(**self.front.snapshot(), **shared)
+        x = None if self.x is None else self.present(self.x)
+        return Result(x=x, fun=self.fun, standard_error=self.standard_error, **shared)
+
+    def _keep(self, evaluated: Population, best: int, standing: tuple[float, ...]) -> None:
+        self.x, self.improved_in = self.copy_of(points_of(evaluated)[best]), self.generations
+        self.standing, self.violation = standing, standing[1]
+        self.margins = None if evaluated.margins is None else evaluated.margins[best].copy()
+
+    def _consider_for_front(self, front: FrontTracker, evaluated: Population) -> bool:
+        least = front.ideal.item(0)
+        if is_better := front.add(evaluated, self.copy_of):
+            self.improved_in = self.generations
+        if front.ideal.item(0) == least and self.x is not None:
+            return is_better
+        table, failed, broken = evaluated.objectives, evaluated._failed(), evaluated._violations
+        best = int(np.lexsort([*table.T[::-1], broken, failed])[0])
+        standing = (
+            float(failed[best]),
+            broken.item(best),
+            0 if failed[best] else table.item(best, 0),
+        )
+        if self.standing is not None and standing >= self.standing:
+            return is_better
+        self._keep(evaluated, best, standing)
+        self.fun, self.values = math.nan if failed[best] else 0.0, table[best].tolist()
+        return True
+
+    def _fault(self) -> str:
         """Say why the best point is no answer, if it is none."""
         if self.first_failure is not None and self.failures >= self.nfev:
             return f"Every evaluation failed. The first: {last_line(self.first_failure)}"
@@ -147,53 +219,9 @@ class Tally:
             return "No value was finite."
         return ""
 
-    def result(self, success: bool, message: str, provenance: State) -> Any:
-        return Result(
-            x=None if self.x is None else self.present(self.x),
-            fun=self.fun,
-            standard_error=self.standard_error,
-            **self.accounts(success, message),
-            **provenance,
-        )
-
-    def dump(self) -> State:
-        saved = {name: value for name, value in vars(self).items() if name not in self._UNSAVED}
-        return saved | {"logbook": _dump_logbook(self.logbook)}
-
-    def load(self, saved: State) -> None:
-        vars(self).update(saved, logbook=_load_logbook(saved["logbook"]))
-
-    def accounts(self, success: bool, message: str) -> State:
-        fault = self.fault()
-        return {
-            "feasible": self.violation == 0,
-            "violation": self.violation,
-            "failures": self.failures,
-            "first_failure": self.first_failure,
-            "nfev": self.nfev,
-            "nit": max(0, self.generations - 1),
-            "success": success and not fault,
-            "message": f"{message} {fault}".strip(),
-            "logbook": self.logbook,
-            "_trace": self.trace,
-        }
-
 
 def last_line(trace: str) -> str:
     """Return what follows the frames of a traceback, on one line."""
     lines = trace.splitlines()
     frames = [i for i, line in enumerate(lines) if line.startswith('  File "')]
     return " ".join(line for line in lines[max(frames, default=0) :] if line[:1].strip())
-
-
-def _dump_logbook(logbook: Any) -> State:
-    chapters = {name: _dump_logbook(chapter) for name, chapter in logbook.chapters.items()}
-    return {"header": logbook.header, "rows": list(logbook), "chapters": chapters}
-
-
-def _load_logbook(saved: State) -> Any:
-    logbook = _new_logbook()
-    logbook.header = saved["header"]
-    logbook.extend(saved["rows"])
-    logbook.chapters.update({name: _load_logbook(c) for name, c in saved["chapters"].items()})
-    return logbook

@@ -70,31 +70,33 @@ class Store:
 
     def load(self, saved: State) -> None:
         if "journal" in saved:
+            data, own = saved["journal"].data, self._journal.data
+            # An island's worker has most of it already, from an earlier turn.
+            is_sequel = self._width == saved["memory width"] and data.startswith(own)
             self._width = saved["memory width"]
-            self._rewrite(saved["journal"].data)
+            self._rewrite(data, len(own) if is_sequel else 0)
 
     def _widen(self, width: int) -> None:
         """A constraint may return more values for one point than for another."""
         padding, self._width = bytes(8 * (width - self._width)), width
         self._rewrite(bytearray().join(key + row + padding for key, row in self._rows.items()))
 
-    def _rewrite(self, data: bytearray) -> None:
-        self._journal, records = Journal(self._journal.edition + 1, data), bytes(data)
-        step = _KEY_BYTES + 8 * self._width
-        self._rows = {
-            records[i : i + _KEY_BYTES]: records[i + _KEY_BYTES : i + step]
-            for i in range(0, len(records), step)
-        }
+    def _rewrite(self, data: bytearray, known: int = 0) -> None:
+        """Take this journal, of which the first `known` bytes are read already."""
+        self._journal, records = Journal(self._journal.edition + 1, data), bytes(data[known:])
+        step, self._rows = _KEY_BYTES + 8 * self._width, self._rows if known else {}
+        for i in range(0, len(records), step):
+            self._rows[records[i : i + _KEY_BYTES]] = records[i + _KEY_BYTES : i + step]
 
 
 class Lookup(NamedTuple):
+    """A batch's points, by their places in it, as the store knows them or not."""
+
     known: list[int]
     values: Array  # of the known points
     margins: Array | None
     new: list[int]
-    repeats: (
-        tuple[list[int], list[int]] | None
-    )  # points that equal a new one, and that one for each
+    repeats: tuple[list[int], list[int]] | None  # copies of new points, and their originals
 
 
 def keys_of(points: Any) -> list[bytes]:

@@ -125,7 +125,7 @@ def _single_kind(field: Any) -> str | None:
     return None if get_origin(field.annotation) in (list, tuple, Sequence) else part_kind(field)
 
 
-def _is_with_parameters(spec: Any) -> bool:
+def is_with_parameters(spec: Any) -> bool:
     return isinstance(spec, (tuple, list)) and len(spec) == 2 and isinstance(spec[1], Mapping)
 
 
@@ -133,7 +133,7 @@ def _build_parts(specs: Any, options: Mapping[str, Any], kind: str | None, path:
     """Build a list of parts. The keys of `options` begin with a part's place: `0.sigma`."""
     if isinstance(specs, str):  # as it is typed on the command line
         specs = re.findall(r"[^\s,+\[\]]+", specs)
-    if not isinstance(specs, (list, tuple)) or not specs or _is_with_parameters(specs):
+    if not isinstance(specs, (list, tuple)) or not specs or is_with_parameters(specs):
         raise not_allowed(
             path, specs, "a list of at least one name, (name, parameters), component or function"
         )
@@ -153,7 +153,7 @@ def _build_parts(specs: Any, options: Mapping[str, Any], kind: str | None, path:
 
 
 def _build_part(spec: Any, options: Mapping[str, Any], kind: str | None, path: str) -> Any:
-    if _is_with_parameters(spec):
+    if is_with_parameters(spec):
         spec, options = spec[0], _overlay(spec[1], options)
     is_function = callable(spec) and not isinstance(spec, (type, Component))
     if is_function and kind in ("crossover", "mutation"):

@@ -1,6 +1,7 @@
 """Reading a component's parameters: their ranges, and their values as plain data."""
 
 from collections.abc import Mapping
+from pathlib import PurePath
 from types import NoneType
 from typing import Any, Literal, get_args, get_origin
 
@@ -77,6 +78,8 @@ def plain(value: Any) -> Any:
         value = value.tolist()
     if value is None or isinstance(value, (bool, int, float, str)):
         return value
+    if isinstance(value, PurePath):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):

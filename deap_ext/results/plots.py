@@ -44,7 +44,7 @@ def run_figure(
     result: Any, title: str = "", optimum: float | None = None, maximize: bool = False
 ) -> Any:
     """Draw a run's convergence and, below it, the rates and parameters that were steered."""
-    rows = result._log()
+    rows = result.generations()
     names = list(dict.fromkeys(name for row in rows for name in row))
 
     def column(name: str) -> Array:
@@ -89,6 +89,7 @@ def _with_room(panel: Any, mean: Array) -> tuple[float, float]:
 
 
 def front_figure(front: Any) -> Any:
+    require_extra("matplotlib", "plot", "Plotting")
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 4.8), dpi=110, layout="constrained")

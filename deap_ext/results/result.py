@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -40,6 +41,7 @@ class Outcome:
     failures: int = 0
     first_failure: str | None = field(default=None, repr=False)
     _trace: Sequence[float] | None = field(default=None, repr=False)  # only from a toolbox
+    _logged: int = field(default=0, repr=False)  # the evaluations in the logbook's rows
 
     def __getstate__(self) -> State:
         """A logbook holds its result, and must pickle even if the individuals do not."""
@@ -58,17 +60,34 @@ class Outcome:
         with contextlib.suppress(Exception):  # the reader may lack their classes
             vars(self).update(pickle.loads(vars(self).pop("individuals")))
 
+    def generations(self, start: int = 0) -> list[dict[str, Any]]:
+        """Return the logbook's rows from `start` on, as flat dicts.
+
+        Each has `nfev`, and with one objective the `best` value so far. A chapter's columns are
+        named as in `size.max`.
+        """
+        rows = [dict(row) for row in self.logbook[start:]]
+        for name, chapter in self.logbook.chapters.items():
+            for row, own in zip(rows, chapter[start:], strict=False):
+                row |= {f"{name}.{key}": value for key, value in own.items() if key not in row}
+        nfev, trace = self._logged, self._trace or ()
+        for row in reversed(rows) if self._trace is not None else ():
+            row.setdefault("nfev", nfev)
+            if isinstance(self, Result):
+                gains = bisect_right(range(0, len(trace), 2), nfev, key=lambda i: int(trace[i]))
+                row.setdefault("best", trace[2 * gains - 1] if gains else np.nan)
+            nfev -= row["nevals"]
+        return rows
+
     def _summary(self) -> State:
         own: Any = self
         fields = {k: v for k, v in vars(self).items() if k[0] != "_" and k != "logbook"}
         return {"x": own.x, "fun": own.fun} | fields
 
-    def _save(
-        self, path: FilePath, rows: Callable[[], list[State]], data: State, figure: Any
-    ) -> None:
+    def _save(self, path: FilePath, rows: Callable[[], list[State]], data: State) -> None:
         file = read_output("path", path, FORMATS)
         if (suffix := file.suffix.lower()) in PICTURES:
-            figure(self).savefig(file)
+            self.plot().savefig(file)  # type: ignore[attr-defined]
         else:
             text = as_csv(rows()) if suffix == ".csv" else as_json(self._summary() | data) + "\n"
             file.write_text(text, encoding="utf-8")
@@ -106,24 +125,11 @@ class Result(Outcome):
 
         The log has a row per generation. The plot shows the convergence and any steered values.
         """
-        self._save(path, self._log, {"logbook": self._log()}, run_figure)
+        self._save(path, self.generations, {"logbook": self.generations()})
 
-    def _log(self) -> list[State]:
-        """Return the logbook's rows, with the evaluations and the best value so far in each."""
-        rows = [dict(row) for row in self.logbook]
-        for name, chapter in self.logbook.chapters.items():
-            for row, own in zip(rows, chapter, strict=False):
-                row |= {f"{name}.{key}": value for key, value in own.items() if key not in row}
-        if self._trace is None:
-            return rows
-        spent = np.cumsum([row["nevals"] for row in rows])
-        bests = np.append(np.nan, self._trace[1::2])[
-            np.searchsorted(self._trace[::2], spent, "right")
-        ]
-        return [
-            row | {"nfev": n, "best": best} | row
-            for row, n, best in zip(rows, spent.tolist(), bests.tolist(), strict=True)
-        ]
+    def plot(self) -> Any:
+        """Return a Matplotlib figure of the convergence and of any steered values."""
+        return run_figure(self)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -180,7 +186,11 @@ class Front(Outcome):
 
     def save(self, path: FilePath) -> None:
         """Write the points (.csv, .json) or a plot of their values (.png, .svg, .pdf)."""
-        self._save(path, self._table, {}, front_figure)
+        self._save(path, self._table, {})
+
+    def plot(self) -> Any:
+        """Return a Matplotlib figure of the points' values."""
+        return front_figure(self)
 
     def _table(self) -> list[State]:
         """Return a row for each point: its variables, and then its values f0, f1 and so on."""

@@ -2,25 +2,26 @@
 
 import array
 import contextlib
+import inspect
 import marshal
 import math
 import operator
 import pickle
+import random
 import sys
+import sysconfig
 from collections import deque
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from hashlib import blake2b
 from numbers import Number
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from deap_ext.inspection.attributes import slot_names
-from deap_ext.inspection.functions import closed_over, is_generator, is_users
-
+DATA_TYPES = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
 _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as changed
 _FLAT = frozenset({int, float, bool, str, type(None)})
 _BOOKKEEPING = ("fitness", "history_index")  # DEAP's own attributes of an individual
@@ -28,7 +29,7 @@ _SCALARS = (int, str, bytes, np.integer, np.bool_)
 
 
 def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
-    """Say whether no objective could tell two individuals apart. If in doubt, it could.
+    """Return True if both have the same types, genes and attributes. Return False when unsure.
 
     This is stricter than ==, which overlooks types, a dict's order and attributes.
     """
@@ -117,10 +118,10 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
         return repr(item).encode(errors="replace"), []
     if isinstance(item, _tree_nodes()):
         return f"{item.name} {getattr(item, 'value', '')!r}".encode(), []
-    if isinstance(item, (type, ModuleType, FunctionType, CodeType, MethodType, partial)):
-        return _parts_of_code(item)
-    if is_generator(item):
-        return pickle.dumps(item), []
+    if isinstance(item, (type, ModuleType)):
+        return f"{item.__name__} None None".encode(), []  # checkpoints hold digests of this text
+    if isinstance(item, (FunctionType, MethodType, partial)) or is_generator(item):
+        return _pickled(item), []
     named = {k: v for k, v in getattr(item, "__dict__", {}).items() if k not in _BOOKKEEPING}
     attributes = [named] if named else []
     if isinstance(item, (list, tuple, deque, set, frozenset, dict)):
@@ -143,21 +144,40 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
     slots = slot_names(type(item))
     if slots or hasattr(item, "__dict__"):
         return b"", [*attributes, *(getattr(item, name, None) for name in slots)]
+    return _pickled(item), []
+
+
+def _pickled(item: Any) -> bytes:
+    import cloudpickle
+
     try:
-        return pickle.dumps(item), []
+        return bytes(cloudpickle.dumps(item, pickle.DEFAULT_PROTOCOL))
     except Exception:
-        return b"%d" % id(item), []  # nothing is known of it, so it equals only itself
+        return b"%d" % id(item)  # nothing is known of it, so it equals only itself
 
 
-def _parts_of_code(item: Any) -> tuple[bytes, list[Any]]:
-    if isinstance(item, partial):
-        return b"", [item.func, item.args, item.keywords]
-    if isinstance(item, MethodType):  # a library's object may be a generator, which moves on
-        owner = [item.__self__] if is_users(type(item.__self__).__module__) else []
-        return b"", [item.__func__, *owner]
-    if isinstance(item, CodeType):
-        return item.co_code, [item.co_names, item.co_consts]
-    if not isinstance(item, FunctionType):
-        return f"{item.__name__} None None".encode(), []  # checkpoints hold digests of this text
-    held = [item.__code__, item.__defaults__, item.__kwdefaults__]
-    return item.__name__.encode(), [*held, *(value for _, value in closed_over(item))]
+def is_generator(value: Any) -> bool:
+    return isinstance(value, (random.Random, np.random.Generator, np.random.RandomState))
+
+
+def slot_names(cls: type) -> list[str]:
+    return [
+        name
+        for base in cls.__mro__
+        for name, member in (vars(base).items() if "__slots__" in vars(base) else ())
+        if inspect.ismemberdescriptor(member)
+    ]
+
+
+def is_users_module(module: str | None) -> bool:
+    """Say whether a module is the user's own, and neither installed nor a part of Python."""
+    if (name := module or "").startswith("deap_ext") or name in sys.builtin_module_names:
+        return False
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    is_installed = "-packages" in file or file.startswith(_standard_library())
+    return name == "__main__" or not is_installed
+
+
+@cache
+def _standard_library() -> str:
+    return sysconfig.get_path("stdlib")

@@ -1,5 +1,6 @@
 """Evaluated points, and the one ranking that everything uses."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -85,11 +86,16 @@ class Population:
         if self.individuals is not None and other.individuals is not None:
             joined = self._joined(None, other)
             joined.individuals = self.individuals + other.individuals
-            joined._read_rows = self._read_rows
+            joined._read_rows = self._read_rows or other._read_rows
+            if joined._read_rows is None and "x" in vars(self) and "x" in vars(other):
+                joined.x = np.concatenate([self.x, other.x])
             return joined
         return self._joined(np.concatenate([self.x, other.x]), other)
 
     def __getstate__(self) -> dict[str, Any]:
+        if self._read_rows is not None:  # which no file holds, so the rows are read now
+            with contextlib.suppress(NoRows):
+                self.x  # noqa: B018
         return vars(self) | {"_read_rows": None}
 
     @cached_property
@@ -322,3 +328,21 @@ def _places(criteria: list[Any]) -> Array:
     ranked, places = columns.take(order, axis=1), np.zeros(len(order))
     places[order[1:]] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0).cumsum()
     return places
+
+
+def points_of(members: Population) -> Any:
+    """Return the members' individuals or, outside a toolbox, their rows."""
+    return members.x if members.individuals is None else members.individuals
+
+
+def margins_of(members: Population) -> Array | None:
+    """Return the constraints' margins or, if only those are known, a column of violations."""
+    if members.margins is not None or members.violations is None:
+        return members.margins
+    return members.violations[:, None]
+
+
+def signed_values(members: Population, maximize: Any) -> Array:
+    """Return values as the objective gave them. `maximize` has a flag for each objective."""
+    table = members.objectives
+    return members.values if table.shape[1] == 1 else np.where(maximize, -table, table)

@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from deap_ext.components.component import Component
 from deap_ext.components.global_random import borrowed_globals, global_state
 from deap_ext.components.returns import BrokenSort
+from deap_ext.engine.events import EVENTS
 from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries
 from deap_ext.space.arrays import State
+from deap_ext.testing.observers import observer_faults
 from deap_ext.testing.rig import Rig, Scenario
 
 
@@ -91,7 +94,8 @@ def _built(spec: Spec, parameters: Mapping[str, Any]) -> tuple[Component, State]
 
 def _place(cls: type[Any], error: Exception | None = None) -> str:
     """Return the line of the component's own code that raised, or else where that code begins."""
-    function = getattr(cls, "_recipe", [None])[0] or getattr(cls, "ask", cls.__call__)
+    methods = (getattr(cls, name, None) for name in ("ask", *EVENTS, "__call__"))
+    function = getattr(cls, "_recipe", [None])[0] or next(filter(None, methods))
     code = getattr(inspect.unwrap(getattr(function, "func", function)), "__code__", None)
     if code is None:
         return ""
@@ -101,19 +105,29 @@ def _place(cls: type[Any], error: Exception | None = None) -> str:
 
 
 def _failures(component: Component, given: State) -> list[Failure]:
-    failures, scenario = [], _fitting_scenario(component, Scenario().but(**given))
-    for name, test, remedy in _CHECKS:
+    failures = []
+    for name, remedy, test in _checks_of(component, given):
         place = _place(type(component))
         try:
-            with borrowed_globals(), np.errstate(divide="raise", invalid="raise"):
-                fault = test(component, scenario)
+            with borrowed_globals():
+                fault = test()
         except Exception as error:
             fault, place = f"{type(error).__name__}: {error}", _place(type(component), error)
         if fault:
             failures.append(Failure(name, fault, remedy, place))
-            if name in ("sort", "shapes", "finite values"):
+            if name in ("sort", "shapes", "finite values", "events"):
                 break  # the rest would only repeat this
     return failures
+
+
+def _checks_of(component: Component, given: State) -> Iterator[tuple[str, str, Any]]:
+    if component.kind == "observer":
+        yield from observer_faults(partial(_new, component), given["allow_pickle"])
+        return
+    scenario = _fitting_scenario(component, Scenario().but(**given))
+    for name, test, remedy in _CHECKS:
+        strict = np.errstate(divide="raise", invalid="raise")(test)
+        yield name, remedy, partial(strict, component, scenario)
 
 
 def _fitting_scenario(component: Component, usual: Scenario) -> Scenario:

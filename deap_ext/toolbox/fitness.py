@@ -12,19 +12,23 @@ from deap.base import Fitness
 from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SELECTIONS
 from deap_ext.components.tags import saved_as
 from deap_ext.engine.objective import is_ruled_out
-from deap_ext.inspection.functions import decorated_by, dependencies
 from deap_ext.space.arrays import Array
-from deap_ext.space.population import Population, Ranking, with_objectives
+from deap_ext.space.population import Population, Ranking, violations, with_objectives
+from deap_ext.toolbox.decorators import layers_of
 
 
 @saved_as("infeasible")
 class ConstrainedValues(tuple[float, ...]):
-    """The weighted values of an individual that breaks a constraint.
+    """The weighted values of an individual in a run with constraints.
 
-    DEAP copies and deletes a fitness by its `wvalues`, so the violation follows them.
+    DEAP copies and deletes a fitness by its `wvalues`, so the constraints' values follow them.
     """
 
     violation: float
+    margins: list[float] = []
+
+
+Infeasible = ConstrainedValues  # the name in users' own pickles of individuals
 
 
 def weighted(individual: Any) -> tuple[float, ...]:
@@ -60,13 +64,16 @@ def set_values(individuals: Sequence[Any], values: Sequence[tuple[float, ...]]) 
             one.fitness.values = own
 
 
-def set_violation(individual: Any, violation: float) -> None:
-    fitness = individual.fitness
-    if violation:
-        fitness.wvalues = ConstrainedValues(fitness.wvalues)
-        fitness.wvalues.violation = violation
-    elif type(fitness.wvalues) is ConstrainedValues:
-        fitness.wvalues = tuple(fitness.wvalues)
+def set_margins(individuals: Sequence[Any], margins: Array | None) -> None:
+    """Attach a row of the constraints' margins to each fitness. With None, remove any."""
+    if margins is None:
+        for one in individuals:
+            if type(one.fitness.wvalues) is ConstrainedValues:
+                one.fitness.wvalues = tuple(one.fitness.wvalues)
+        return
+    for one, row, broken in zip(individuals, margins.tolist(), violations(margins).tolist()):  # noqa: B905
+        one.fitness.wvalues = values = ConstrainedValues(one.fitness.wvalues)
+        values.violation, values.margins = broken, row
 
 
 def members_of(
@@ -77,9 +84,12 @@ def members_of(
 ) -> Population:
     """Return individuals as a Population, with their own weighted values or else these `rows`."""
     rows = [one.fitness.wvalues for one in individuals] if rows is None else rows
-    weights, broken = individuals[0].fitness.weights, None
+    weights, broken, margins = individuals[0].fitness.weights, None, None
     if ConstrainedValues in set(map(type, rows)):
         broken = np.array([getattr(row, "violation", 0.0) for row in rows])
+        broken = broken if broken.any() else None
+        limits = [getattr(row, "margins", ()) for row in rows]
+        margins = np.array(limits) if all(limits) and len({*map(len, limits)}) == 1 else None
     if len(weights) == 1:
         firsts = chain.from_iterable(rows) if all(rows) else (r[0] if r else math.nan for r in rows)
         values = np.fromiter(firsts, float, len(rows)) / weights[0]
@@ -89,6 +99,7 @@ def members_of(
         table = np.array([row or missing for row in rows], dtype=float)
         table /= -np.where(sizes > 0, sizes, 1.0)
         members = with_objectives(None, table, broken, ranking, bool(weights[0] > 0))
+    members.margins = margins
     members.individuals, members._read_rows = list(individuals), read_rows
     return members
 
@@ -130,11 +141,10 @@ def shown_as_worst(members: Population) -> Iterator[list[Any]]:
 def ranking_of(toolbox: Any) -> Ranking:
     """Say whether a toolbox treats several values as a trade-off, as cases, or as tie-breakers."""
     entries = [getattr(toolbox, alias, None) for alias in ("survive", "select")]
-    for function in entries:
-        for one in (function, *decorated_by(function)):
-            if _is_one_of(one, DEAPS_FRONT_SELECTIONS, "by_fronts"):
-                return "fronts"
-    reached = (one.value for entry in entries if entry for one in dependencies(entry))
+    layers = [one for entry in entries for one in layers_of(entry)]
+    if any(_is_one_of(one, DEAPS_FRONT_SELECTIONS, "by_fronts") for one in layers):
+        return "fronts"
+    reached = (one for entry in entries for one in layers_of(entry, with_arguments=True))
     is_by_cases = any(_is_one_of(one, DEAPS_CASE_SELECTIONS, "by_cases") for one in reached)
     return "total" if is_by_cases else "in turn"
 

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from deap_ext.components.steering import ALIASES, is_numeric, parameters_of, usable
-from deap_ext.inspection.functions import dependencies
 from deap_ext.space.arrays import State
+from deap_ext.toolbox.decorators import layers_of
 
 _ABSENT = object()
 
@@ -67,17 +67,13 @@ class SteeredKeywords:
         if not isinstance(entry, partial):
             return
         defaults: State = {}
-        for found in dependencies(entry):
-            if found.holder is not None and found.owner is None:
-                self._keywords.setdefault(
-                    f"{alias}.{found.key}", _Keyword(found.holder, found.key, None)
-                )
-            elif hasattr(type(found.value), "component") and found.value.alias == alias:
-                is_bare = found.value is entry.func
-                self._operators.append((found.value, entry.keywords if is_bare else {}))
-                defaults |= dict.fromkeys(
-                    type(found.value.component).model_fields if is_bare else ()
-                )
+        for layer in layers_of(entry, with_arguments=True):
+            for key in layer.keywords if isinstance(layer, partial) else ():
+                self._keywords.setdefault(f"{alias}.{key}", _Keyword(layer.keywords, key, None))
+            if hasattr(type(layer), "component") and layer.alias == alias:
+                is_bare = layer is entry.func
+                self._operators.append((layer, entry.keywords if is_bare else {}))
+                defaults |= dict.fromkeys(type(layer.component).model_fields if is_bare else ())
         with contextlib.suppress(TypeError, ValueError):  # some built-in functions have none
             signature = inspect.signature(entry.func).parameters.values()
             defaults |= {p.name: p.default for p in signature if p.kind != p.POSITIONAL_ONLY}

@@ -1,6 +1,5 @@
 """Following generations and parents through a loop that we do not control."""
 
-import contextlib
 import copy
 import warnings
 from collections import deque
@@ -15,7 +14,7 @@ import numpy as np
 from deap_ext.components.environment import Attempt, History
 from deap_ext.space.arrays import State
 from deap_ext.space.content import digest
-from deap_ext.space.population import NoRows, Population, Ranking, without_genes
+from deap_ext.space.population import Population, Ranking, without_genes
 from deap_ext.toolbox.fitness import members_of, weighted
 from deap_ext.toolbox.keywords import SteeredKeywords
 from deap_ext.toolbox.rows import rows_of
@@ -106,9 +105,8 @@ class Lineage:
     def advance(self, individuals: Sequence[Any], members: Population | None = None) -> None:
         line = self.line
         if len(individuals) and (self.is_read or not self.driven):
-            members = copy.copy(members) if members else self.members(individuals)
-            with contextlib.suppress(NoRows):
-                members.x  # noqa: B018  read now, before the loop can change the individuals
+            # Copying reads the rows, before the loop can change the individuals.
+            members = copy.copy(members or self.members(individuals))
             members._read_rows = partial(rows_of, self.has_orderings, self.items)
             self.history.advance(members)
             self.review()

@@ -15,6 +15,8 @@ class BranchingGenerator:
     `branch` identifies the copy: (2, 1) is the first copy of the original's second copy.
     """
 
+    differs_in_each_pickle = True  # which a fingerprint must overlook
+
     def __init__(self, seed: int | None, branch: tuple[int, ...] = ()) -> None:
         self.seed, self.branch, self._copies = seed, branch, 0
         self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=branch))

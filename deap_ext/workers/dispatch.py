@@ -18,7 +18,7 @@ from deap_ext.workers.pools import (
     Pool,
     TimedOut,
 )
-from deap_ext.workers.shipment import Answer, Work
+from deap_ext.workers.shipment import Answer, Shipment, Work
 
 _MOST_PROCESSES = 1024
 _KINDS = (
@@ -33,6 +33,11 @@ class Dispatcher:
     def __init__(self, pool: Pool, policy: LossPolicy | None) -> None:
         self.pool, self._policy = pool, policy
         self._seconds_per_item: float | None = None
+
+    def update(self, work: Work) -> None:
+        """Send the workers this function, unless they have it as it is now."""
+        if work is not (sent := self.pool.shipment).work or sent.is_stale():
+            self.pool.load(Shipment(work, sent.may_change))
 
     def run(self, arguments: Sequence[Any], receive: Callable[[int, Answer], None]) -> float:
         """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise."""
@@ -75,9 +80,13 @@ class Dispatcher:
 
 @contextmanager
 def open_workers(
-    workers: Any, work: Work, policy: LossPolicy | None = None
+    workers: Any, work: Work, policy: LossPolicy | None = None, may_change: bool = False
 ) -> Iterator[Dispatcher | None]:
-    """Yield a dispatcher, or None for serial work. Only our own processes are shut down."""
+    """Yield a dispatcher, or None for serial work. Only our own processes are shut down.
+
+    With `may_change`, `Dispatcher.update` notices changes to the function's data.
+    """
+    shipment = Shipment(work, may_change)
     timeout = None if policy is None else policy.timeout
     if isinstance(workers, Integral) and not isinstance(workers, bool):
         if not (workers == -1 or 1 <= int(workers) <= _MOST_PROCESSES):
@@ -87,7 +96,7 @@ def open_workers(
             return
         from deap_ext.workers.processes import Processes
 
-        processes, at_once = Processes(int(workers), work, timeout), True
+        processes, at_once = Processes(int(workers), shipment, timeout), True
         try:
             yield Dispatcher(processes, policy)
             at_once = False
@@ -97,10 +106,10 @@ def open_workers(
         reason = "an executor, a map or a Dask client cannot end a task; give workers a number"
         raise not_allowed("timeout", timeout, f"left out, since {reason}")
     elif "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
-        yield Dispatcher(DaskPool(workers, work), policy)
+        yield Dispatcher(DaskPool(workers, shipment), policy)
     elif isinstance(workers, Executor):
-        yield Dispatcher(ExecutorPool(workers, work), policy)
+        yield Dispatcher(ExecutorPool(workers, shipment), policy)
     elif callable(workers):
-        yield Dispatcher(MapPool(workers, work), policy)
+        yield Dispatcher(MapPool(workers, shipment), policy)
     else:
         raise not_allowed("workers", workers, _KINDS)

@@ -15,7 +15,7 @@ import cloudpickle
 import numpy as np
 
 from deap_ext.components.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
-from deap_ext.inspection.functions import is_users
+from deap_ext.space.content import is_users_module
 
 _CACHED_FUNCTION = type(functools.lru_cache(abs))
 _ephemerals: dict[tuple[int, str], Any] = {}  # in a worker, by their id in the sender
@@ -56,11 +56,13 @@ def dumps(value: Any, shared: Iterable[Any] = ()) -> bytes:
 
 def _homes(objects: Iterable[Any]) -> dict[int, tuple[Any, ...]]:
     """Find objects in the user's modules: as a global, or inside a list, dict or class there."""
-    wanted = {id(one) for one in objects if not callable(one) or is_users(type(one).__module__)}
+    wanted = {
+        id(one) for one in objects if not callable(one) or is_users_module(type(one).__module__)
+    }
     by_value = {"__main__", "__mp_main__", *cloudpickle.list_registry_pickle_by_value()}
     homes: dict[int, tuple[Any, ...]] = {}
     for name, module in list(sys.modules.items()) if wanted else ():
-        if name in by_value or not is_users(name) or not getattr(module, "__file__", None):
+        if name in by_value or not is_users_module(name) or not getattr(module, "__file__", None):
             continue
         for key, value in _members(module):
             for path, one in [((key,), value), *(((key, k), v) for k, v in _members(value, name))]:

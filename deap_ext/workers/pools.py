@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any, NamedTuple
 
-from deap_ext.workers.shipment import Answer, Job, Shipment, Work, perform
+from deap_ext.workers.shipment import Answer, Job, Shipment, perform
 
 _LIGHT_PAYLOAD = 8192  # bytes; a function this small simply travels with every job
 _SECONDS_BETWEEN_LOOKS = 0.1
@@ -65,6 +65,7 @@ class Collector:
 class Pool(ABC):
     """Calls one function on workers."""
 
+    shipment: Shipment
     answers_early = True  # whether answers arrive before the last one is ready
     outlives_workers = False  # whether it goes on after one of them dies
 
@@ -73,7 +74,7 @@ class Pool(ABC):
         """Return the number of workers; 0 while there are none."""
 
     @abstractmethod
-    def load(self, work: Work) -> None:
+    def load(self, shipment: Shipment) -> None:
         """Have the workers call this function from now on."""
 
     @abstractmethod
@@ -83,12 +84,12 @@ class Pool(ABC):
 class _SharedPool(Pool):
     """A pool in which we cannot choose the worker. One that lacks the function says so."""
 
-    def __init__(self, workers: Any, work: Work) -> None:
+    def __init__(self, workers: Any, shipment: Shipment) -> None:
         self._workers = workers
-        self.load(work)
+        self.load(shipment)
 
-    def load(self, work: Work) -> None:
-        self._shipment, self._is_new = Shipment(work), True
+    def load(self, shipment: Shipment) -> None:
+        self.shipment, self._is_new = shipment, True
 
     def size(self) -> int:
         # Neither Executor nor multiprocessing.Pool makes its size public.
@@ -99,10 +100,10 @@ class _SharedPool(Pool):
     def run(self, arguments: Sequence[Any], collector: Collector) -> None:
         missing = list(range(len(arguments)))
         while missing and not collector.errors:
-            light = 0 < self._shipment.size <= _LIGHT_PAYLOAD
+            light = 0 < self.shipment.size <= _LIGHT_PAYLOAD
             carriers = (self.size() or len(missing)) if self._is_new else 0
             jobs = {
-                i: Job(self._shipment, arguments[i], light or place < carriers)
+                i: Job(self.shipment, arguments[i], light or place < carriers)
                 for place, i in enumerate(missing)
             }
             missing = sorted(self._run(jobs, collector))

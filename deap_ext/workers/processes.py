@@ -13,7 +13,7 @@ from typing import Any
 
 from deap_ext.workers.pickling import dumps
 from deap_ext.workers.pools import Collector, Pool, TimedOut, WorkerDied
-from deap_ext.workers.shipment import Answer, Shipment, Work
+from deap_ext.workers.shipment import Answer, Shipment
 from deap_ext.workers.worker import NEW_FUNCTION, SAFE_PATH, imports_under_way, serve
 
 _SECONDS_BETWEEN_LOOKS = 0.05
@@ -67,17 +67,17 @@ class Processes(Pool):
 
     outlives_workers = True
 
-    def __init__(self, count: int, work: Work, timeout: float | None) -> None:
+    def __init__(self, count: int, shipment: Shipment, timeout: float | None) -> None:
         import loky
 
         self._timeout = math.inf if timeout is None else timeout
         self._count: int = loky.cpu_count() if count == -1 else count
         self._workers: list[_Process] = []
         self._imports = imports_under_way()
-        self.load(work)  # fail now if it cannot be sent
+        self.load(shipment)  # fail now if it cannot be sent
 
-    def load(self, work: Work) -> None:
-        self._payload = Shipment(work).payload()
+    def load(self, shipment: Shipment) -> None:
+        self.shipment, self._payload = shipment, shipment.payload()
         for worker in self._workers:
             worker.send(NEW_FUNCTION + self._payload)
 

@@ -49,8 +49,8 @@ def answer(work: Work, argument: Any) -> Answer:
 class Shipment:
     """A function that is pickled at most once, and only if it leaves the process."""
 
-    def __init__(self, work: Work) -> None:
-        self.work = work
+    def __init__(self, work: Work, may_change: bool) -> None:
+        self.work, self.may_change, self._fingerprint = work, may_change, b""
         self.token = uuid.uuid4().hex
         self._payload: bytes | None = None
 
@@ -58,6 +58,15 @@ class Shipment:
     def size(self) -> int:
         """The payload's bytes; 0 until it has been needed."""
         return len(self._payload or b"")
+
+    def is_stale(self) -> bool:
+        """Say whether the function, or its data, has changed since it was pickled."""
+        return bool(self._fingerprint) and self._fingerprint != self._current_fingerprint()
+
+    def _current_fingerprint(self) -> bytes:
+        from deap_ext.workers.fingerprint import fingerprint
+
+        return fingerprint(self.work) if self.may_change else b""
 
     def payload(self) -> bytes:
         if self._payload is None:
@@ -71,6 +80,7 @@ class Shipment:
                     f"{title} cannot be sent to worker processes ({error}). Open locks, "
                     "files and connections inside it, or use workers=1 or a ThreadPoolExecutor."
                 ) from error
+            self._fingerprint = self._current_fingerprint()
         return self._payload
 
 

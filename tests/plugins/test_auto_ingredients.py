@@ -18,10 +18,10 @@ def states(algorithm, fun, bounds, budget, seed=1, noisy=False, **options):
         bounds, algorithm=algorithm, options=options, seed=seed, noisy=noisy
     )
     search = optimizer._search
-    while search.tally.nfev < budget and len(points := optimizer.ask()):
+    while search.status.nfev < budget and len(points := optimizer.ask()):
         optimizer.tell([fun(x) for x in points])
         if (state := search.env.history.state.get("stage")) and state.search is not None:
-            yield state, search.tally
+            yield state, search.status
 
 
 def starts(algorithm, fun, budget, **options):
@@ -89,7 +89,7 @@ def test_a_search_that_lags_far_behind_is_given_up(algorithm):
         optimizer = deap_ext.Optimizer(
             BOX, algorithm=algorithm, options=options, x0=[0, 0, 0], seed=1
         )
-        while optimizer._search.tally.nfev < 2500:
+        while optimizer._search.status.nfev < 2500:
             optimizer.tell(list(map(pitted, optimizer.ask())))
         return optimizer._search.env.history.state["stage"].count
 
@@ -148,7 +148,7 @@ def test_scouts_get_past_the_local_fronts_that_hold_breeding_back():
         optimizer = deap_ext.Optimizer(
             [(-5, 5)] * 5, objectives=2, algorithm="front_search", options=options, seed=seed
         )
-        while optimizer._search.tally.nfev < 6000:
+        while optimizer._search.status.nfev < 6000:
             optimizer.tell(both(optimizer.ask()))
         return optimizer.result().fun.sum(axis=1).min()
 

@@ -141,3 +141,17 @@ def test_parts_of_three_papers_are_three_options():
     result = deap_ext.minimize(bowl, BOX, algorithm="ga", options=options, seed=1, max_evals=5000)
     assert result.fun < 1e-3
     assert len(set(result.logbook.select("cxpb"))) > 1
+
+
+@pytest.mark.parametrize(
+    ("epsilon", "shares"), [(0, [0.5, 0.5, 0]), (1.5, [0, 0, 1]), ("auto", [0, 0, 1])]
+)
+def test_lexicase_prefers_specialists_unless_epsilon_forgives(epsilon, shares):
+    population = members(np.zeros((3, 1)), [[0, 9], [9, 0], [1, 1]])
+    chosen = call("lexicase", population, 2000, parameters={"epsilon": epsilon})
+    assert np.bincount(chosen, minlength=3) / 2000 == pytest.approx(shares, abs=0.04)
+
+
+def test_a_sigma_for_each_gene():
+    mutants = call("gaussian", np.zeros((3000, 2)), parameters={"sigma": [0.1, 5], "indpb": 1})
+    assert mutants.std(axis=0) == pytest.approx([0.1, 5], rel=0.06)

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from deap import benchmarks
 from pytest import approx
 
 import deap_ext
@@ -52,3 +53,14 @@ def test_bbob():
     problem = deap_ext.create("bbob", function=1, dim=2, instance=1)
     assert problem.optimum == approx(79.48)
     assert problem([0.2528, -1.1568]) == approx(79.48)
+
+
+@pytest.mark.parametrize("name", [*(f"zdt{i}" for i in "12346"), *(f"dtlz{i}" for i in "123457")])
+def test_the_problems_are_deaps(name):
+    problem = deap_ext.create(name)
+    x = np.random.default_rng(1).random(len(problem.bounds)).tolist()
+    arguments = () if name[0] == "z" else (3, 100) if name == "dtlz4" else (3,)
+    if name == "dtlz5":  # DEAP's lets every variable turn the point, so only the radius agrees
+        assert np.linalg.norm(problem(x)) == approx(1 + sum((gene - 0.5) ** 2 for gene in x[2:]))
+    else:
+        assert problem(x) == approx(list(getattr(benchmarks, name)(x, *arguments)))

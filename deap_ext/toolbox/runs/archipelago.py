@@ -1,379 +1,264 @@
 """Several islands as one run. To the driver, a generation is everything up to a migration."""
 
 import copy
-import math
 import operator
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
-from deap_ext.checkpoint.encoding import Bundle, unbundled
-from deap_ext.components.draws import Seed
-from deap_ext.engine.evaluator import outline_of
 from deap_ext.engine.interrupts import Terminated
+from deap_ext.engine.objective import Objective
+from deap_ext.engine.options import RunOptions
 from deap_ext.engine.stopping import Limits
-from deap_ext.errors import CheckpointError, whole_number
-from deap_ext.space.arrays import State
-from deap_ext.space.content import digest
+from deap_ext.space.population import Population
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.fitness import members_of, weighted
+from deap_ext.toolbox.fitness import weighted
+from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.description import describe_entry, describe_toolbox
-from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.evolution import Evolution, order_sets
 from deap_ext.toolbox.runs.hall_of_fame import update_hall
-from deap_ext.toolbox.runs.island import Epoch, Island, Islands
-from deap_ext.toolbox.runs.migration import exchange
-from deap_ext.toolbox.runs.operator_state import OperatorState, warn_of_lost
-from deap_ext.toolbox.runs.own_calls import evaluate_of
-from deap_ext.toolbox.runs.storage import Storage
-from deap_ext.workers.dispatch import open_workers
+from deap_ext.toolbox.runs.island import Epoch, IslandFactory, dump_island, load_island
+from deap_ext.toolbox.runs.migration import migrated
+from deap_ext.toolbox.runs.operator_state import warn_of_lost
+from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
+from deap_ext.toolbox.runs.own_calls import evaluate_of, is_same_objective
+from deap_ext.workers.dispatch import Dispatcher, open_workers
 from deap_ext.workers.pools import LossPolicy, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment
 
 _MOST_LOSSES = 3  # of one island's worker between two migrations; then the island is the cause
-_OF_THE_WHOLE = {
-    **dict.fromkeys(("callback", "checkpoint", "state", "max_time", "target", "stall")),
-    "workers": 1,
-    "verbose": False,
-    "progress": False,
-    "resume": False,
-}
 
 
-class Archipelago(Evolution):
-    """`saved` has each island's state as a checkpoint would, and None before its first epoch."""
+class Archipelago:
+    """The `Search` of `evolve_islands`.
 
-    name = "evolve_islands"
+    Attributes:
+        whole: An `Evolution` with no members, for the result, the hall of fame and the logbook.
+        objective_of: For each island, the first one that has the same `evaluate`.
+        until: The generation that the islands are heading for; None at a migration.
+        allowances: What each island's count of evaluations may reach in this epoch.
+    """
 
     def __init__(
         self,
         populations: list[list[Any]],
         toolboxes: list[Any],
-        given: State,
-        storage: Storage,
-        seed: Seed,
+        every: int,
+        breeding: BreedingOptions,
+        loop: LoopOptions,
+        options: RunOptions,
+        seed: int,
     ) -> None:
-        super().__init__(list(chain(*populations)), toolboxes[0], given, storage, seed)
-        self.populations, self._every = populations, whole_number("every", given["every"], 1)
-        sizes, hall = list(map(len, populations)), copy.deepcopy(self.halloffame)
-        if hall is not None:
+        self.populations, self.every, self._workers = populations, every, options.workers
+        sizes, serial = list(map(len, populations)), replace(options, workers=1)
+        unused = partial(Breeding, breeding, sizes[0], options.noisy)
+        self.whole = whole = Evolution(
+            list(populations[0]), toolboxes[0], unused, loop, serial, seed
+        )
+        self._migrate = next(
+            filter(None, (getattr(one, "migrate", None) for one in toolboxes)), None
+        )
+        described = asdict(breeding) | {"every": every, "sizes": sizes}
+        for i, toolbox in enumerate(toolboxes):
+            described |= {f"island {i}'s {k}": v for k, v in describe_toolbox(toolbox).items()}
+        whole.describe("evolve_islands", described | describe_entry("migrate", self._migrate))
+        whole.population.clear()
+        whole.status.logbook.header.insert(1, "island")
+        self.status, self.evaluator, self.settings = whole.status, whole.evaluator, whole.settings
+        self.env, self.seeks_front = whole.env, whole.seeks_front
+
+        if (hall := copy.deepcopy(loop.halloffame)) is not None:
             hall.clear()
-        own = {key: value for key, value in given.items() if key not in ("populations", "toolbox")}
-        self._islands = Islands(toolboxes, sizes, own | _OF_THE_WHOLE | {"halloffame": hall})
-        self._seeds = self.rng.integers(2**53, size=len(sizes)).tolist()
-        self._saved: list[Any] = [None] * len(sizes)
-        self._until: int | None = None  # the generation that the islands are heading for
-        self._allowances: list[int | None] | None = None  # what each one's `nfev` may reach
-        self._losses: Counter[int] = Counter()
-        self._is_torn = self._has_warned = False
-        self._labelled = {
-            f"toolbox[{i}]": one for i, one in enumerate(toolboxes) if toolboxes.index(one) == i
-        }
-        self._outlines = [outline_of(evaluate_of(one)) for one in toolboxes]
-        names = ("cxpb", "mutpb", "scheme", "mu", "lambda_", "elite", "every")
-        self.provenance["options"] = {name: given[name] for name in names} | {"sizes": sizes}
-        self.tally.logbook.header.insert(1, "island")
-
-    def describe(self) -> State:
-        toolboxes = enumerate(self._islands.toolboxes)
-        settings = {
-            f"island {i}'s {k}": v for i, one in toolboxes for k, v in describe_toolbox(one).items()
-        }
-        return settings | describe_entry("migrate", self._migrate)
-
-    def watch(self, toolboxes: Mapping[str, Any] | None = None) -> OperatorState:
-        return super().watch(self._labelled)
-
-    def other_functions(self) -> list[tuple[str, Any]]:
-        return [(f"{label}.evaluate", evaluate_of(one)) for label, one in self._labelled.items()][
-            1:
+        own = replace(serial, callback=None, observers=(), checkpoint=None, resume=False)
+        seeds = whole.scope.rng.integers(2**53, size=len(sizes)).tolist()
+        loop, may_change = replace(loop, halloffame=hall, state=None), options.callback is not None
+        self._factory = IslandFactory(toolboxes, sizes, seeds, breeding, loop, own, may_change)
+        self.islands = [self._factory.make(i, [*map(clone, p)]) for i, p in enumerate(populations)]
+        for island in self.islands:
+            island.evolution.evaluator.awaits_first_point = options.checkpoint is not None
+        functions = list(map(evaluate_of, toolboxes))
+        self.objective_of = [
+            next(i for i, other in enumerate(functions) if is_same_objective(one, other))
+            for one in functions
         ]
+        self.until: int | None = None
+        self.allowances: list[int | None] | None = None
+        self._counted = np.zeros(3, int)  # the islands' evaluations, failures and timeouts
+        self._losses: Counter[int] = Counter()
+        self._has_warned = False
+
+    def objective(self) -> Objective:
+        return self.whole.objective()
 
     def adjusted(self, limits: Limits) -> Limits:
-        self._last_generation = limits.max_generations
-        return super().adjusted(limits)
+        for island in self.islands:
+            island.evolution.adjusted(limits)
+        return self.whole.adjusted(limits)
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        workers, islands = self._given["workers"], self._islands
-        if workers != 1:
+        factory, policy = self._factory, LossPolicy(True, None, lambda *_: [])
+        if self._workers != 1:
             from deap_ext.workers.pickling import creator_classes
 
-            islands.classes = creator_classes()
-            islands.shared_objects = self._objects()
-            if hasattr(workers, "scheduler"):  # Dask would bury the reason
-                Shipment(islands).payload()
-        tolerance = LossPolicy(True, None, lambda *_: [])
-        with super().session(), open_workers(workers, islands, tolerance) as self._dispatcher:
-            self._shipped = self._toolboxes_now()
+            coders = filter(None, (Bridge.of(toolbox).coder for toolbox in factory.toolboxes))
+            factory.classes = creator_classes()
+            factory.shared_objects = [one for coder in coders for one in coder.objects]
+            if hasattr(self._workers, "scheduler"):  # Dask would bury the reason
+                Shipment(factory, False).payload()
+        workers = open_workers(self._workers, factory, policy, factory.may_change)
+        with self.whole.session(), workers as self._dispatcher:
             yield
 
-    def _objects(self) -> list[Any]:
-        coders = (Bridge.of(toolbox).coder for toolbox in self._labelled.values())
-        return [one for coder in coders if coder is not None for one in coder.objects]
-
     def prepare(self) -> None:
-        """Have each island check its toolbox, by setting it up as for its first epoch."""
-        for i, toolbox in enumerate(self._islands.toolboxes) if self.is_first else ():
-            given = self._islands.given | {"size": self._islands.sizes[i]}
-            island = Island(self.populations[i], toolbox, given, self._seeds[i])
-            with island.session():
-                island.prepare()
+        self._counted = self._counts()
+        for island in self.islands if self.whole.is_first else ():
+            with island.evolution.session():
+                island.evolution.prepare()
 
     @property
     def under_way(self) -> bool:
-        return self._until is not None
+        return self.until is not None
+
+    def members(self) -> Population | None:
+        return self.whole.lineage.members(list(chain(*self.populations)))
 
     def propose(self) -> None:
-        done = self.tally.generations - 1
-        if done > 0 and not done % self._every:
-            with self.turn():
-                self._exchange()
-        self._until = 0 if done < 0 else done + self._every - done % self._every
+        done = self.status.generations - 1
+        if done > 0 and not done % self.every:
+            populations = [island.evolution.population for island in self.islands]
+            with self.whole.scope.entered():
+                after = migrated(populations, self._migrate, self.whole.lineage, self.objective_of)
+            for population, members in zip(populations, after, strict=True):
+                population[:] = members
+                order_sets(population)
+        self.until = 0 if done < 0 else done + self.every - done % self.every
         self._losses.clear()
 
     def evaluate(self, most: int | None) -> None:
-        until, waiting = self._end_of_epoch(), self._behind()
-        if (
-            self._allowances is None
-            or (most is None) != (self._allowances[0] is None)
-            or self._promised(waiting) > (most or 0)
-        ):
-            self._allowances = self._shares(waiting, most)
-        epochs = [self._epoch(i, until, self._allowances[i]) for i in waiting if self._may_go_on(i)]
-        if (dispatcher := self._dispatcher) is None:
-            for epoch in epochs:
-                self._is_torn, results = True, list[State]()  # it works on the saved state itself
-                try:
-                    self._islands(epoch, results)
-                finally:
-                    self._receive(epoch.island, results)
+        until, behind, allowances = self._end_of_epoch(), self._behind(), self.allowances
+        is_valid = allowances is not None and (most is None) == (allowances[0] is None)
+        if not is_valid or sum(max(0, self._left(i) or 0) for i in behind) > (most or 0):
+            self.allowances = self._shares(behind, most)
+        going = {i: (self.allowances or [])[i] for i in behind if self._may_go_on(i)}
+        if self._dispatcher is not None:
+            self._send(self._dispatcher, going, until)
             return
-        if self._shipped != (now := self._toolboxes_now()):
-            dispatcher.pool.load(self._islands)
-            self._shipped = now
-        if not dispatcher.pool.outlives_workers:  # it may be threads, which would share the state
-            epochs = copy.deepcopy(epochs)
-        dispatcher.run(epochs, lambda i, answer: self._receive_answer(epochs[i].island, answer))
+        for i, allowance in going.items():
+            self.islands[i].advance(until, allowance)
 
-    def absorb(self) -> bool:
-        if not any(map(self._may_go_on, waiting := self._behind())):
-            self._allowances = None
-        return not waiting
+    def collect_values(self) -> bool:
+        status, counts = self.status, self._counts()
+        spent, failures, timeouts = (counts - self._counted).tolist()
+        status.spend(spent)
+        status.failures, status.timeouts = status.failures + failures, status.timeouts + timeouts
+        firsts = (island.status.first_failure for island in self.islands)
+        self._counted, status.first_failure = counts, next(filter(None, firsts), None)
+        if not any(map(self._may_go_on, behind := self._behind())):
+            self.allowances = None
+        return not behind
 
-    def accept(self) -> None:
-        generations = self._end_of_epoch() + 1
-        idle = 0 if self.tally.unlogged else self.tally.idle + generations - self.tally.generations
-        self._sum_up([state["tally"]["logbook"] for state in self._saved])
-        self.tally.generations, self.tally.idle = generations, idle
-        self._until, self.is_first = None, False
+    def finish_generation(self) -> None:
+        status, generations = self.status, self._end_of_epoch() + 1
+        status.idle = 0 if status.unlogged else status.idle + generations - status.generations
+        self._sum_up()
+        status.generations, self.until, self.whole.is_first = generations, None, False
 
-    def settle(self) -> None:
-        for state in filter(None, self._saved):
-            groups = state["individuals"]
-            improved_in = self.tally.improved_in
-            before = self.tally.standing
-            found = [*groups["population"], *(groups["pending"] or ())]
-            if valid := list(filter(weighted, found)):
-                self.note_witnesses(
-                    members_of(valid) if self.seeks_front else self.lineage.members(valid)
-                )
-            if not self.noisy:
-                front = state["front"] and unbundled(state["front"])["x"][:, 0]
-                found = [
-                    groups["best"],
-                    *(() if front is None else front),
-                    *(groups["pending"] or ()),
-                ]
-            if found := list(filter(weighted, found)):
-                self._take_in(self.lineage.members(found))
-            is_better = self.tally.standing != before
-            self.tally.improved_in = max(improved_in, state["tally"]["improved_in"] * is_better)
+    def update_best(self) -> None:
+        for island in self.islands:
+            evolution, own, improved_in = island.evolution, island.status, self.status.improved_in
+            front: Any = () if own.front is None else own.front.archive.x[:, 0]
+            found = evolution.population if self.settings["noisy"] else [own.x, *front]
+            is_better = self.whole.consider([*filter(weighted, found + (evolution.pending or []))])
+            is_better = is_better or self.status.improved_in != improved_in
+            self.status.improved_in = max(improved_in, own.improved_in * is_better)
 
-    def abandon(self) -> None:
-        for i, state in enumerate(self._saved):
-            if state is not None and state["individuals"]["pending"] is not None:
-                island = self._islands.run(
-                    self._epoch(i, self._end_of_epoch(), max(1, self._spent(i))), []
-                )
-                island.finish()
-                state["tally"] = island.tally.dump()
-                state["individuals"] = island._individuals().content
-        states = list(filter(None, self._saved))
-        self._sum_up([state and state["tally"]["logbook"] for state in self._saved])
-        self.tally.generations = max(state["tally"]["generations"] for state in states)
+    def log_partial_generation(self) -> None:
+        for island in self.islands:
+            if island.evolution.under_way:
+                with island.evolution.session():
+                    island.evolution.log_partial_generation()
+        self._sum_up()
+        self.status.generations = max(island.status.generations for island in self.islands)
 
-    def dump(self, is_last: bool = True) -> State:
-        if self._is_torn:
-            raise CheckpointError("an island was cut off in the middle of a generation")
-        own = {"states": Bundle(self._saved), "until": self._until, "allowances": self._allowances}
-        unstarted = [
-            [] if state else members
-            for state, members in zip(self._saved, self.populations, strict=True)
-        ]
-        self.population[:] = []  # the islands' states have them
-        return super().dump(is_last) | {"islands": own | {"unstarted": Bundle(unstarted)}}
-
-    def load(self, saved: State) -> None:
-        super().load(saved)
-        own = saved["islands"]
-        self._saved, self._until, self._allowances = own["states"], own["until"], own["allowances"]
-        for members, state, unstarted in zip(
-            self.populations, self._saved, own["unstarted"], strict=True
-        ):
-            members[:] = state["individuals"]["population"] if state else unstarted
-
-    def restart(self) -> None:
-        best = self.tally.x
-        super().restart()
-        self.pending, self.is_first, self._allowances = None, False, None
-        for state in filter(None, self._saved):
-            groups = state["individuals"]
-            bests = [one for one in (best, *groups["halloffame"]) if one is not None]
-            groups["pending"] = [*groups["population"], *map(clone, bests)]
-            for one in groups["pending"]:
-                del one.fitness.values
-            groups.update(best=None, halloffame=[])
-            state.pop("journal", None)
-            state.update({"is first": True, "front": None})
-            state["history"].update(population=None, previous=None, attempts=[])
-            state["tally"].update(standing=None, fun=math.nan, violation=math.inf)
-        done = max(state["tally"]["generations"] for state in self._saved if state)
-        self._until = done + -done % self._every
-
-    @property
-    def _migrate(self) -> Any:
-        return next(
-            filter(None, (getattr(one, "migrate", None) for one in self._islands.toolboxes)), None
-        )
-
-    def _exchange(self) -> None:
-        groups = [state["individuals"] for state in self._saved]
-        populations = [group["population"] for group in groups]
-        migrated = exchange(populations, self._migrate, self.lineage, self._outlines)
-        for group, members in zip(groups, migrated, strict=True):
-            group["population"] = members
+    def conclude(self) -> None:
+        self.whole.conclude()
 
     def _end_of_epoch(self) -> int:
-        assert self._until is not None
-        return (
-            self._until
-            if self._last_generation is None
-            else min(self._until, self._last_generation)
-        )
+        assert self.until is not None
+        last = self.evaluator.limits.max_generations
+        return self.until if last is None else min(self.until, last)
 
     def _behind(self) -> list[int]:
         until = self._end_of_epoch()
-        return [
-            i
-            for i, state in enumerate(self._saved)
-            if not state or state["tally"]["generations"] <= until
-        ]
+        return [i for i, island in enumerate(self.islands) if island.status.generations <= until]
 
-    def _spent(self, i: int) -> int:
-        return int(self._saved[i]["tally"]["nfev"]) if self._saved[i] else 0
+    def _counts(self) -> Any:
+        statuses = (island.status for island in self.islands)
+        return np.sum([(one.nfev, one.failures, one.timeouts) for one in statuses], axis=0)
+
+    def _left(self, i: int) -> int | None:
+        allowance = self.allowances[i] if self.allowances else 0
+        return None if allowance is None else allowance - self.islands[i].status.nfev
 
     def _may_go_on(self, i: int) -> bool:
-        allowance = self._allowances[i] if self._allowances else 0
-        return allowance is None or self._spent(i) < allowance
+        return (left := self._left(i)) is None or left > 0
 
-    def _promised(self, waiting: list[int]) -> int:
-        return sum(max(0, ((self._allowances or [])[i] or 0) - self._spent(i)) for i in waiting)
-
-    def _shares(self, waiting: list[int], most: int | None) -> list[int | None]:
+    def _shares(self, behind: list[int], most: int | None) -> list[int | None]:
         """Share the budget out by size, so that the workers do not decide where it runs out."""
-        allowances: list[int | None] = [None if most is None else 0] * len(self._saved)
+        allowances: list[int | None] = [None if most is None else 0] * len(self.islands)
         if most is not None:
-            sizes = np.cumsum([0, *(self._islands.sizes[i] for i in waiting)]).tolist()
-            ends = [-(-most * size // sizes[-1]) for size in sizes] if waiting else []
-            for i, (start, end) in zip(waiting, pairwise(ends), strict=True):
-                allowances[i] = self._spent(i) + end - start
+            sizes = np.cumsum([0, *(self._factory.sizes[i] for i in behind)]).tolist()
+            ends = [-(-most * size // sizes[-1]) for size in sizes] if behind else []
+            for i, (start, end) in zip(behind, pairwise(ends), strict=True):
+                allowances[i] = self.islands[i].status.nfev + end - start
         return allowances
 
-    def _epoch(self, i: int, until: int, allowance: int | None) -> Epoch:
-        state = self._saved[i]
-        members = (
-            state["individuals"]["population"] if state else list(map(clone, self.populations[i]))
-        )
-        return Epoch(i, self._seeds[i], members, state, until, allowance)
+    def _send(self, dispatcher: Dispatcher, going: dict[int, int | None], until: int) -> None:
+        epochs = [Epoch(i, dump_island(self.islands[i]), until, most) for i, most in going.items()]
+        if not dispatcher.pool.outlives_workers:  # it may be threads, which would share the state
+            epochs = copy.deepcopy(epochs)
+        dispatcher.update(self._factory)
+        dispatcher.run(epochs, lambda place, answer: self._receive(epochs[place].island, answer))
 
-    def _toolboxes_now(self) -> Any:
-        """Return what changes if a callback changes a toolbox that the workers hold."""
-        is_watched = self._given["callback"] is not None and self._dispatcher is not None
-        return (
-            (
-                self.watch().digests(),
-                digest(self.state),
-                [outline_of(evaluate_of(one)) for one in self._labelled.values()],
-            )
-            if is_watched
-            else None
-        )
-
-    def _receive_answer(self, i: int, answer: Answer) -> None:
+    def _receive(self, i: int, answer: Answer) -> None:
         if isinstance(answer.error, Terminated) or answer.is_lost:  # a worker's end, not the run's
             self._losses[i] += 1
             answer.error = None if self._losses[i] <= _MOST_LOSSES else WorkerDied()
-        self._receive(i, answer.results)
-        if (
-            answer.results
-            and (names := answer.results[0]["changes elsewhere"])
-            and not self._has_warned
-        ):
-            self._has_warned = True
-            warn_of_lost(names, "of which each worker has a copy of its own")
+        for saved in answer.results:
+            self.islands[i].status.is_consistent = False  # Ctrl-C may strike while it is loaded
+            load_island(self.islands[i], saved)
+            self.islands[i].status.is_consistent = True
+            if (names := saved["changes elsewhere"]) and not self._has_warned:
+                self._has_warned = True
+                warn_of_lost(names, "of which each worker has a copy of its own")
 
-    def _receive(self, i: int, results: list[State]) -> None:
-        if not results:
-            return
-        tally, new = self.tally, results[0]["tally"]
-        old = (
-            self._saved[i]["tally"] if self._saved[i] else {"nfev": 0, "failures": 0, "timeouts": 0}
-        )
-        tally.spend(new["nfev"] - old["nfev"])
-        tally.failures += new["failures"] - old["failures"]
-        tally.timeouts += new["timeouts"] - old["timeouts"]
-        self._saved[i], self._is_torn = results[0], False
-        tally.first_failure = next(
-            filter(None, (s and s["tally"]["first_failure"] for s in self._saved)), None
-        )
-
-    def _sum_up(self, logs: list[Any]) -> None:
+    def _sum_up(self) -> None:
         """Take in the islands' bests, halls of fame and logs, and hand the user their members."""
-        self.settle()
-        for members, state in zip(self.populations, self._saved, strict=True):
-            members[:] = state["individuals"]["population"] if state else members
-            if state and self.halloffame is not None:
-                update_hall(
-                    self.halloffame,
-                    state["individuals"]["halloffame"],
-                    self.lineage.ranking == "total",
-                )
-        logbook = self.tally.logbook
+        self.update_best()
+        hall, by_total = self.whole.loop.halloffame, self.whole.lineage.ranking == "total"
+        for members, island in zip(self.populations, self.islands, strict=True):
+            members[:] = island.evolution.population
+            if hall is not None:
+                update_hall(hall, list(island.evolution.loop.halloffame), by_total)
+        logbook, logs = self.status.logbook, [island.status.logbook for island in self.islands]
         _move_rows(logbook, logs)
-        logbook.header += [
-            name for log in logs if log for name in log["header"] if name not in logbook.header
-        ]
-        logbook.header = list(dict.fromkeys(logbook.header))
-        self.tally.note_progress()
-        self.tally.unlogged = 0
-        if self.verbose:
-            print(logbook.stream)
+        logbook.header = list(dict.fromkeys(chain(logbook.header, *(log.header for log in logs))))
+        self.status.note_progress()
+        self.status.unlogged = 0
 
 
 def _move_rows(logbook: Any, logs: list[Any]) -> None:
-    rows = [
-        {"gen": row["gen"], "island": i} | row
-        for i, log in enumerate(logs)
-        if log
-        for row in log["rows"]
-    ]
+    rows = [{"gen": row["gen"], "island": i} | row for i, log in enumerate(logs) for row in log]
     logbook.extend(sorted(rows, key=operator.itemgetter("gen")))
-    for name in dict.fromkeys(name for log in logs if log for name in log["chapters"]):
-        _move_rows(logbook.chapters[name], [log and log["chapters"].get(name) for log in logs])
-    for log in filter(None, logs):
-        log["rows"] = []
+    for name in dict.fromkeys(name for log in logs for name in log.chapters):
+        _move_rows(logbook.chapters[name], [log.chapters[name] for log in logs])
+    for log in logs:
+        log.clear()

@@ -1,4 +1,4 @@
-"""`evolve`'s run: the one generation, with a toolbox's entries as its operators."""
+"""`evolve`'s reproduction: one generation of a GA, with a toolbox's entries as its operators."""
 
 from contextlib import nullcontext
 from itertools import chain
@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.draws import Seed
-from deap_ext.components.generation import Plan, breed, next_population
+from deap_ext.components.generation import Plan, Rates, breed, next_population
 from deap_ext.components.returns import as_pair
 from deap_ext.errors import not_allowed, number, whole_number
 from deap_ext.space.arrays import Indices, State
@@ -17,29 +16,34 @@ from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
 from deap_ext.toolbox.misfits import require_all_fit
 from deap_ext.toolbox.operators import undecorated
 from deap_ext.toolbox.runs.brood import IndividualBrood
-from deap_ext.toolbox.runs.evolution import Evolution
-from deap_ext.toolbox.runs.storage import Storage
+from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
+from deap_ext.toolbox.runs.options import BreedingOptions
 from deap_ext.toolbox.steering import Adapt, Inject
 
 
-class Breeding(Evolution):
-    name = "evolve"
+class Breeding:
+    """`size` is that of the first population. A migration may change it for a generation."""
+
+    may_seem_idle = False
 
     def __init__(
-        self, population: list[Any], toolbox: Any, given: State, storage: Storage, seed: Seed
+        self, options: BreedingOptions, size: int, noisy: bool, fitness: FitnessEvaluator
     ) -> None:
-        super().__init__(population, toolbox, given, storage, seed)
+        self._fitness, self._scope, self._noisy = fitness, fitness.scope, noisy
+        self.toolbox, self.lineage = self._scope.toolbox, self._scope.lineage
         self.lineage.is_batched = True
-        self.rates = {name: number(name, given[name], 0, 1) for name in ("cxpb", "mutpb")}
-        self._plan = plan = plan_of(toolbox, len(population), given)
-        options = {**self.rates, "elite": plan.elite, "size": plan.mu, "scheme": plan.scheme}
-        self.provenance["options"] = options | ({"lambda_": plan.lambda_} if plan.survives else {})
+        rates = {"cxpb": options.cxpb, "mutpb": options.mutpb}
+        self.rates = {name: number(name, rate, 0, 1) for name, rate in rates.items()}
+        self._plan = plan = _plan_of(self.toolbox, size, options, self.rates)
+        self.options: State = {**self.rates, "elite": plan.elite, "size": plan.mu}
+        self.options |= {"scheme": plan.scheme} | (
+            {"lambda_": plan.lambda_} if plan.survives else {}
+        )
+        self.has_survival = plan.survives
 
-    def prepare(self) -> None:
-        super().prepare()
-        if self.is_first:
-            with self.turn():
-                self._require_fit()
+    @property
+    def rng(self) -> "np.random.Generator":
+        return self._scope.rng
 
     def breed(self, members: Any) -> list[Any]:
         if ours := undecorated(self.toolbox, "adapt", Adapt):
@@ -53,12 +57,12 @@ class Breeding(Evolution):
             self.rates = dict(zip(self.rates, rates, strict=True))
         groups = breed(members, self._plan.usable(self.rates), self._plan, self)
         children = list(chain.from_iterable(groups))
-        if self.noisy:
+        if self._noisy:
             for child in children:
                 del child.fitness.values
         return children
 
-    def replace(self, batch: Population) -> list[Any]:
+    def replace(self, batch: Population) -> tuple[list[Any], list[Any]]:
         plan, history = self._plan, self.lineage.history
         if history.attempts or history.outcomes_by_operator:
             history.review(batch[plan.elite :])
@@ -66,22 +70,13 @@ class Breeding(Evolution):
             self.toolbox, "inject", Inject
         )
         if not (plan.survives or hasattr(self.toolbox, "inject")):
-            return individuals_of(batch)
-        with self.turn():
-            old = self.lineage.members(self.population) if plan.survives else batch
+            return individuals_of(batch), []
+        with self._scope.entered():
+            old = self.lineage.members(self._scope.population) if plan.survives else batch
             following = list(individuals_of(next_population(old, batch, plan, self)))
-            if is_foreign:
-                self._inject(following)
-        return following
+            return following, self._inject(following) if is_foreign else []
 
-    def salvage(self, evaluated: list[Any]) -> list[Any]:
-        if not self._plan.survives:
-            return super().salvage(evaluated)
-        pool = self.lineage.members(self.population + evaluated)
-        return individuals_of(pool[pool.order])
-
-    def log_columns(self) -> State:
-        columns = super().log_columns()
+    def with_rates(self, columns: State) -> State:
         if not hasattr(self.toolbox, "adapt"):
             return columns
         rates = self._plan.usable(self.rates)
@@ -129,26 +124,24 @@ class Breeding(Evolution):
             )
         return list(chosen[:k])
 
-    def _inject(self, following: list[Any]) -> None:
+    def _inject(self, following: list[Any]) -> list[Any]:
         """Call a `toolbox.inject` of the user's own, which evaluates its candidates itself."""
         before = [one.fitness.wvalues for one in following]
         self.toolbox.inject(following)
         known = set(map(id, before))
-        if newcomers := [one for one in following if id(one.fitness.wvalues) not in known]:
-            self.check_constraints(newcomers)
-            self._take_in(self.lineage.members(newcomers))
-            assert self.pending is not None
-            self.pending += newcomers
+        newcomers = [one for one in following if id(one.fitness.wvalues) not in known]
+        self._fitness.check_constraints(newcomers)
+        return newcomers
 
-    def _require_fit(self) -> None:
+    def prepare(self) -> None:
         for alias in ("mate", "mutate"):
             if ours := undecorated(self.toolbox, alias, Variation):
                 binding = ours[0].binding(ours[1])
-                require_all_fit(self.population, binding, ours[0].env.genes)
+                require_all_fit(self._scope.population, binding, ours[0].env.genes)
         for alias in ("select", "survive"):
             if choosing := undecorated(self.toolbox, alias, Select):
                 own = choosing[0].binding(_parameters(choosing[1]))
-                own.env.objectives = len(self.weights)
+                own.env.objectives = len(self._scope.population[0].fitness.weights)
                 own.component.check(own.context)
         if injecting := undecorated(self.toolbox, "inject", Inject):
             injecting[0].require_source(injecting[0].configured(injecting[1]))
@@ -170,15 +163,14 @@ def _supply_crowding(select: Any, population: Population) -> None:
                 selNSGA2(everyone, len(everyone))
 
 
-def plan_of(toolbox: Any, size: int, given: State) -> Plan:
+def _plan_of(toolbox: Any, size: int, options: BreedingOptions, rates: Rates) -> Plan:
     """Check the toolbox and the arguments that shape a generation of `size` members."""
     for alias in ("evaluate", "select", "mate", "mutate", "clone", "map"):
         if not callable(getattr(toolbox, alias, None)):
             raise ValueError(f"The toolbox has no {alias!r}. Register one before calling evolve.")
-    mu = size if given["mu"] is None else whole_number("mu", given["mu"], 1)
-    rates = {name: number(name, given[name], 0, 1) for name in ("cxpb", "mutpb")}
-    elite, survives = whole_number("elite", given["elite"], 0), hasattr(toolbox, "survive")
-    plan = Plan(given["scheme"], mu, given["lambda_"], elite, survives, rates)
+    mu = size if options.mu is None else whole_number("mu", options.mu, 1)
+    elite, survives = whole_number("elite", options.elite, 0), hasattr(toolbox, "survive")
+    plan = Plan(options.scheme, mu, options.lambda_, elite, survives, rates)
     if mu != size and not plan.survives:
-        raise not_allowed("mu", given["mu"], "left out without a toolbox.survive or a scheme")
+        raise not_allowed("mu", options.mu, "left out without a toolbox.survive or a scheme")
     return plan

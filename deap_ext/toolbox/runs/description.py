@@ -5,15 +5,14 @@ from functools import partial
 from types import FunctionType
 from typing import Any
 
-from deap_ext.inspection.functions import closed_over
 from deap_ext.registry.names import name_of
 from deap_ext.registry.parameters import options_of, plain
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.bridge import Bridge
+from deap_ext.toolbox.decorators import DEEPEST, closed_over
 from deap_ext.toolbox.operators import Operator
 
 DECORATED = " inside its decorators"
-_DEEPEST = 6
 
 
 def describe_toolbox(toolbox: Any) -> State:
@@ -21,7 +20,7 @@ def describe_toolbox(toolbox: Any) -> State:
     for alias in ("select", "survive", "mate", "mutate", "adapt", "inject"):
         own = describe_entry(alias, entry := getattr(toolbox, alias, None))
         inner = [
-            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), _DEEPEST)
+            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), DEEPEST)
         ]
         settings |= own | ({alias + DECORATED: inner} if inner else {})
     coder = Bridge.of(toolbox).coder
@@ -46,10 +45,10 @@ def _inside(function: Any, depth: int) -> Iterator[Any]:
     """Yield the functions that a decorator holds on to, and theirs."""
     if not depth or isinstance(function, Operator):
         return
-    held = dict(closed_over(function)) if isinstance(function, FunctionType) else {}
+    held = list(closed_over(function))
     if not isinstance(function, (FunctionType, type)):
-        held = getattr(function, "__dict__", {})
-    for value in held.values():
+        held = list(getattr(function, "__dict__", {}).values())
+    for value in held:
         if isinstance(value, (FunctionType, partial, Operator)):
             yield value
             yield from _inside(getattr(value, "func", value), depth - 1)

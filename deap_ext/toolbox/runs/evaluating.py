@@ -1,110 +1,180 @@
 """How a run over a toolbox evaluates individuals: for itself, an operator or the user's step."""
 
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from deap_ext.components.global_random import (
-    GlobalRandom,
-)
-from deap_ext.engine.evaluator import Evaluated, outline_of
-from deap_ext.engine.objective import Request
-from deap_ext.engine.search import Search, margins_of
+from deap_ext.components.global_random import global_state
+from deap_ext.engine.evaluator import Evaluated, Evaluator
+from deap_ext.engine.objective import Request, is_ruled_out
+from deap_ext.engine.status import RunStatus
 from deap_ext.engine.store import Store, keys_of
 from deap_ext.space.arrays import Array, as_floats, taken
 from deap_ext.space.content import digest
-from deap_ext.space.population import Population, violations
+from deap_ext.space.population import Population, margins_of, signed_values
 from deap_ext.toolbox.cloning import become, clone
-from deap_ext.toolbox.fitness import (
-    individuals_of,
-    members_of,
-    set_values,
-    set_violation,
-    weighted,
-)
-from deap_ext.toolbox.lineage import Lineage
-from deap_ext.toolbox.runs.own_calls import OwnCalls, evaluate_of, evaluating
+from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
+from deap_ext.toolbox.runs.own_calls import OwnCalls, evaluate_of, evaluating, is_same_objective
+from deap_ext.toolbox.runs.scope import ToolboxScope
 
 
-class Evaluating(Search):
-    """The part of `Evolution` that gives individuals their fitness, through the one evaluator."""
+class FitnessEvaluator:
+    """Gives individuals their fitness, through the run's one evaluator.
 
-    toolbox: Any
-    population: list[Any]
-    weights: Sequence[float]
-    lineage: Lineage
-    own_calls: OwnCalls
-    loan: GlobalRandom
-    _keys: dict[int, bytes]  # the store's, by the id of a pending individual
+    With `intercepts`, even a single call of `toolbox.evaluate` by the user goes through it.
+    """
+
+    def __init__(
+        self, scope: ToolboxScope, evaluator: Evaluator, status: RunStatus, intercepts: bool
+    ) -> None:
+        self.scope, self.evaluator, self.status = scope, evaluator, status
+        self._members, scope.lineage.evaluate = scope.lineage.members, self.for_operator
+        self._own_calls = OwnCalls(scope.toolbox, self._for_user, self._counted, intercepts)
+        scope.own_calls = self._own_calls
+        self._sent: list[Any] = []
+        self._unchanged: list[Any] = []  # copies of those, which `evaluate` cannot write into
+        self._keys: dict[int, bytes] = {}  # the store's, by the id of a waiting individual
+        self._objective_draws: bool | None = None  # from the global generators
+
+    # A generation's batch
+
+    def begin(self, batch: list[Any]) -> None:
+        self._keys = {}
+        if (recent := self.evaluator.recent) is not None:
+            self._recall(recent, _waiting(batch))
+            self.evaluator.recent = None
+
+    def send(self, batch: list[Any], most: int | None) -> None:
+        """Evaluate at most this many of those that lack a fitness."""
+        self.renew_objective()
+        evaluator, waiting = self.evaluator, _waiting(batch)
+        store = evaluator.store
+        self._sent = sent = (waiting if store is None else self._recall(store, waiting))[:most]
+        if not sent:
+            return
+        self._unchanged = list(map(clone, sent)) if evaluator.awaits_first_point else []
+        own_map, request = self._own_calls.own_map, Request(sent, _objectives(sent))
+        # Other threads' runs need to wait only if the objective draws from the global generators.
+        is_here = own_map is None and evaluator.dispatcher is None
+        if not is_here or self._objective_draws is False:
+            evaluator.run(request, own_map)
+            return
+        with self.scope.global_random(interruptible=True):
+            before = None if self._objective_draws else pickle.dumps(global_state())
+            evaluator.run(request)
+            self._objective_draws = before is None or before != pickle.dumps(global_state())
+
+    def collect(self, batch: list[Any]) -> bool:
+        """Assign the values that have come, and return True if nobody is left waiting."""
+        store = self.evaluator.store
+        if (evaluated := self.evaluator.collect()) is not None:
+            done = assign(self._sent, evaluated)
+            if self.evaluator.awaits_first_point:
+                self._note_first(self._unchanged, evaluated)
+            if store is not None and (valid := list(filter(weighted, done))):
+                self._remember(store, valid, [self._keys[id(one)] for one in valid])
+        if store is not None:
+            self._recall(store, _waiting(batch))
+        return not _waiting(batch)
+
+    # Other evaluations
 
     def check_constraints(self, individuals: Sequence[Any]) -> None:
         """Hold individuals that came with a fitness to this run's constraints."""
         if valid := list(filter(weighted, individuals)):
-            with self.loan.turn():
-                margins = self.evaluator.objective.margins(valid)
-            broken = [0.0] * len(valid) if margins is None else violations(margins).tolist()
-            for one, violation in zip(valid, broken, strict=True):
-                set_violation(one, violation)
+            with self.scope.global_random():
+                set_margins(valid, self.evaluator.objective.margins(valid))
 
-    def measure(self, points: Any, counted: bool = True) -> Population:
+    def measure(self, points: Any, counted: bool = True, toolbox: Any = None) -> Population:
+        """Evaluate copies of these individuals, outside any generation and past any store."""
         copies = list(map(clone, points))
         for one in copies:
             del one.fitness.values
-        self._renew_objective()
-        request = Request(copies, self._objectives(copies))
-        with self.loan.turn(interruptible=True) if counted else nullcontext(), evaluating():
-            assign(copies, self.evaluator.now(request, self.own_calls.own_map, counted))
-        members = members_of(copies) if self.seeks_front else self.lineage.members(copies)
-        members.margins = margins_of(members)
-        return members
+        self.renew_objective(toolbox, keeps_store=not counted)
+        request, own_map = Request(copies, _objectives(copies)), self._own_calls.own_map
+        with self.scope.global_random(interruptible=True) if counted else nullcontext():  # noqa: SIM117
+            with evaluating():
+                assign(copies, self.evaluator.now(request, own_map, counted))
+        return self._members(copies)
 
-    def values_of(self, evaluated: Population) -> Array:
-        if evaluated.objectives.shape[1] == 1:
-            return evaluated.values
-        weights = individuals_of(evaluated)[0].fitness.weights
-        return np.where(np.greater(weights, 0), -evaluated.objectives, evaluated.objectives)
-
-    def _for_operator(self, trials: list[Any]) -> Population:
+    def for_operator(self, trials: list[Any]) -> Population:
         def add_members(store: Store) -> None:
-            if known := list(filter(weighted, self.population)):
-                members = self.lineage.members(known)
-                store.add(keys_of(known), self.values_of(members), margins_of(members))
+            if known := list(filter(weighted, self.scope.population)):
+                self._remember(store, known, keys_of(known))
 
-        found = self.evaluate_now(trials, keys_of(trials), self._objectives(trials), add_members)
+        def evaluate(individuals: list[Any]) -> Evaluated:
+            self.status.consider(members := self.measure(individuals))
+            return Evaluated(_values(members), margins_of(members), None)
+
+        m = _objectives(trials)
+        found = self.evaluator.for_operator(trials, keys_of(trials), m, add_members, evaluate)
         assign(trials, Evaluated(_tuples(found.values), found.margins, None))
-        return self.lineage.members(trials)
+        return self._members(trials)
+
+    def renew_objective(self, toolbox: Any = None, keeps_store: bool = False) -> None:
+        """Follow a step or a callback that has registered another `evaluate`."""
+        evaluator, known = self.evaluator, self.evaluator.objective.fun
+        if (fun := evaluate_of(toolbox or self.scope.toolbox, known)) is not known:
+            if evaluator.store and not keeps_store and not is_same_objective(fun, known):
+                evaluator.store.clear()
+            evaluator.objective = replace(evaluator.objective, fun=fun)
 
     def _for_user(self, items: list[Any]) -> list[Any]:
         """Return what `toolbox.evaluate` gives for each item, which may be any sequence."""
-        self._renew_objective()
-        m, store, values = max(1, len(self.weights)), self.store, {}
+        self.renew_objective()
+        population, store, values = self.scope.population, self.evaluator.store, {}
+        m = _objectives(population) if population else 1
         new: Sequence[int] = range(len(items))
         if store is not None:
             lookup = store.look_up(keys := keys_of(items), m)
             values, new = dict(zip(lookup.known, _tuples(lookup.values), strict=True)), lookup.new
         if new:
             request = Request(taken(items, new), m, is_raw=True)
+            before = self._copies_to_note(request.points)
             with evaluating():
-                evaluated = self.evaluator.now(request, self.own_calls.own_map)
+                evaluated = self.evaluator.now(request, self._own_calls.own_map)
+            self._note_raw(before, evaluated.values)
             for i, changed in evaluated.changed.items():
                 become(request.points[i], changed)
             values |= dict(zip(new, evaluated.values, strict=True))
             table = None if store is None else as_floats(evaluated.values)
-            if (
-                store
-                and table is not None
-                and table.size == m * len(new)
-                and not self.evaluator.objective.constraints
-            ):
-                store.add(taken(keys, new), table.reshape(-1, m), None)
-        for repeat, original in (
-            zip(*lookup.repeats, strict=True) if store and lookup.repeats else ()
-        ):
-            values[repeat] = values[original]
+            is_whole = table is not None and table.size == m * len(new)
+            if store and is_whole and not self.evaluator.objective.constraints:
+                store.add(taken(keys, new), np.reshape(evaluated.values, (-1, m)), None)
+        if store is not None and lookup.repeats:
+            values |= {copy: values[first] for copy, first in zip(*lookup.repeats, strict=True)}
         return [values[i] for i in range(len(items))]
+
+    def _counted(self, call: Callable[[], Any], item: Any) -> Any:
+        """Make and count one call of the user's own. With other arguments, `item` is None."""
+        before = self._copies_to_note([item])
+        with evaluating():
+            returned = call()
+        self.status.spend(1)
+        self._note_raw(before, [returned])
+        return returned
+
+    def _copies_to_note(self, items: list[Any]) -> list[Any]:
+        is_wanted = self.evaluator.awaits_first_point and hasattr(items[0], "fitness")
+        return list(map(clone, items)) if is_wanted else []
+
+    def _note_raw(self, copies: list[Any], returned: list[Any]) -> None:
+        table = as_floats(returned) if copies else None
+        if table is not None and table.size == len(copies) * _objectives(copies):
+            margins = self.evaluator.objective.margins(copies)
+            values = _tuples(table.reshape(len(copies), -1))
+            self._note_first(copies, Evaluated(values, margins, None))
+
+    def _note_first(self, copies: list[Any], evaluated: Evaluated) -> None:
+        if valid := list(filter(weighted, assign(copies, evaluated._replace(changed={})))):
+            self.evaluator.note_first_point(self._members(valid))
+
+    def _remember(self, store: Store, individuals: list[Any], keys: list[bytes]) -> None:
+        store.add(keys, _values(members := self._members(individuals)), margins_of(members))
 
     def _recall(self, store: Store, waiting: list[Any]) -> list[Any]:
         """Give those that the store knows their fitness, and return one of each of the others."""
@@ -114,25 +184,11 @@ class Evaluating(Search):
             self._keys.get(id(one)) or self._keys.setdefault(id(one), digest(one))
             for one in waiting
         ]
-        lookup = store.look_up(keys, self._objectives(waiting))
-        assign(
-            taken(waiting, lookup.known), Evaluated(_tuples(lookup.values), lookup.margins, None)
-        )
+        lookup = store.look_up(keys, _objectives(waiting))
+        known = Evaluated(_tuples(lookup.values), lookup.margins, None)
+        assign(taken(waiting, lookup.known), known)
         new: list[Any] = taken(waiting, lookup.new)
         return new
-
-    def _renew_objective(self) -> None:
-        """Follow a step or a callback that has registered another `evaluate`."""
-        evaluator = self.evaluator
-        if (
-            fun := evaluate_of(self.toolbox, evaluator.objective.fun)
-        ) is not evaluator.objective.fun:
-            if self.store is not None and outline_of(fun) != outline_of(evaluator.objective.fun):
-                self.store.clear()
-            evaluator.objective = replace(evaluator.objective, fun=fun)
-
-    def _objectives(self, individuals: Sequence[Any]) -> int:
-        return len(individuals[0].fitness.weights)
 
 
 def assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
@@ -142,9 +198,24 @@ def assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
         become(individuals[i], twin)
     done = individuals[: len(values)] if places is None else taken(individuals, places)
     set_values(done, values)
-    for one, violation in zip(done, () if margins is None else violations(margins).tolist()):  # noqa: B905
-        set_violation(one, violation)
+    if margins is not None:
+        set_margins(done, margins)
     return done
+
+
+def _waiting(batch: list[Any]) -> list[Any]:
+    waiting = [*{id(one): one for one in batch if not one.fitness.wvalues}.values()]
+    if waiting and hasattr(waiting[0].fitness, "constraint_violation"):
+        return [one for one in waiting if not is_ruled_out(one)]
+    return waiting
+
+
+def _objectives(individuals: Sequence[Any]) -> int:
+    return len(individuals[0].fitness.weights)
+
+
+def _values(members: Population) -> Array:
+    return signed_values(members, np.greater(individuals_of(members)[0].fitness.weights, 0))
 
 
 def _tuples(values: Array) -> list[tuple[float, ...]]:

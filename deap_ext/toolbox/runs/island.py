@@ -2,124 +2,112 @@
 
 import copy
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ext.checkpoint.checkpointer import Checkpointer
+from deap_ext.checkpoint.encoding import unbundled
 from deap_ext.checkpoint.file import Journal
-from deap_ext.engine.launcher import launch
+from deap_ext.engine.driver import Driver
+from deap_ext.engine.events import Observers
+from deap_ext.engine.launcher import opened
+from deap_ext.engine.options import RunOptions
 from deap_ext.engine.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.runs.breeding import Breeding
-from deap_ext.toolbox.runs.storage import Storage
+from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.operator_state import OperatorState, OwnCopies
+from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
+from deap_ext.toolbox.runs.saving import dump_evolution, load_evolution
 
 _lock = threading.RLock()  # threads that share a toolbox take turns with it
 
 
+class Island:
+    """An `Evolution` that advances when it is told to, with its own copy of the operators' data."""
+
+    def __init__(self, evolution: Evolution, copies: OwnCopies, options: RunOptions) -> None:
+        self.evolution, self.status, self.copies = evolution, evolution.status, copies
+        self._options = options
+
+    def advance(self, until: int, max_evals: int | None) -> None:
+        """Run to the end of generation `until`, or until the island has made `max_evals` in all."""
+        evolution = self.evolution
+        limits = Limits(max_evals, until, ends_when_idle=False, gives_up=False)
+        with _lock, self.copies.in_place(), opened(evolution, self._options, limits):
+            evolution.prepare()
+            arrivals = [one for one in evolution.population if not is_evaluated(one)]
+            if arrivals and not evolution.is_first and not evolution.under_way:
+                evolution.fitness.for_operator(arrivals)  # from an island with another `evaluate`
+            Driver(evolution, limits, Observers((), evolution), Checkpointer()).advance()
+
+
+def dump_island(island: Island) -> State:
+    """Return an island's state, for a checkpoint or for another process."""
+    saved = dump_evolution(island.evolution)
+    if "journal" in saved:
+        saved["journal"] = np.frombuffer(saved["journal"].data, np.uint8).copy()
+    return saved | {
+        "front": unbundled(saved["front"]),
+        "operators": {"kept": island.copies.changed()},
+    }
+
+
+def load_island(island: Island, saved: State) -> None:
+    journal = {"journal": Journal(0, bytearray(saved["journal"]))} if "journal" in saved else {}
+    load_evolution(island.evolution, saved | journal)
+    island.copies.load(saved["operators"]["kept"])
+
+
 class Epoch(NamedTuple):
-    """What an island is to do: go on from `saved` to generation `until`, within `max_evals`."""
+    """A worker's task: to take an island from its `saved` state as far as `Island.advance` says."""
 
     island: int
-    seed: int
-    population: list[Any]
-    saved: State | None
+    saved: State
     until: int
     max_evals: int | None
 
 
 @dataclass
-class Islands:
-    """Runs any island. It travels to each worker once."""
+class IslandFactory:
+    """Makes any of a run's islands. It travels to each worker once, and runs their epochs there."""
 
     toolboxes: list[Any]
     sizes: list[int]
-    given: State  # `evolve`'s arguments
+    seeds: list[int]
+    breeding: BreedingOptions
+    loop: LoopOptions
+    options: RunOptions
+    may_change: bool  # a callback may alter the toolboxes
     classes: Sequence[type] = ()  # the user's functions may look these up in `creator`
     shared_objects: Sequence[Any] = ()
+    _made: dict[int, Island] = field(default_factory=dict)
     title = "A toolbox"
 
+    def make(self, i: int, population: list[Any]) -> Island:
+        toolbox, loop = self.toolboxes[i], self.loop
+        loop = replace(loop, halloffame=copy.deepcopy(loop.halloffame))
+        breeding = partial(Breeding, self.breeding, self.sizes[i], self.options.noisy)
+        evolution = Evolution(population, toolbox, breeding, loop, self.options, self.seeds[i])
+        evolution.status.samples = None  # the run as a whole makes the estimate
+        return Island(evolution, OwnCopies(toolbox, self.may_change), self.options)
+
     def __call__(self, epoch: Epoch, results: list[State]) -> None:
-        """Add the island's new state to `results`, even after an error if it is whole."""
-        self.run(epoch, results)
-
-    def run(self, epoch: Epoch, results: list[State]) -> "Island":
-        toolbox, size = self.toolboxes[epoch.island], self.sizes[epoch.island]
-        given = self.given | {"seed": epoch.seed, "ngen": epoch.until, "max_evals": epoch.max_evals}
-        given |= {"halloffame": copy.deepcopy(given["halloffame"]), "size": size}
-        island = Island(list(epoch.population), toolbox, given, epoch.seed)
+        """Add the island's new state to `results`, even after an error if it is consistent."""
         with _lock:
-            launch(lambda _: island, given, checkpointer=_InMemory(epoch.saved, results))
-        return island
-
-
-class Island(Breeding):
-    """`evolve`'s run, which leaves it to the archipelago to stop, and to sum up."""
-
-    def __init__(self, population: list[Any], toolbox: Any, given: State, seed: int) -> None:
-        # A migration may change the population's size, and the next generation restores it.
-        sized = (population * given["size"])[: given["size"]]
-        super().__init__(sized, toolbox, given, Storage([], {}, True), seed)
-        self.population[:], self.samples = population, None
-
-    @contextmanager
-    def session(self) -> Iterator[None]:
-        with super().session():
-            self.operator_state = self.watch()
-            with self.operator_state.on_copies():
-                yield
-
-    def record_settings(self) -> None:
-        """The archipelago has them, which spares a worker the search for plugins."""
-
-    def adjusted(self, limits: Limits) -> Limits:
-        return replace(limits, ends_when_idle=False, gives_up=False)
-
-    def is_optional(self, setting: str, is_older: bool) -> bool:
-        return True
-
-    def propose(self) -> None:
-        if not self.is_first and (
-            arrivals := [one for one in self.population if not is_evaluated(one)]
-        ):
-            self._for_operator(arrivals)  # from an island with another `evaluate`
-        super().propose()
-
-    def abandon(self) -> None:
-        """The archipelago may yet give it more evaluations."""
-
-    def finish(self) -> None:
-        super().abandon()
-
-    def dump(self, is_last: bool = True) -> State:
-        watch, self.operator_state = self.operator_state, None
-        saved: State = super().dump(is_last) | {"settings": {}, "installed": None}
-        assert watch is not None
-        self.operator_state, saved["operators"] = watch, watch.dump(None)
-        saved["changes elsewhere"], saved["operators"]["lost"] = saved["operators"]["lost"], []
-        saved["individuals"] = saved["individuals"].content
-        if "journal" in saved:
-            saved["journal"] = np.frombuffer(saved["journal"].data, np.uint8).copy()
-        return saved
-
-    def load(self, saved: State) -> None:
-        journal = {"journal": Journal(0, bytearray(saved["journal"]))} if "journal" in saved else {}
-        tally = saved["tally"]
-        tally["forgiven"] = (
-            tally["failures"],
-            tally["timeouts"],
-        )  # else each load would clear the cache
-        super().load(saved | journal)
-
-
-class _InMemory(Checkpointer):
-    def __init__(self, saved: State | None, results: list[State]) -> None:
-        super().__init__(None, 0, False)
-        self.saved, self._results = saved, results
-
-    def save(self, dump: Callable[[bool], State], last: bool = True) -> None:
-        self._results[:] = [dump(last)]
+            members = list(epoch.saved["individuals"]["population"])
+            island = self._made.pop(epoch.island, None) or self.make(epoch.island, members)
+            load_island(island, epoch.saved)
+            shared = OperatorState({"toolbox": self.toolboxes[epoch.island]})
+            try:
+                island.advance(epoch.until, epoch.max_evals)
+            finally:
+                if island.status.is_consistent:
+                    changed = [name for name in shared.changed() if ".evaluate: " not in name]
+                    results.append(dump_island(island) | {"changes elsewhere": changed})
+                    self._made[epoch.island] = island

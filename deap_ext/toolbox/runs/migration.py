@@ -15,12 +15,12 @@ _NO_ARRAYS = (
 )
 
 
-def exchange(
-    populations: list[list[Any]], migrate: Any, lineage: Lineage, objectives: list[bytes]
+def migrated(
+    populations: list[list[Any]], migrate: Any, lineage: Lineage, objectives: list[int]
 ) -> list[list[Any]]:
     """Return the populations after a migration.
 
-    A newcomer is a copy. It keeps its fitness if both islands have the same digest in `objectives`.
+    A newcomer is a copy. It keeps its fitness if both islands have the same entry in `objectives`.
     """
     lists = list(map(list, populations))
     homes = {id(one): i for i, members in enumerate(lists) for one in members}

@@ -1,202 +1,260 @@
-"""What a run changes in the toolbox itself: an operator's attributes, a `History`, keywords."""
+"""What a toolbox remembers: its entries' keywords, and its operators' attributes."""
 
 import array
 import copy
 import itertools
 import random
-import re
 import warnings
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from numbers import Number
-from types import MethodType
-from typing import Any
+from types import FunctionType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ext.checkpoint.classes import Classes
-from deap_ext.checkpoint.encoding import Bundle, Encoder, unbundled
+from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.components.global_random import GLOBAL_GENERATORS
-from deap_ext.engine.description import short_digest
 from deap_ext.errors import CheckpointError
-from deap_ext.inspection.data import data_digest, library_digest
-from deap_ext.inspection.functions import Dependency, dependencies
 from deap_ext.space.arrays import State
+from deap_ext.space.content import DATA_TYPES, is_generator, is_users_module
 from deap_ext.toolbox.cloning import become
+from deap_ext.toolbox.decorators import closed_over, layers_of
 from deap_ext.toolbox.operators import Operator
+from deap_ext.toolbox.runs.attributes import attributes_of
+from deap_ext.toolbox.runs.storage import Storage
 
-_MOST_WATCHED = 100_000  # entries of one piece of data; of more, a sample is compared
-_COPIED = (list, dict, set, deque, np.ndarray, array.array)
+_CONTAINERS = (list, dict, set, deque, np.ndarray, array.array)
+_NOT_OPERATORS = ("map", "clone", "decode", "encode", "register", "evaluate")
+
+
+class _Holder(NamedTuple):
+    """A partial's keywords, or an object's attributes. Its variables are named `prefix + key`."""
+
+    prefix: str
+    variables: MutableMapping[str, Any]
+    owner: Any = None  # the object, for attributes
+    defaults: Mapping[str, Any] = {}  # a component's parameters, which keywords may override
+
+
+class _Variable(NamedTuple):
+    holder: _Holder
+    key: str
+    value: Any
 
 
 class OperatorState:
-    """Notices what has changed since the start, so that a checkpoint can hold it.
+    """Notices what has changed since the start, so that a checkpoint can hold it."""
 
-    Keywords, generators and the attributes of operator objects are put back on a resume. Other
-    variables that a function closes over may be anyone's, so those are named in a warning instead.
-    """
+    def __init__(self, toolboxes: Mapping[str, Any], saved_anyway: Sequence[Any] = ()) -> None:
+        self._toolboxes, self._saved_anyway = toolboxes, saved_anyway
+        self._start = {name: _digest(one.value) for name, one in self._variables().items()}
 
-    def __init__(
-        self, toolboxes: Mapping[str, Any], step: Any, saved_anyway: Sequence[Any]
-    ) -> None:
-        self._toolboxes, self._step, self._saved_anyway = toolboxes, step, saved_anyway
-        self._start, self._carried = self.digests(), set[str]()
-
-    def digests(self) -> dict[str, bytes]:
-        return {name: _digest(one) for name, one in self._variables().items()}
-
-    def dump(self, classes: Classes | None) -> State:
-        """Return what has changed. With `classes`, only what a checkpoint can hold is kept."""
-        kept, lost = {}, []
-        for name, one in self._variables().items():
-            if _is_iterator(one.value):  # there is no telling how far it has come
-                lost.append(name)
-            elif name in self._carried or _digest(one) != self._start.get(name):
-                self._carried.add(name)
-                has_place = _has_place(one, is_island=classes is None)
-                if has_place and not callable(one.value) and _is_storable(one.value, classes):
-                    kept[name] = one.key, one.value
-                else:
-                    lost.append(name)
-        return {"kept": Bundle(kept), "lost": lost}
-
-    def load(self, saved: State) -> list[str]:
-        """Put back what was kept, and return the names of what cannot be."""
-        variables, lost = self._variables(), list(saved["lost"])
-        holders = {
-            name.removesuffix(one.key): one.holder
-            for name, one in variables.items()
-            if one.holder is not None
+    def changed(self) -> dict[str, _Variable]:
+        variables = self._variables().items()
+        return {
+            name: one
+            for name, one in variables
+            if _is_iterator(one.value) or _digest(one.value) != self._start.get(name)
         }
+
+    def dump(self, storage: Storage) -> State:
+        """Return what has changed, and the names of what a checkpoint cannot hold of that."""
+        changed = self.changed()
+        kept = {n: (one.key, one.value) for n, one in changed.items() if _fits(one.value, storage)}
+        return {"kept": Bundle(kept), "lost": [name for name in changed if name not in kept]}
+
+    def load(self, saved: State) -> None:
+        holders = {
+            one.prefix: one.variables for one in _holders(self._toolboxes, self._saved_anyway)
+        }
+        variables, lost = self._variables(), list(saved["lost"])
         for name, (key, value) in unbundled(saved["kept"]).items():
-            holder = (
-                variables[name].holder if name in variables else holders.get(name.removesuffix(key))
-            )
-            if name in variables and variables[name].is_generator:
-                _wind_to(variables[name].value, value)  # in place, since others may share it
+            known = variables.get(name)
+            holder = known.holder.variables if known else holders.get(name.removesuffix(key))
+            if known and is_generator(known.value):
+                _wind_to(known.value, value)  # in place, since others may share it
             elif holder is None:
                 lost.append(name)
-            elif not (
-                isinstance(value, (list, dict, set, deque, np.ndarray))
-                and become(holder.get(key), value)
-            ):
+            elif not (isinstance(value, _CONTAINERS) and become(holder.get(key), value)):
                 holder[key] = value
-            self._carried.add(name)
-        self._carried.update(lost)
-        return lost
+            self._start.pop(name, None)
+        warn_of_lost(lost, "which a resume cannot restore")
+
+    def _variables(self) -> dict[str, _Variable]:
+        variables = _variables_of(_holders(self._toolboxes, self._saved_anyway))
+        excluded = set(map(id, self._saved_anyway))
+        return {
+            name: one
+            for name, one in variables.items()
+            if (id(one.value) not in excluded or not isinstance(one.value, _CONTAINERS))
+            and (".evaluate: " not in name or _steers_objective(one))
+        }
+
+
+class OwnCopies:
+    """One island's copies of the operators' attributes and generators. The objective has none.
+
+    With `may_change`, a callback may alter the originals, and the island then follows.
+    """
+
+    def __init__(self, toolbox: Any, may_change: bool) -> None:
+        self._toolbox, self._may_change = toolbox, may_change
+        self._values: dict[str, tuple[str, Any]] = {}  # by name: the key, and the island's value
+        self._copied: dict[str, tuple[bytes, bytes]] = {}  # the digests of an original and its copy
+
+    def changed(self) -> dict[str, tuple[str, Any]]:
+        return {name: own for name, own in self._values.items() if not self._is_as_copied(name)}
+
+    def load(self, changed: Mapping[str, tuple[str, Any]]) -> None:
+        kept = {name: own for name, own in self._values.items() if self._is_as_copied(name)}
+        self._values = kept | {**changed}
+        self._copied = {name: self._copied[name] for name in kept.keys() - changed.keys()}
 
     @contextmanager
-    def on_copies(self) -> Iterator[None]:
-        """Let the operators work on copies of their data, so that each island has its own."""
-        before: list[tuple[Any, State]] = []
+    def in_place(self) -> Iterator[None]:
+        """Put the copies where the originals are, until the block ends."""
+        holders = _holders({"toolbox": self._toolbox}, (), with_objective=False)
+        before, originals = [dict(one.variables) for one in holders], _variables_of(holders)
+        self._copy(originals)
+        by_prefix = {holder.prefix: holder for holder in holders}
+        for name, (key, value) in self._values.items():
+            known = originals.get(name)
+            if holder := known.holder if known else by_prefix.get(name.removesuffix(key)):
+                holder.variables[key] = value
         try:
-            self._copy_data(before)
             yield
         finally:
-            for holder, content in reversed(before):
-                holder.clear()
-                holder.update(content)
+            for name, one in _variables_of(holders).items():
+                is_new = name not in originals or originals[name].value is not one.value
+                if is_new and not callable(one.value):
+                    self._values[name] = one.key, one.value
+            for holder, content in zip(holders, before, strict=True):
+                holder.variables.clear()
+                holder.variables.update(content)
 
-    def _copy_data(self, before: list[tuple[Any, State]]) -> None:
-        """Put copies in place of the originals, and add what each holder had to `before`."""
-        copies = {id(generator): generator for generator in GLOBAL_GENERATORS.values()}
-        made: set[int] = set()
-        while True:  # data that several operators share is found at one of them at a time
-            variables = self._variables()
-            held = [one for one in variables.values() if one.holder is not None]
-            holders = {id(one.holder): one.holder for one in held}
-            before += [(holder, dict(holder or {})) for holder in holders.values()]
-            originals = [one for one in held if _is_per_island(one) and id(one.value) not in made]
-            if not originals:
-                break
-            # A copied table of methods must stay bound to the operator itself.
-            copies |= {id(one.owner): one.owner for one in held}
-            for one in originals:
-                assert one.holder is not None
-                one.holder[one.key] = twin = copy.deepcopy(one.value, copies)
-                made.add(id(twin))
-        if made:  # an original may now be found under another name, which is no change
-            self._start = {name: _digest(one) for name, one in variables.items()}
+    def _copy(self, originals: dict[str, _Variable]) -> None:
+        # A copied table of methods must stay bound to the operator itself.
+        shared = [*GLOBAL_GENERATORS.values(), *(one.holder.owner for one in originals.values())]
+        copies = {id(one): one for one in shared}
+        own = {name: one for name, one in originals.items() if _is_per_island(one)}
+        for name in own.keys() & self._copied.keys() if self._may_change else ():
+            if _digest(own[name].value) != self._copied[name][0] and self._is_as_copied(name):
+                del self._values[name]
+        copies |= {id(own[name].value): self._values[name][1] for name in own.keys() & self._values}
+        changed = {
+            id(own[name].value) for name in own.keys() & self._values.keys() - self._copied.keys()
+        }
+        for name in [name for name in own if name not in self._values]:
+            self._values[name] = own[name].key, copy.deepcopy(original := own[name].value, copies)
+            if id(original) not in changed:  # under another name
+                self._copied[name] = _digest(original), _digest(self._values[name][1])
 
-    def _variables(self) -> dict[str, Dependency]:
-        seen = set(map(id, (*self._saved_anyway, *GLOBAL_GENERATORS.values())))
-        entries = {
-            f"{label}.{alias}": entry
-            for label, toolbox in self._toolboxes.items()
-            for alias, entry in vars(toolbox).items()
-            if callable(entry) and alias not in ("map", "clone", "decode", "encode", "register")
-        }
-        objectives = {
-            name: entries.pop(name) for name in list(entries) if name.endswith(".evaluate")
-        }
-        seen |= set(map(id, objectives.values()))
-        found: dict[str, Dependency] = {}
-        for name, entry in entries.items():
-            found |= {f"{name}: {one.name}": one for one in _reached(entry, seen)}
-        for one in dependencies(self._step, seen) if self._step else ():
-            found[f"step: {one.name}"] = one._replace(holder=None)
-        for name, entry in objectives.items():
-            seen.discard(id(entry))
-            found |= {
-                f"{name}: {one.name}": one
-                for one in dependencies(entry, seen)
-                if _steers_objective(one, entry)
-            }
-        return {name: one for name, one in found.items() if not _holds_primitives(one)}
+    def _is_as_copied(self, name: str) -> bool:
+        return name in self._copied and _digest(self._values[name][1]) == self._copied[name][1]
 
 
 def warn_of_lost(lost: Sequence[str], consequence: str) -> None:
     if lost:
-        names = ", ".join(re.sub(r": ( \(\d+\))?$", "", name) for name in lost)
         warnings.warn(
-            f"The run changes {names}, {consequence}. If that steers the search, keep it in the "
-            "dict that you pass as state=, or in an attribute of a callable object.",
+            f"The run changes {', '.join(lost)}, {consequence}. If that steers the search, keep it "
+            "in the dict that you pass as state=, or in an attribute of a callable object.",
             RuntimeWarning,
             stacklevel=2,
         )
 
 
-def _reached(entry: Any, seen: set[int]) -> Iterator[Dependency]:
-    if isinstance(entry, partial) and isinstance(entry.func, Operator):
-        component = entry.func.component
-        seen.add(id(entry))
-        yield Dependency("", type(component))
-        for key, value in (dict(component) | entry.keywords).items():
-            yield Dependency(key, value, entry.keywords, key)
-    else:
-        yield from dependencies(entry, seen)
+def _holders(
+    toolboxes: Mapping[str, Any], skipped: Sequence[Any], with_objective: bool = True
+) -> list[_Holder]:
+    """Find each holder once, at the first entry that leads to it."""
+    seen, found = set(map(id, (*skipped, *GLOBAL_GENERATORS.values()))), list[_Holder]()
+    entries = [
+        (f"{label}.{alias}: ", entry)
+        for label, toolbox in toolboxes.items()
+        for alias, entry in vars(toolbox).items()
+        if callable(entry) and alias not in _NOT_OPERATORS
+    ]
+    objectives = [(f"{k}.evaluate: ", getattr(v, "evaluate", None)) for k, v in toolboxes.items()]
+    for name, entry in entries + objectives * with_objective:
+        found += _holders_in(name, entry, seen)
+    return found
 
 
-def _holds_primitives(one: Dependency) -> bool:
-    """A primitive set's `context` has the functions that trees call, which must not be copied."""
-    return one.key == "context" and hasattr(one.owner, "addPrimitive")
+def _holders_in(name: str, entry: Any, seen: set[int]) -> Iterator[_Holder]:
+    for layer in layers_of(entry):
+        histories = [one for one in closed_over(layer) if type(one).__name__ == "History"]
+        for value in (getattr(layer, "__self__", layer), *histories):
+            if id(value) in seen or (holder := _holder_of(name, value)) is None:
+                continue
+            seen.add(id(value))
+            yield holder
+            for inner in list(holder.variables.values()):
+                if callable(inner) or _has_attributes(inner):
+                    yield from _holders_in(name, inner, seen)
+
+
+def _holder_of(name: str, value: Any) -> _Holder | None:
+    if isinstance(value, partial):
+        defaults: State = dict(value.func.component) if isinstance(value.func, Operator) else {}
+        return _Holder(name, value.keywords, None, defaults | {"its function": value.func})
+    if is_generator(value):  # the entry is one of its methods
+        return _Holder(name, {}, None, {"rng": value})
+    if isinstance(value, FunctionType) and is_users_module(value.__module__):
+        return _Holder(f"{name}{value.__name__}.", vars(value), value)
+    if _has_attributes(value):
+        return _Holder(f"{name}{type(value).__name__}.", attributes_of(value), value)
+    return None
+
+
+def _has_attributes(value: Any) -> bool:
+    """Say whether it is an object of the user's, or one of DEAP's such as a History."""
+    if isinstance(value, (type, *DATA_TYPES)):
+        return False
+    module = type(value).__module__
+    is_deaps = module.startswith(("deap.tools", "deap.cma", "deap.benchmarks"))
+    return is_deaps or (is_users_module(module) and not hasattr(value, "unregister"))
+
+
+def _variables_of(holders: list[_Holder]) -> dict[str, _Variable]:
+    found: dict[str, _Variable] = {}
+    for holder in holders:
+        for key, value in {**holder.defaults, **holder.variables}.items():
+            names = (holder.prefix + key + f" ({n})" * (n > 1) for n in itertools.count(1))
+            if not key.startswith("__") and not any(value is g for g in GLOBAL_GENERATORS.values()):
+                found[next(n for n in names if n not in found)] = _Variable(holder, key, value)
+    return found
+
+
+def _is_per_island(one: _Variable) -> bool:
+    if is_generator(one.value):
+        return one.key in one.holder.variables
+    return one.holder.owner is not None and isinstance(one.value, _CONTAINERS)
+
+
+def _steers_objective(one: _Variable) -> bool:
+    """An objective's integers and lists are mostly counters and logs, which steer nothing."""
+    if is_generator(one.value) or isinstance(one.value, (float, np.ndarray)):
+        return True
+    if one.holder.owner is None:
+        return isinstance(one.value, (Number, str, tuple))
+    return type(one.holder.owner).__module__.startswith("deap.")
 
 
 def _is_iterator(value: Any) -> bool:
+    """There is no telling how far one has come."""
     is_pythons = type(value).__module__ in ("builtins", "itertools")
     return is_pythons and isinstance(value, Iterator) and type(value) is not itertools.repeat
 
 
-def _has_place(one: Dependency, is_island: bool) -> bool:
-    """Say whether a value can be put back. An island cannot put back what all of them share."""
-    if not is_island:
-        return one.holder is not None or one.is_generator
-    return one.holder is not None and (_is_per_island(one) or not isinstance(one.value, _COPIED))
+def _digest(value: Any) -> bytes:
+    from deap_ext.workers.fingerprint import fingerprint  # which loads cloudpickle
 
-
-def _is_per_island(one: Dependency) -> bool:
-    return one.is_generator or (one.owner is not None and isinstance(one.value, _COPIED))
-
-
-def _steers_objective(one: Dependency, entry: Any) -> bool:
-    """An objective's integers and lists are mostly counters and logs, which steer nothing."""
-    is_keyword = one.holder is getattr(entry, "keywords", ()) and isinstance(
-        one.value, (Number, str, tuple)
-    )
-    is_deaps = type(one.owner).__module__.startswith("deap.")
-    return is_keyword or is_deaps or one.is_generator or isinstance(one.value, (float, np.ndarray))
+    if isinstance(value, DATA_TYPES) or is_generator(value):
+        return fingerprint(value, with_code=False)
+    return str(getattr(value, "__name__", type(value).__name__)).encode()
 
 
 def _wind_to(generator: Any, saved: Any) -> None:
@@ -208,22 +266,11 @@ def _wind_to(generator: Any, saved: Any) -> None:
         generator.bit_generator.state = saved.bit_generator.state
 
 
-def _digest(one: Dependency) -> bytes:
-    if not one.is_code:
-        # A table of methods has not changed when their object has: restoring it would bind them
-        # to a copy.
-        own = data_digest(
-            one.value, _MOST_WATCHED, lambda x: not isinstance(x, (MethodType, partial))
-        )
-        return own + library_digest(one.value, _MOST_WATCHED)
-    code = getattr(one.value, "__code__", None)
-    return (short_digest(code) if code else getattr(one.value, "__name__", "")).encode()
-
-
-def _is_storable(value: Any, classes: Classes | None) -> bool:
+def _fits(value: Any, storage: Storage) -> bool:
+    if callable(value) or _is_iterator(value):
+        return False
     try:
-        if classes is not None:
-            Encoder(classes).encode(Bundle(value))
+        storage.require_storable(value)
     except CheckpointError:
         return False
     return True

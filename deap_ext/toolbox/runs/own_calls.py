@@ -6,11 +6,11 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeAlias
 
-from deap_ext.engine.status import Tally
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.lineage import scope
 
 _Values: TypeAlias = Callable[[list[Any]], list[Any]]
+_Count: TypeAlias = Callable[[Callable[[], Any], Any], Any]
 
 
 class OwnCalls:
@@ -21,12 +21,13 @@ class OwnCalls:
 
     Args:
         values_of: Evaluates individuals as the run does, with its workers, cache and timeout.
-        intercepts: Whether single calls need that too, and not only to be counted.
+        count: Makes and counts a single call, given the call and its individual.
+        intercepts: Whether single calls go through `values_of` instead.
     """
 
-    def __init__(self, toolbox: Any, tally: Tally, values_of: _Values, intercepts: bool) -> None:
+    def __init__(self, toolbox: Any, values_of: _Values, count: _Count, intercepts: bool) -> None:
         self._toolbox = toolbox
-        self.tally = tally
+        self.count = count
         self.values_of = values_of
         self.intercepts = intercepts
         self._counted: list[_Counted] = []
@@ -89,12 +90,10 @@ class _Counted:
             return self.__wrapped__(*args, **keywords)
         entry = self._entry
         is_usual = len(args) == len(entry.args) + 1 and _are_same(keywords, entry.keywords)
-        if self.intercepts and is_usual and type(entry) is partial:
-            return self.values_of([args[-1]])[0]
-        with evaluating():
-            returned = self.__wrapped__(*args, **keywords)
-        self._calls.tally.spend(1)
-        return returned
+        item = args[-1] if is_usual and type(entry) is partial else None
+        if self.intercepts and item is not None:
+            return self.values_of([item])[0]
+        return self._calls.count(partial(self.__wrapped__, *args, **keywords), item)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial, (self.__wrapped__,)
@@ -126,12 +125,27 @@ def evaluate_of(toolbox: Any, known: Any = None) -> Any:
     function = entry.func
     while isinstance(function, _Counted):
         function = function.__wrapped__
-    is_known = type(known) is type(entry) and known.func is function and known.args is entry.args
-    if is_known and _are_same(known.keywords, entry.keywords):
+    if _is_copy_of(known, function, entry):
         return known
     twin = type(entry)(print)
     twin.__setstate__((function, entry.args, dict(entry.keywords), dict(vars(entry))))  # type: ignore[attr-defined]
     return twin
+
+
+def is_same_objective(first: Any, second: Any) -> bool:
+    """Say whether two `evaluate` entries are one function and its arguments, or pickle alike."""
+    if first is second or _is_copy_of(first, getattr(second, "func", None), second):
+        return True
+    from deap_ext.workers.fingerprint import fingerprint
+
+    return bool(own := fingerprint(first)) and own == fingerprint(second)
+
+
+def _is_copy_of(known: Any, function: Any, entry: Any) -> bool:
+    if not isinstance(entry, partial) or type(known) is not type(entry):
+        return False
+    is_alike = known.func is function and known.args is entry.args
+    return is_alike and _are_same(known.keywords, entry.keywords)
 
 
 def _set_function(entry: Any, function: Any) -> None:

@@ -1,45 +1,41 @@
-"""`iterate`'s run: a loop whose body is the user's own."""
+"""`iterate`'s reproduction: a loop whose body is the user's own."""
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from typing import Any
 
-from deap_ext.components.draws import Seed
-from deap_ext.engine.stopping import Limits
+from deap_ext.components.generation import Rates
+from deap_ext.engine.options import RunOptions
 from deap_ext.errors import not_allowed, show
 from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, shown_as_worst
-from deap_ext.toolbox.runs.evolution import Evolution
-from deap_ext.toolbox.runs.storage import Storage
+from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 
 
-class Stepping(Evolution):
-    name = "iterate"
+class Stepping:
+    has_survival, may_seem_idle = False, True
 
-    def __init__(
-        self, population: list[Any], toolbox: Any, given: State, storage: Storage, seed: Seed
-    ) -> None:
-        super().__init__(population, toolbox, given, storage, seed)
-        if not callable(step := given["step"]):
+    def __init__(self, step: Any, options: RunOptions, fitness: FitnessEvaluator) -> None:
+        if not callable(step):
             raise not_allowed("step", step, "a function of the population and the generation")
-        self.step = step
-        self._require_evaluate(population)
+        self._step, self._run_options, self._fitness = step, options, fitness
+        self.population, self.lineage = fitness.scope.population, fitness.scope.lineage
+        self.rates: Rates = {}
+        self.options: State = {}
 
-    def adjusted(self, limits: Limits) -> Limits:
-        is_bounded = (limits.max_generations, limits.max_time) != (None, None)
-        # A step may evaluate by its own means, and so only seem idle.
-        return replace(super().adjusted(limits), ends_when_idle=not is_bounded)
+    def prepare(self) -> None:
+        self._require_evaluate(self.population)
+
+    def with_rates(self, columns: State) -> State:
+        return columns
 
     def breed(self, members: Any) -> list[Any]:
-        objective, given = self.evaluator.objective, self._given
+        objective, options = self._fitness.evaluator.objective, self._run_options
         earlier = [one.fitness.wvalues for one in self.population]
-        is_guarded = members and (
-            objective.constraints or objective.skips_errors or given["timeout"]
-        )
+        is_guarded = members and (objective.constraints or options.tolerates_failures)
         guard: AbstractContextManager[list[Any]] = nullcontext([])
         with shown_as_worst(members) if is_guarded else guard as following:
-            made = self.step(list(self.population), self.tally.generations)
+            made = self._step(list(self.population), self._fitness.status.generations)
             if not isinstance(made, (list, tuple)) or not all(
                 hasattr(one, "fitness") for one in made
             ):
@@ -51,10 +47,10 @@ class Stepping(Evolution):
         self._require_evaluate(following)
         carried = set(map(id, earlier))
         if objective.constraints:
-            self.check_constraints(
+            self._fitness.check_constraints(
                 [one for one in following if id(one.fitness.wvalues) not in carried]
             )
-        for one in following if self.noisy else ():
+        for one in following if options.noisy else ():
             if id(one.fitness.wvalues) in carried:
                 del one.fitness.values
         if all(is_evaluated(one.individual) for one in self.lineage.line.tried):
@@ -62,13 +58,13 @@ class Stepping(Evolution):
         self.lineage.place_attempts(following)  # into the history, where a checkpoint sees them
         return following
 
-    def replace(self, batch: Population) -> list[Any]:
+    def replace(self, batch: Population) -> tuple[list[Any], list[Any]]:
         if self.lineage.history.attempts:
             self.lineage.history.review(batch)
-        return individuals_of(batch)
+        return individuals_of(batch), []
 
     def _require_evaluate(self, population: list[Any]) -> None:
-        if not callable(getattr(self.toolbox, "evaluate", None)) and not all(
+        if not callable(getattr(self.lineage.toolbox, "evaluate", None)) and not all(
             map(is_evaluated, population)
         ):
             raise ValueError("The toolbox has no 'evaluate', and some individuals have no fitness.")

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from deap_ext.checkpoint.classes import Classes
-from deap_ext.engine.description import outline, short_digest
+from deap_ext.checkpoint.encoding import Bundle, Encoder
 from deap_ext.errors import CheckpointError
+from deap_ext.registry.parameters import plain
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.cloning import clone, is_tree, overwrite
 
@@ -24,6 +25,9 @@ class Storage(Classes):
         kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
         super().__init__(kinds, allow_pickle)
         self._nodes = {type(node) for tree in _trees(population) for node in tree}
+
+    def require_storable(self, value: Any) -> None:
+        Encoder(self).encode(Bundle(value))
 
     def _reference(self, value: Any) -> tuple[str, ...] | None:
         if type(value).__name__ == "MetaEphemeral":
@@ -51,7 +55,10 @@ def _is_plain_object(value: Any) -> bool:
 
 
 def _range_of(constant: Any) -> str:
-    return short_digest([outline(constant.func), getattr(constant.ret, "__name__", "")])
+    """Describe what an ephemeral constant draws, such as uniform(-1, 1), and its type."""
+    draw = constant.func
+    arguments = [getattr(draw, name, None) for name in ("func", "args", "keywords")]
+    return str(plain([draw, *arguments, constant.ret]))
 
 
 def _trees(individuals: Sequence[Any]) -> list[Any]:

@@ -1,0 +1,185 @@
+"""The events of a run, and the observers that are told of them."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pluggy
+
+from deap_ext.components.context import Context, root_context
+from deap_ext.components.environment import History
+from deap_ext.components.global_random import borrowed_globals
+from deap_ext.components.kinds import Observer
+from deap_ext.engine.search import Search
+from deap_ext.errors import did_you_mean, not_allowed, show
+from deap_ext.registry.building import build, is_with_parameters
+from deap_ext.registry.names import name_of
+from deap_ext.space.arrays import State
+from deap_ext.space.population import Population
+
+_PROJECT = "deap_ext_events"
+_hookspec, _hookimpl = pluggy.HookspecMarker(_PROJECT), pluggy.HookimplMarker(_PROJECT)
+
+
+class Events:
+    """An observer's method has the name of an event, and those of its arguments that it wants."""
+
+    @_hookspec
+    def run_started(self, settings: State, resumed: bool, context: Context) -> None:
+        """Before the first evaluation."""
+
+    @_hookspec
+    def generation_finished(
+        self, population: Population, row: State, result: Any, context: Context
+    ) -> None:
+        """After each generation, or each migration. A string that is returned ends the run."""
+
+    @_hookspec
+    def run_finished(self, result: Any, context: Context) -> None:
+        """Last, also after Ctrl-C or an error."""
+
+
+EVENTS = {
+    name: list(inspect.signature(method).parameters)[1:]
+    for name, method in vars(Events).items()
+    if name[0] != "_"
+}
+
+
+class Abort(str):
+    """A message that ends a run without success."""
+
+
+class BuiltIn(Observer):
+    """An observer that stands for one of a run's arguments, such as `callback`.
+
+    It shares the run's global generators, so a callback may call DEAP's operators.
+    """
+
+
+def read_observers(given: Any) -> list[Observer]:
+    is_list = isinstance(given, (list, tuple)) and not is_with_parameters(given)
+    observers = []
+    for spec in given if is_list else [] if given is None else [given]:
+        if inspect.isroutine(spec):
+            allowed = "names, classes or instances of observers; a function goes in callback="
+            raise not_allowed("observers", given, allowed)
+        name, parameters = spec if is_with_parameters(spec) else (spec, None)
+        observers.append(build(name, parameters, "observer"))
+    return observers
+
+
+def hooks_of(observer: Observer) -> Any:
+    """Return pluggy's hooks for one observer, or refuse a misspelt event or argument."""
+    cls, hooks = type(observer), SimpleNamespace()
+    for name in set(dir(cls)) - set(dir(Observer)) - EVENTS.keys():
+        is_meant = name.startswith("on_") or get_close_matches(name, EVENTS, cutoff=0.7)
+        if is_meant and name[0] != "_" and inspect.isroutine(getattr(cls, name, None)):
+            raise ValueError(
+                f"{cls.__name__}.{name} is no event.{did_you_mean(name, EVENTS)} The events are: "
+                f"{', '.join(EVENTS)}. Begin the name of a helper with an underscore."
+            )
+    for name in EVENTS.keys() & dir(cls):
+        method = getattr(observer, name)
+        for p in inspect.signature(method).parameters.values():
+            # pluggy would silently leave out one that has a default, or is a keyword only.
+            is_plain = p.default is p.empty and p.kind == p.POSITIONAL_OR_KEYWORD
+            if p.name not in EVENTS[name] or not is_plain:
+                raise ValueError(
+                    f"{cls.__name__}.{name} cannot take `{p}`.{did_you_mean(p.name, EVENTS[name])} "
+                    f"It may take, with no defaults: {', '.join(EVENTS[name])}."
+                )
+        _hookimpl(getattr(method, "__func__", method))
+        setattr(hooks, name, method)
+    if not vars(hooks):
+        raise ValueError(f"{cls.__name__} has no method for any event: {', '.join(EVENTS)}.")
+    manager = pluggy.PluginManager(_PROJECT)  # one each, since each has a context of its own
+    manager.add_hookspecs(Events)
+    manager.register(hooks)
+    return manager.hook
+
+
+class Observers:
+    """The observers of one run. `states` is what a checkpoint keeps of them."""
+
+    def __init__(self, observers: Sequence[Observer], search: Search) -> None:
+        self._search, self._history = search, History()
+        rng = np.random.default_rng([search.status.provenance["seed"], 2])  # not the search's
+        self._env = replace(search.env, rng=rng, history=self._history, evaluate=None, toolbox=None)
+        self._contexts: dict[str, Context] = {}
+        self._listeners: dict[str, list[tuple[Observer, Any, Context]]] = {e: [] for e in EVENTS}
+        self._wanted: dict[str, set[str]] = {event: set() for event in EVENTS}
+        for observer in observers:
+            hooks, key = hooks_of(observer), name_of(observer, lasting=True)
+            while key in self._contexts:
+                key += "'"
+            context = self._contexts[key] = root_context(self._env).of(observer, key)
+            observer.check(context)
+            for event in EVENTS:
+                for method in getattr(hooks, event).get_hookimpls():
+                    self._listeners[event].append((observer, getattr(hooks, event), context))
+                    self._wanted[event].update(method.argnames)
+
+    def listen_to(self, event: str) -> bool:
+        return bool(self._listeners[event])
+
+    @property
+    def states(self) -> State:
+        """Each observer's `context.state`, less any open file or connection."""
+        return {
+            key: {name: one for name, one in context.state.items() if not hasattr(one, "close")}
+            for key, context in self._contexts.items()
+            if context.state
+        }
+
+    def load(self, states: State) -> None:
+        for key in states.keys() & self._contexts.keys():
+            self._contexts[key].state.update(states[key])
+
+    def run_started(self, resumed: bool) -> None:
+        self._send("run_started", settings=dict(self._search.settings), resumed=resumed)
+
+    def generation_finished(self) -> str | None:
+        """Return the message of the first observer that ends the run, if any does."""
+        status, wanted = self._search.status, self._wanted["generation_finished"]
+        members = self._search.members() if wanted & {"population", "context"} else None
+        self._history.previous, self._history.population = self._history.population, members
+        result = status.result(False, "Running.") if "result" in wanted else None
+        row = dict(status.logbook[-1]) if "row" in wanted else None
+        return self._send("generation_finished", population=members, row=row, result=result)
+
+    def run_finished(self, result: Callable[[], Any]) -> None:
+        if self.listen_to("run_finished"):
+            self._send("run_finished", result=result())
+
+    def _send(self, event: str, **arguments: Any) -> str | None:
+        """Tell every observer, even if one raises. The first error is raised at the end."""
+        status, messages, errors = self._search.status, [], []
+        self._history.generation, self._history.evaluations = status.generations, status.nfev
+        for observer, hook, context in self._listeners[event]:
+            try:
+                if isinstance(observer, BuiltIn):
+                    answers = hook(context=context, **arguments)
+                else:
+                    with borrowed_globals(self._env.rng):  # DEAP's operators draw from those
+                        answers = hook(context=context, **arguments)
+                if event == "generation_finished":
+                    messages += [_message(observer, answer) for answer in answers if answer]
+            except Exception as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return messages[0] if messages else None
+
+
+def _message(observer: Observer, answer: Any) -> str:
+    if not isinstance(answer, str):
+        raise TypeError(
+            f"{type(observer).__name__}.generation_finished returned {show(answer)}. It must "
+            "return None, or a string that says why the run ends."
+        )
+    return answer

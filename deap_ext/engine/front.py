@@ -1,0 +1,117 @@
+"""The front of a run with several objectives, over rows or over individuals."""
+
+import copy
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from deap_ext.errors import not_allowed, one_of, whole_number
+from deap_ext.results.archive import Archive
+from deap_ext.space.arrays import Array, State
+from deap_ext.space.fronts import MOST_OBJECTIVES
+from deap_ext.space.hypervolume import MOST_FOR_EXACT_SHARES, hypervolume
+from deap_ext.space.population import Population
+from deap_ext.space.space import Space
+
+DEFAULT_KEEP = 500
+_MOST_KEPT, _MOST_KEPT_OF_MANY = 100_000, 5_000
+_SHARE_FOR_STATUS = 0.05  # of the run's time
+
+
+def read_objectives(objectives: Any) -> tuple[str, ...]:
+    """Return "min" or "max" for each objective."""
+    allowed = f'a count from 2 to {MOST_OBJECTIVES}, or as many of "min" and "max"'
+    if isinstance(objectives, (str, bool)):
+        raise not_allowed("objectives", objectives, allowed)
+    is_listed = isinstance(objectives, Sequence)
+    m = len(objectives) if is_listed else whole_number("objectives", objectives, 1)
+    if not 2 <= m <= MOST_OBJECTIVES:
+        raise not_allowed("objectives", objectives, f"{allowed} (for one, use minimize)")
+    if not is_listed:
+        return ("min",) * m
+    return tuple(one_of(f"objectives[{i}]", objectives[i], ("min", "max")) for i in range(m))
+
+
+class FrontTracker:
+    """Keeps the points that nothing dominates. Without a `space`, they are individuals."""
+
+    def __init__(self, objectives: tuple[str, ...], keep: int, space: Space | None) -> None:
+        m = len(objectives)
+        most = _MOST_KEPT if m <= MOST_FOR_EXACT_SHARES else _MOST_KEPT_OF_MANY
+        if (keep := whole_number("keep", keep, 1)) > most:
+            raise not_allowed("keep", keep, f"at most {most:,} with {m} objectives")
+        self.objectives, self._keep, self._space = objectives, keep, space
+        self.watches_stall = False
+        self.clear()
+
+    def clear(self) -> None:
+        m, genes = len(self.objectives), 1 if self._space is None else self._space.dim
+        self.archive, self.ideal = Archive.empty(self._keep, genes, m), np.full(m, np.nan)
+        self._reference: Array | None = None  # of the hypervolume in the progress line
+        self._headline = "", -math.inf
+
+    def add(self, evaluated: Population, copy_of: Callable[[Any], Any]) -> bool:
+        """Take in the feasible points. Return True if any joined, or `stall` does not ask."""
+        table = evaluated.objectives
+        if evaluated.violations is not None or math.isnan(table.item(table.argmin())):
+            evaluated = evaluated[~evaluated._failed() & (evaluated._violations == 0)]
+        if not len(table := evaluated.objectives):
+            return False
+        has_joined = not (self.watches_stall and self.archive.dominates(table))
+        if (individuals := evaluated.individuals) is None:
+            self.archive.add(evaluated.x, table)
+        else:  # they may change later, and only those that join are worth a copy
+            self.archive.add(_column(individuals), table)
+            self.archive.merge()
+            ids, kept = set(map(id, individuals)), self.archive.x[:, 0]
+            self.archive.x = _column([copy_of(one) if id(one) in ids else one for one in kept])
+        self.ideal = np.fmin(self.ideal, [column.item(column.argmin()) for column in table.T])
+        return has_joined
+
+    def summary(self) -> State:
+        """Return the logbook's columns: the best value of each objective."""
+        bests = zip(self.ideal.tolist(), self.objectives, strict=True)
+        return {
+            f"best_f{i}": -best if direction == "max" else best
+            for i, (best, direction) in enumerate(bests)
+        }
+
+    def headline(self) -> str:
+        if (start := time.monotonic()) >= self._headline[1] or not len(self.archive.x):
+            table = self.archive.front()[1]
+            if self._reference is None:
+                self._reference = _reference_point(table)
+            if self._reference is None:
+                return "no feasible point"
+            text = f"hypervolume {hypervolume(table, self._reference):.6g}, {len(table)} points"
+            self._headline = text, start + (time.monotonic() - start) / _SHARE_FOR_STATUS
+        return self._headline[0]
+
+    def snapshot(self) -> State:
+        """Return the fields of a `Front`."""
+        archive = copy.copy(self.archive)
+        return {"objectives": self.objectives, "_archive": archive, "_space": self._space}
+
+    def dump(self) -> State:
+        return vars(self.archive) | {"ideal": self.ideal, "reference": self._reference}
+
+    def load(self, saved: State) -> None:
+        fields = dict(saved)
+        self.ideal, self._reference = fields.pop("ideal"), fields.pop("reference")
+        self.archive = Archive(**fields)
+
+
+def _column(individuals: list[Any]) -> Any:
+    return np.fromiter(individuals, object, len(individuals))[:, None]
+
+
+def _reference_point(front: Array) -> Array | None:
+    """Return the worst values of an early front, and a tenth of their range more."""
+    if not len(table := front[np.isfinite(front).all(axis=1)]):
+        return None
+    worst, spans = table.max(axis=0), np.ptp(table, axis=0)
+    reference: Array = worst + np.where(spans > 0, spans, np.abs(worst) + 1) / 10
+    return reference

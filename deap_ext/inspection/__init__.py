@@ -1,1 +1,0 @@
-"""Looking into the user's individuals and functions, to tell whether two are the same."""

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from deap import algorithms
+
+from kit import ALGORITHMS, STORAGES, Counted, individual_class, toolbox_with
+
+pytestmark = pytest.mark.usefixtures("seeded")
+
+
+def test_an_installed_algorithm_finds_a_front():
+    cls = individual_class("list", (-1.0, 1.0))
+    toolbox, ext = toolbox_with(cls=cls)
+    toolbox.register("evaluate", lambda x: (x[0] + x[1] ** 2, x[0]))
+    ext.install("nsga2_ga", container=cls, size=20)
+    algorithms.eaGenerateUpdate(toolbox, 30, verbose=False)
+    assert np.median(ext.result().fun @ [1, -1]) < 0.1
+
+
+every_storage = pytest.mark.parametrize("storage", STORAGES)
+both_directions = pytest.mark.parametrize("sign", [1, -1])
+
+
+def signed(sign):
+    objective = Counted()
+    return objective, lambda x: sign * objective(x)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@every_storage
+@both_directions
+def test_each_algorithm_under_generate_update(algorithm, storage, sign):
+    objective, fun = signed(sign)
+    toolbox, ext = toolbox_with(fun)
+    ext.install(algorithm, container=individual_class(storage, (-float(sign),)))
+    algorithms.eaGenerateUpdate(toolbox, 20, verbose=False)
+    assert sign * ext.result().fun == min(objective.values) < min(objective.values[:7])
+    assert ext.result().nfev == len(objective.values)
