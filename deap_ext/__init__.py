@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 _HOMES = {
     "pydantic": "Field",
     "deap_ext.api.evolve": "evolve evolve_islands iterate",
+    "deap_ext.api.load": "load",
     "deap_ext.api.minimize": "maximize minimize pareto",
     "deap_ext.api.optimizer": "Optimizer",
     "deap_ext.comparison.compare": "compare",
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from pydantic import Field
 
     from deap_ext.api.evolve import evolve, evolve_islands, iterate
+    from deap_ext.api.load import load
     from deap_ext.api.minimize import maximize, minimize, pareto
     from deap_ext.api.optimizer import Optimizer
     from deap_ext.comparison.compare import compare
@@ -123,6 +125,7 @@ __all__ = [
     "from_deap",
     "hookimpl",
     "iterate",
+    "load",
     "maximize",
     "minimize",
     "pareto",

@@ -15,6 +15,7 @@ from deap_ext.engine.launcher import launch
 from deap_ext.engine.options import Callback, OnError, RunOptions
 from deap_ext.engine.stopping import Limits
 from deap_ext.errors import not_allowed, whole_number
+from deap_ext.saved.starting import starter
 from deap_ext.toolbox.runs.archipelago import Archipelago
 from deap_ext.toolbox.runs.archipelago_saving import ArchipelagoSaver
 from deap_ext.toolbox.runs.breeding import Breeding
@@ -56,6 +57,8 @@ def evolve(
     timeout: float | None = None,
     callback: Callback | None = None,
     observers: Any = (),
+    record: FilePath | bool | None = None,
+    start_from: Any = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -85,6 +88,7 @@ def evolve(
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+        record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 1)
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
@@ -117,6 +121,8 @@ def iterate(
     timeout: float | None = None,
     callback: Callback | None = None,
     observers: Any = (),
+    record: FilePath | bool | None = None,
+    start_from: Any = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -140,6 +146,7 @@ def iterate(
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+        record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 0)
     reproduction, loop = partial(Stepping, step, options), LoopOptions(stats, halloffame, state)
@@ -176,6 +183,8 @@ def evolve_islands(
     timeout: float | None = None,
     callback: Callback | None = None,
     observers: Any = (),
+    record: FilePath | bool | None = None,
+    start_from: Any = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -200,6 +209,7 @@ def evolve_islands(
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+        record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     toolboxes, every = _toolboxes_for(populations, toolbox), whole_number("every", every, 1)
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)

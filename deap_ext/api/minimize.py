@@ -16,6 +16,7 @@ from deap_ext.engine.stopping import Limits
 from deap_ext.errors import not_allowed
 from deap_ext.registry.building import Spec
 from deap_ext.results.result import Front, Result
+from deap_ext.saved.starting import starter
 
 
 def minimize(
@@ -46,6 +47,8 @@ def minimize(
     timeout: float | None = None,
     callback: Callback | None = None,
     observers: Any = (),
+    record: FilePath | bool | None = None,
+    start_from: Any = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -55,13 +58,14 @@ def minimize(
     """Find the point within `bounds` where `fun` is smallest.
 
     Args:
-        fun: `fun(x, *args)` returns a number or a 1-tuple.
+        fun: `fun(x, *args)` returns a number or a 1-tuple. A dict of other outputs may follow.
         bounds: One `(low, up)` pair per variable, or a `scipy.optimize.Bounds`. With an `x0`, ends
             may be infinite. Or a variable such as `Real` or `Choice`, or a list or dict of them.
         algorithm: A registered name, or an `Algorithm` or `Preset` of your own.
         options: The algorithm's parameters. Dotted keys reach its parts: `"crossover.eta"`.
         args: Further arguments for `fun`.
-        x0: One or more good points. The result is never worse.
+        x0: One or more good points, perhaps as a list of dicts or a data frame. The
+            result is never worse.
         f0: Their values, if they are known. Those points are then not evaluated.
         seed: Repeats the run. By default one is drawn, and reported in the result.
         rng: SciPy's name for `seed`.
@@ -72,7 +76,8 @@ def minimize(
         target: Stop once a feasible point is at least this good.
         stall: Stop after this many generations without improvement.
         vectorized: `fun` and the constraints take `(n, d)` arrays and return a value per row.
-        constraints: Functions with `g(x) <= 0`, or constraints in any of SciPy's forms.
+        constraints: Functions with `g(x) <= 0`, constraints in any of SciPy's forms, or the names
+            of outputs that must be at most 0.
         equality_tolerance: How nearly an equality must hold. By default 1e-4, or that share of
             its scale if the scale is below 0.1.
         integrality: One boolean per variable, true for integers.
@@ -88,8 +93,12 @@ def minimize(
             It may be a list of such functions.
         observers: Components that watch the run, and may end it. Each is a name,
             `(name, parameters)` or an `Observer`.
+        record: Keep every evaluation: in this file of JSON lines or, with True, in memory.
+        start_from: Begin from the best points of a checkpoint, a record or a result. It is ignored
+            once this run's own checkpoint exists.
         checkpoint: A file to save the run in.
-        checkpoint_every: The seconds between saves; 0 saves every generation.
+        checkpoint_every: The seconds between saves; 0 saves every generation, and once a second
+            within one.
         resume: Continue from `checkpoint` if it exists. With "anyway", also if the objective or a
             constraint has changed. The best points are then evaluated anew. With "unchecked", the
             two evaluations that would notice a change are left out.
@@ -102,6 +111,7 @@ def minimize(
         equality_tolerance=equality_tolerance, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+        record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     search = partial(
         RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
@@ -139,6 +149,8 @@ def maximize(
     timeout: float | None = None,
     callback: Callback | None = None,
     observers: Any = (),
+    record: FilePath | bool | None = None,
+    start_from: Any = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -152,6 +164,7 @@ def maximize(
         equality_tolerance=equality_tolerance, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+        record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     search = partial(
         RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
@@ -164,7 +177,7 @@ def maximize(
 def pareto(
     fun: Callable[..., Any],
     bounds: Any,
-    objectives: int | Sequence[str],
+    objectives: int | Sequence[str] | Mapping[str, str],
     *,
     keep: int = DEFAULT_KEEP,
     algorithm: Spec = "auto",
@@ -190,6 +203,8 @@ def pareto(
     timeout: float | None = None,
     callback: Callback | None = None,
     observers: Any = (),
+    record: FilePath | bool | None = None,
+    start_from: Any = None,
     checkpoint: FilePath | None = None,
     checkpoint_every: float = DEFAULT_INTERVAL,
     resume: Resume = False,
@@ -202,7 +217,8 @@ def pareto(
 
     Args:
         fun: `fun(x, *args)` returns one number for each objective.
-        objectives: How many there are, if all are minimised. Or "min" or "max" for each.
+        objectives: How many there are, if all are minimised. Or "min" or "max" for each. A dict
+            also names them.
         keep: The most points in the front. It is thinned to those that add most hypervolume.
         stall: Stop after this many generations in which no point joined the front.
         vectorized: `fun` maps an `(n, d)` array to an `(n, m)` array.
@@ -216,6 +232,7 @@ def pareto(
         equality_tolerance=equality_tolerance, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
+        record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     search = partial(
         RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,

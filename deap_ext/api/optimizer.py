@@ -1,5 +1,6 @@
 """Ask and tell, for those who run the loop themselves."""
 
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,16 +8,22 @@ import numpy as np
 
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, read_path
+from deap_ext.checkpoint.lock import locked
 from deap_ext.components.draws import Seed, seed_or_rng
 from deap_ext.engine.constraints import is_truth
 from deap_ext.engine.front import DEFAULT_KEEP
+from deap_ext.engine.launcher import watched
+from deap_ext.engine.objective import Request, Scores
+from deap_ext.engine.options import RunOptions
 from deap_ext.engine.resuming import restore
 from deap_ext.engine.row_search import RowSearch
-from deap_ext.engine.saving import RowSaver
-from deap_ext.engine.values import read_values
+from deap_ext.engine.saving import RowSaver, load_rows
+from deap_ext.engine.stopping import Limits
+from deap_ext.engine.values import read_values, split_outputs
 from deap_ext.errors import CheckpointError, not_allowed
 from deap_ext.registry.building import Spec
-from deap_ext.space.arrays import as_floats
+from deap_ext.saved.starting import starter
+from deap_ext.space.arrays import State, as_floats
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.space import Space
 
@@ -25,7 +32,8 @@ class Optimizer:
     """An algorithm that hands out points and is told their values.
 
     The arguments are `minimize`'s. With `objectives` and `keep`, as in `pareto`, it searches for
-    a front.
+    a front. An observer's message ends the run, and `ask` then returns no points. The points of
+    `start_from` are all handed out anew.
     """
 
     def __init__(
@@ -40,10 +48,13 @@ class Optimizer:
         rng: Seed = None,
         integrality: Any = None,
         maximize: bool = False,
-        objectives: int | Sequence[str] | None = None,
+        objectives: int | Sequence[str] | Mapping[str, str] | None = None,
         keep: int = DEFAULT_KEEP,
         noisy: bool = False,
         batch: int | None = None,
+        observers: Any = (),
+        record: FilePath | bool | None = None,
+        start_from: Any = None,
     ) -> None:
         if maximize and objectives is not None:
             raise not_allowed("maximize", maximize, 'left out; write "max" in objectives')
@@ -64,20 +75,36 @@ class Optimizer:
         self._search.settings["written by"] = "Optimizer"
         is_limited = batch is not None and self._search.algorithm.fills_batch
         self._most_at_once = self._search.env.batch if is_limited else None
+        self._watch(observers, record)
+        if begin := starter(start_from, allow_pickle=False):
+            begin(self._search)
+
+    def _watch(self, observers: Any, record: Any, saved: State | None = None) -> None:
+        options = RunOptions(limits=Limits(), observers=observers, record=record)
+        self._observers = watched(self._search, options, options.limits)
+        if saved is not None:
+            load_rows(self._search, saved)
+            self._observers.load(saved.get("observers", {}))
+        self._observers.run_started(resumed=saved is not None)
 
     def ask(self) -> Any:
         """Return the points to evaluate: the same until `tell`, and none if nothing is new.
 
         They are the rows of an `(n, d)` array or, for a space of variables, a list.
         """
-        return self._search.space.points(self._search.next_points()[: self._most_at_once])
+        search = self._search
+        points = search.waiting[:0] if search.status.ending else search.next_points()
+        return search.space.points(points[: self._most_at_once])
 
     def tell(self, values: Any, violations: Any = None) -> None:
-        """Give each point's value and any `g(x)`, as `(n,)` or `(n, m)`, where <= 0 is met."""
+        """Give each point's value and any `g(x)`, as `(n,)` or `(n, m)`, where <= 0 is met.
+
+        A value may end in a dict of outputs, as an objective's may.
+        """
         search = self._search
         n = len(asked := search.waiting[: self._most_at_once])
         if not n:
-            if search.is_over and not np.size(values):
+            if (search.is_over or search.status.ending) and not np.size(values):
                 return
             raise RuntimeError("No points are waiting for values. Call ask() before tell().")
         # With as many objectives as variables, the values may well be the variables.
@@ -87,6 +114,12 @@ class Optimizer:
                 "tell() was given the points themselves as `values`. It takes only their values, "
                 "in the order of ask(): tell(values), or tell(values, violations)."
             )
+        outputs = Scores([], [], outputs={})
+        if isinstance(values, (list, tuple)) and any(split_outputs(one)[1] for one in values):
+            request = Request(asked, search.env.objectives)
+            for one in values:
+                outputs.values.append(search.objective().read(one, None, request, outputs))
+            values = outputs.values
         values = read_values("The argument `values`", values, n, search.env.objectives)
         margins = None
         if violations is not None:
@@ -98,7 +131,15 @@ class Optimizer:
                 hint = " If True means feasible, write np.where(feasible, 0.0, 1.0)."
                 raise ValueError(f"{error}{hint * is_truth(violations)}")
             margins = table.reshape(n, -1)
-        search.tell(values, margins)
+        generations = search.status.generations
+        search.tell(values, margins, outputs.outputs)
+        self._observers.evaluated()
+        if search.status.generations > generations and (
+            message := self._observers.generation_finished()
+        ):
+            search.status.ending = True, message
+        if search.status.ending or search.is_over:
+            self._observers.run_finished(self.result)
 
     def result(self) -> Any:
         """Return the best point so far as a `Result` or, with `objectives`, the `Front`."""
@@ -114,7 +155,9 @@ class Optimizer:
                     f"{file.path} exists, and is not a deap-ext checkpoint of an Optimizer. "
                     "The file is left as it is."
                 )
-        file.write(RowSaver(self._search).dump() | {"most at once": self._most_at_once})
+        own = {"most at once": self._most_at_once, "observers": self._observers.dump()}
+        with locked(file.path):
+            file.write(RowSaver(self._search).dump() | own | {"saved at": time.time()})
 
     @classmethod
     def load(
@@ -124,6 +167,8 @@ class Optimizer:
         algorithm: Spec | None = None,
         bounds: Any = None,
         allow_pickle: bool = False,
+        observers: Any = (),
+        record: FilePath | bool | None = None,
     ) -> "Optimizer":
         """Return a saved optimizer.
 
@@ -143,6 +188,8 @@ class Optimizer:
         options = {k.removeprefix("option "): v for k, v in settings.items() if k[:7] == "option "}
         names = ("f0", "seed", "integrality", "maximize", "noisy", "batch", "objectives", "keep")
         given = {name: settings[name] for name in names if settings.get(name) is not None}
+        if saved.get("names"):
+            given["objectives"] = dict(zip(saved["names"], given["objectives"], strict=True))
         if settings["x0"] is not None:
             rows, layout = np.array(settings["x0"]), Space(bounds).layout
             given["x0"] = rows if layout is None else list(map(layout.point_of_linear, rows))
@@ -154,4 +201,6 @@ class Optimizer:
         )
         restore(optimizer._search, RowSaver(optimizer._search), file, saved)
         optimizer._most_at_once = saved.get("most at once")
+        optimizer._search.status.ending = None
+        optimizer._watch(observers, record, saved)
         return optimizer

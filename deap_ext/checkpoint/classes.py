@@ -27,7 +27,7 @@ class Classes:
 
     def __init__(self, given: Iterable[type] = (), allow_pickle: bool = False) -> None:
         self._given = {cls.__name__: cls for cls in (*_STANDARD, *given)}
-        self._allow_pickle = allow_pickle
+        self.allow_pickle = allow_pickle
 
     def name_of(self, cls: type) -> str | None:
         if cls in TAGS:
@@ -37,7 +37,8 @@ class Classes:
                 return name
         return None
 
-    def named(self, name: str) -> type:
+    def named(self, name: str, base: type = object) -> type:
+        """Return the class of that name. `base` is the container that it derives from."""
         if (cls := self._find(name)) is None:
             raise CheckpointError(
                 f"The checkpoint holds instances of {name}, which this program has not defined. "
@@ -93,7 +94,7 @@ class Classes:
         return self.named(key) if kind == "class" else GLOBAL_GENERATORS[key]
 
     def _require_permission(self, what: str) -> None:
-        if not self._allow_pickle:
+        if not self.allow_pickle:
             raise CheckpointError(
                 f"{what} pickle, which can run code when the file is opened. If you trust the "
                 "file, pass allow_pickle=True."

@@ -35,7 +35,8 @@ class Decoder:
             made = {key: self.decode(item) for key, item in data.items()}
         elif tag == "instance":
             name, content, attributes = data["value"]
-            made = self._met[number] = _instance(self._classes.named(name), self.decode(content))
+            base = object if (content := self.decode(content)) is None else type(content)
+            made = self._met[number] = _instance(self._classes.named(name, base), content)
             if attributes := self.decode(attributes):
                 vars(made).update(attributes)
         else:
@@ -89,13 +90,9 @@ class Decoder:
                 return defaultdict(*self._each(data))
             case "population":
                 return Population(*self._each(data))
-            case "members":
-                members, individuals = self._each(data)
-                members.individuals = individuals
-                return members
-            case "margins":
-                members, margins = self._each(data)
-                members.margins = margins
+            case "members" | "margins" | "data":
+                members, more = self._each(data)
+                setattr(members, {"members": "individuals", "data": "_data"}.get(tag, tag), more)
                 return members
             case "objectives":
                 x, table, broken, ranking, maximize, keys = self._each(data)

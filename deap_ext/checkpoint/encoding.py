@@ -127,6 +127,9 @@ class Encoder:
         if members.individuals is not None:
             (bare := copy.copy(members)).individuals = None
             return _tagged("members", self._each([bare, Bundle(members.individuals)]))
+        if members._data is not None:
+            (bare := copy.copy(members))._data = None
+            return _tagged("data", self._each([bare, members._data]))
         if members.margins is not None:
             (bare := copy.copy(members)).margins = None
             return _tagged("margins", self._each([bare, members.margins]))

@@ -56,7 +56,7 @@ def _from_format_3(saved: State) -> State:
         for name, digest in function.get("variables", {}).items():
             if name not in function["changing"] and (i == 0) == name.startswith("args["):
                 saved["given"][f"constraints[{i - 1}]'s {name}" if i else name] = digest
-    islands = saved.get("islands", {}).get("states", ())
+    islands = saved.get("islands", {}).get("states") or ()  # None if pickled, and not to be read
     for search in filter(None, (saved, saved.get("installed"), *islands)):
         tally = search["tally"]
         tally["event_is_due"] = tally.pop("callback_is_due", False)
@@ -64,7 +64,7 @@ def _from_format_3(saved: State) -> State:
             ideal = tally.pop("ideal", np.fmin.reduce(front["objectives"], initial=np.nan))
             search["front"] = front | {"ideal": ideal, "reference": tally.pop("reference", None)}
         if operators := search.get("operators"):  # a generator whose method is an entry
-            kept = operators["kept"].items()
+            kept = (operators["kept"] or {}).items()
             operators["kept"] = {re.sub(r": ( \(\d+\))?$", ": rng", k): v for k, v in kept}
     return saved
 

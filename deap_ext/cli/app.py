@@ -18,6 +18,7 @@ import deap_ext
 # Each command's module and function. Only the one that is called is imported.
 _COMMANDS = {
     "run": ("run", "run"),
+    "show": ("show", "show"),
     "compare": ("compare", "compare"),
     "list": ("catalogue", "list_components"),
     "describe": ("catalogue", "describe"),

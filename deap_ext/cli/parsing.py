@@ -35,7 +35,8 @@ SpaceFile = Annotated[
     Path | None, typer.Option("--space", metavar="FILE.toml", help="Named variables, from a file.")
 ]
 Objectives = Annotated[
-    str | None, typer.Option(metavar="min,max", help="Several objectives: each one's direction.")
+    str | None,
+    typer.Option(metavar="min,max", help="Several objectives: each one's direction, or NAME=min."),
 ]
 Maximize = Annotated[bool, typer.Option("--maximize", help="Look for the largest value.")]
 Vectorized = Annotated[
@@ -46,6 +47,11 @@ MaxGenerations = Annotated[int | None, option(whole, "Generations after the firs
 Workers = Annotated[int, option(whole, "Processes; -1 for one per core.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")
+]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot the run.")]
+Save = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Write the result as .csv, .json or .png; repeatable."),
 ]
 Progress = Annotated[
     bool | None, typer.Option("--progress/--no-progress", help="By default, only on a terminal.")
@@ -98,7 +104,11 @@ def read_bounds(texts: list[str], dim: int | None) -> list[tuple[float, float]]:
     return pairs * (dim or 1) if len(pairs) == 1 else pairs
 
 
-def read_objectives(text: str) -> int | list[str]:
+def read_objectives(text: str) -> int | list[str] | dict[str, str]:
+    """Read a count, directions such as min,max, or names with them: cost=min,profit=max."""
+    if "=" in text:
+        pairs = (one.partition("=") for one in re.split(r"[,;]", text) if one.strip())
+        return {name.strip(): way.strip().lower() for name, _, way in pairs}
     words = re.findall(r"[^\s,;\[\]'\"]+", text.lower())
     return int(words[0]) if len(words) == 1 and words[0].isdecimal() else words
 

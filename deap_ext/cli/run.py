@@ -13,15 +13,16 @@ from deap_ext.cli import parsing
 from deap_ext.cli.files import protecting_inputs, require_distinct
 from deap_ext.cli.loading import Loader
 from deap_ext.cli.numbers import option, real, seconds, whole
-from deap_ext.cli.printing import result_as_json, result_as_text
 from deap_ext.cli.problems import Flags, read_problem
-from deap_ext.comparison.plots import literal
+from deap_ext.comparison.tables import aligned
 from deap_ext.comparison.trial import Case
 from deap_ext.engine.interrupts import INTERRUPTIONS
 from deap_ext.engine.status import last_line
 from deap_ext.errors import not_allowed
+from deap_ext.results import files
+from deap_ext.results.display import summary_rows
 from deap_ext.results.files import PICTURES, as_csv, read_output
-from deap_ext.results.plots import run_figure
+from deap_ext.results.plots import literal, run_figure
 from deap_ext.results.result import FORMATS
 from deap_ext.space.layout import has_variables
 
@@ -54,7 +55,9 @@ def run(
     ] = None,
     constraint: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE.py:G", help="A constraint g(x) <= 0; repeatable."),
+        typer.Option(
+            metavar="FILE.py:G", help="A constraint g(x) <= 0, or an output's name; repeatable."
+        ),
     ] = None,
     maximize: parsing.Maximize = False,
     vectorized: parsing.Vectorized = False,
@@ -93,11 +96,15 @@ def run(
     ] = False,
     as_json: parsing.Json = False,
     log: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the logbook.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot the run.")] = None,
-    save: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="Write the result as .csv, .json or .png; repeatable."),
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE.jsonl", help="Keep every evaluation.")
     ] = None,
+    start_from: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Begin from a checkpoint's or a record's best."),
+    ] = None,
+    plot: parsing.Plot = None,
+    save: parsing.Save = None,
     progress: parsing.Progress = None,
 ) -> None:
     """Optimise a problem."""
@@ -106,9 +113,13 @@ def run(
     saved_in = checkpoint and read_path("--checkpoint", checkpoint)
     saves = [read_output("--save", path, FORMATS) for path in save or ()]
     outputs = [("--log", log), ("--plot", plot), *(("--save", path) for path in saves)]
-    require_distinct(
-        [*outputs, ("--checkpoint", saved_in), ("--space", space and space.expanduser())]
+    record, start_from = (
+        record and read_path("--record", record),
+        start_from and read_path("--start-from", start_from),
     )
+    inputs = [("--space", space and space.expanduser()), ("--start-from", start_from)]
+    require_distinct([*outputs, *inputs, ("--record", record)])
+    require_distinct([*outputs, *inputs[:1], ("--record", record), ("--checkpoint", saved_in)])
     algorithm, options = parsing.split_settings(algorithm)
     options |= parsing.read_settings(settings)
     observers = [parsing.split_settings(text) for text in observe or ()]
@@ -124,7 +135,10 @@ def run(
         if keep is not None and not case.has_front:
             raise ValueError("--keep is for a front. It needs --objectives.")
         extras: dict[str, Any] = {
-            "constraints": [*case.keywords.get("constraints", ()), *map(load, constraint or ())],
+            "constraints": [
+                *case.keywords.get("constraints", ()),
+                *(load(c) if ":" in c or ".py" in c else c for c in constraint or ()),
+            ],
             "x0": _starts(parsing.read_start(x0, "--x0"), case),
             "f0": parsing.read_start(f0, "--f0"),
         }
@@ -143,13 +157,15 @@ def run(
                     checkpoint=saved_in, checkpoint_every=checkpoint_every,
                     resume=resuming, allow_pickle=allow_pickle, observers=observers,
                     on_error=on_error, timeout=timeout, batch=batch, cache=cache,
-                    equality_tolerance=equality_tolerance, **extras,
+                    equality_tolerance=equality_tolerance, record=record, start_from=start_from,
+                    **extras,
                 )  # fmt: skip
         except INTERRUPTIONS as error:
             if not hasattr(error, "result"):
                 raise parsing.exit_status(error) from None
             result, interruption = error.result, error
-    print(result_as_json(problem, result) if as_json else result_as_text(result))
+    summary = {"problem": problem} | result._summary()
+    print(files.as_json(summary) if as_json else aligned(summary_rows(result)))
     if result.failures:
         print(f"The first failure: {last_line(result.first_failure)}", file=sys.stderr)
     if log is not None:

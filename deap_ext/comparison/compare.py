@@ -109,7 +109,7 @@ def _run(plan: Trials, jobs: list[Job], workers: Any, shown: bool) -> Comparison
     def receive(i: int, trials: list[Trial]) -> None:
         finished.update(enumerate(trials, i))
         if shown:
-            bar.generation_finished()
+            bar.evaluated()
 
     def comparison() -> Comparison:
         return Comparison(plan, [finished[i] for i in sorted(finished)])

@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 
 from deap_ext.comparison.measures import quantile
-from deap_ext.comparison.tables import one_line
 from deap_ext.comparison.trial import Case, Trial
-from deap_ext.results.plots import panels_of, value_scale
+from deap_ext.results.plots import literal, panels_of, value_scale
 from deap_ext.space.arrays import Array, State
 
 _MARKERS = "osD^vP*X"
 _ALIKE = 1.5  # the factor within which two generations count as of one size
 
 Groups = Mapping[int, Sequence[Trial]]  # by the number of their algorithm
-
-
-def literal(label: str) -> str:
-    """Matplotlib reads dollars as mathematics, and hides a label that begins with an underscore."""
-    return (" " + one_line(label) if label.startswith("_") else one_line(label)).replace("$", r"\$")
 
 
 def _on_scale(panel: Any, values: Array, case: Case) -> Array:

@@ -8,6 +8,7 @@ from deap_ext.checkpoint.file import FilePath
 from deap_ext.comparison import measures, plots, tables
 from deap_ext.comparison.measures import scored
 from deap_ext.comparison.trial import Trial, Trials, target_of
+from deap_ext.results.display import one_line
 from deap_ext.results.files import PICTURES, as_csv, as_json, read_output
 from deap_ext.space.arrays import State
 
@@ -112,7 +113,7 @@ class Comparison:
             given = [f"{key}={value:.10g}" for key, value in limits.items() if value is not None]
             counts = sorted({row["runs"] for row in self.rows if row["problem"] == problem} or {0})
             seeds = " to ".join(map(str, sorted({counts[0], counts[-1]})))
-            lines.append(f"{tables.one_line(problem)}: {seeds} seeds, {', '.join(given)}.")
+            lines.append(f"{one_line(problem)}: {seeds} seeds, {', '.join(given)}.")
             if self._plan.cases[problem].has_front:
                 lines.append("Its values are hypervolumes, as shares of one box. Larger is better.")
         if self.tests:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from deap_ext.results.display import one_line
 from deap_ext.space.arrays import State
 
 _COLUMNS = {
@@ -19,11 +20,6 @@ _COLUMNS = {
 
 
 _WIDTH = 80
-
-
-def one_line(label: str) -> str:
-    """Return a label with its line breaks and other control characters spelt out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in label)
 
 
 def _plain_markdown(text: str) -> str:

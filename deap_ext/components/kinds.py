@@ -217,6 +217,7 @@ class Observer(Component):
     It has a method for each event that it wants, with any of these arguments, and `context`:
 
     - `run_started(settings, resumed)` comes before the first evaluation.
+    - `evaluated(rows)` comes as evaluations finish. Each row is a flat dict, as in the record.
     - `generation_finished(population, row, result)` comes after each generation. A string that it
       returns ends the run as a success, and is its message.
     - `run_finished(result)` comes last, also after Ctrl-C or an error.

@@ -4,22 +4,28 @@ import inspect
 import sys
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
+from deap_ext.checkpoint.file import read_path
 from deap_ext.components.global_random import borrowed_globals
 from deap_ext.components.kinds import Observer
 from deap_ext.engine.events import Abort, BuiltIn, read_observers
 from deap_ext.engine.options import RunOptions
-from deap_ext.engine.status import RunStatus
+from deap_ext.engine.recorder import Recorder
+from deap_ext.engine.search import Search
 from deap_ext.engine.stopping import Limits
 from deap_ext.errors import not_allowed
+from deap_ext.results.files import read_output
 
 _ALLOWED = "a function of one argument, the result so far, or a list of such functions"
 _SECONDS_BETWEEN_UPDATES = 0.1
+_FIRST_LINE, _MOST_BETWEEN_LINES = 1.0, 60.0  # seconds
 
 
-def observers_for(options: RunOptions, status: RunStatus, limits: Limits) -> list[Observer]:
+def observers_for(options: RunOptions, search: Search, limits: Limits) -> list[Observer]:
     """Return all of a run's observers, in the order in which they are told of an event."""
+    status = search.status
 
     def report() -> tuple[float, str]:
         return limits.share_used(status), f"{status.headline()}, {status.nfev:,} evals"
@@ -27,6 +33,11 @@ def observers_for(options: RunOptions, status: RunStatus, limits: Limits) -> lis
     observers: list[Observer] = [_PrintLogbook(status=status)] if options.verbose else []
     if wants_progress(options.progress) and (options.progress or not options.verbose):
         observers.append(ProgressBar(title=status.provenance["algorithm"], report=report))
+    if options.record not in (None, False):
+        path = None if options.record is True else read_output("record", options.record)
+        if path and options.checkpoint and path == read_path("checkpoint", options.checkpoint):
+            raise not_allowed("record", options.record, "another file than the checkpoint")
+        observers.insert(0, Recorder(path=path, search=search))
     given = options.callback
     functions = given if isinstance(given, (list, tuple)) else [] if given is None else [given]
     return [*observers, *read_observers(options.observers), *map(_callback, functions)]
@@ -89,6 +100,11 @@ class ProgressBar(BuiltIn):
     report: Callable[[], tuple[float, str]]
 
     def run_started(self) -> None:
+        self._bar: Any = None
+        self._start = time.monotonic()
+        self._due = self._start + _FIRST_LINE
+        if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            return  # a log gets a line now and then
         with borrowed_globals():  # importing rich draws from `random`
             from rich import progress
             from rich.console import Console
@@ -105,15 +121,23 @@ class ProgressBar(BuiltIn):
         self._task, self._due = self._bar.add_task("", total=1.0), 0.0
         self._bar.start()
 
-    def generation_finished(self) -> None:
-        if time.monotonic() >= self._due:
-            share, text = self.report()
+    def evaluated(self) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        (share, text), elapsed = self.report(), now - self._start
+        if self._bar is None:
+            line = f"{self.title} {share:.0%} {timedelta(seconds=round(elapsed))} {text}"
+            print(line, file=sys.stderr, flush=True)
+            self._due = now + min(elapsed, _MOST_BETWEEN_LINES)
+        else:
             self._bar.update(self._task, completed=share, description=text)
-            self._due = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+            self._due = now + _SECONDS_BETWEEN_UPDATES
 
     def run_finished(self) -> None:
-        self._due = 0.0
-        try:
-            self.generation_finished()
-        finally:
-            self._bar.stop()
+        if hasattr(self, "_bar"):  # an observer before it may have refused to start
+            self._due = 0.0
+            try:
+                self.evaluated()
+            finally:
+                if self._bar is not None:
+                    self._bar.stop()

@@ -16,8 +16,8 @@ from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
 
 _FORMS = (
-    "a function with g(x) <= 0, or one of SciPy's: a LinearConstraint, NonlinearConstraint, "
-    "Bounds, or a dict with 'type' and 'fun'"
+    "a function with g(x) <= 0, the name of such an output, or one of SciPy's: a "
+    "LinearConstraint, NonlinearConstraint, Bounds, or a dict with 'type' and 'fun'"
 )
 TRUTH = (
     " True could mean feasible or broken. If your function returns True where x is feasible, "
@@ -38,6 +38,18 @@ class Constraint:
     guarding: Mask | None = None
     matrix: Array | None = None  # if the function is linear
     args: tuple[Any, ...] = ()  # of a constraint in SciPy's dict form
+    output: str | None = None  # the objective's, in place of the function
+
+    def of_outputs(self, outputs: Mapping[str, Any] | None, has_value: bool = True) -> Array:
+        """Return the row of one point's output. A point that has no value need have none."""
+        assert self.output is not None
+        if has_value and self.output not in (outputs := outputs or {}):
+            raise BadValue(
+                f"{self.name}={self.output!r} names an output that the objective did not return."
+                f"{did_you_mean(self.output, outputs)} It returned: {', '.join(outputs) or 'none'}."
+            )
+        value = (outputs or {}).get(self.output)
+        return np.full((1, 1), np.nan) if value is None else self.values(value)
 
     def values(self, x: Any, n: int | None = None) -> Array:
         """Return a row of the function's values for one point, or for each of `n` rows."""
@@ -110,6 +122,8 @@ def read_constraints(constraints: Any, space: Space | None) -> tuple[Constraint,
 
 
 def _read(name: str, given: Any, space: Space | None) -> Constraint:
+    if isinstance(given, str):
+        return Constraint(name, _itself, np.array([-np.inf]), np.array([0.0]), output=given)
     if callable(given):
         return Constraint(name, given, np.array([-np.inf]), np.array([0.0]))
     if isinstance(given, Mapping):
@@ -168,6 +182,10 @@ def is_truth(returned: Any) -> bool:
     if isinstance(returned, (list, tuple)):
         return bool(returned) and all(map(is_truth, returned))
     return isinstance(returned, bool) or getattr(returned, "dtype", None) == np.bool_
+
+
+def _itself(output: Any) -> Any:
+    return output
 
 
 def _with_args(function: Any, args: tuple[Any, ...], x: Any) -> Any:

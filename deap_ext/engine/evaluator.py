@@ -1,5 +1,6 @@
 """The one evaluator: every call of the objective goes through it, and is counted."""
 
+import time
 from collections.abc import Callable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
@@ -7,14 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ext.engine.constraints import stacked
+from deap_ext.engine.evaluation_rows import Details, EvaluationRows, value_cells, violation_cells
 from deap_ext.engine.objective import Objective, Request, Scores
 from deap_ext.engine.pending import Pending
 from deap_ext.engine.status import RunStatus
 from deap_ext.engine.stopping import Limits
 from deap_ext.engine.store import Store
 from deap_ext.space.arrays import Array, Indices, taken
+from deap_ext.space.data import as_objects
 from deap_ext.space.population import Population
 from deap_ext.workers.dispatch import Dispatcher
+
+SECONDS_BETWEEN_LOOKS = 0.1  # at a batch that is under way, to report and to save it
 
 
 class Evaluated(NamedTuple):
@@ -23,6 +28,7 @@ class Evaluated(NamedTuple):
     places: Indices | None  # among the points that were asked for; None if they are the first
     # By their place: individuals as a worker's `evaluate` left them.
     changed: Mapping[int, Any] = {}
+    outputs: Any = None  # an array with each one's dict or None, if any has outputs
 
 
 class Evaluator:
@@ -32,17 +38,24 @@ class Evaluator:
         store: Every evaluated point, for `auto` and `cache`.
         recent: Without that, the points that this generation's operators have evaluated.
         first_point: The first that had a value, by which a resume knows the objective.
+        rows: Makes a row of each evaluation, if an observer wants them.
+        report: Hands those rows to the observers.
+        look: Called now and then while workers are busy, if the run has observers or a checkpoint.
     """
 
     objective = Objective(None)
     dispatcher: Dispatcher | None = None
     limits: Limits
+    rows: EvaluationRows | None = None
+    report: Callable[[], None] | None = None
+    look: Callable[[], None] | None = None
 
     def __init__(self, status: RunStatus, store: Store | None = None) -> None:
         self._status, self.store = status, store
         self.recent: Store | None = None
         self.first_point: Population | None = None
         self.awaits_first_point = True
+        self._request, self._numbers, self._due = Request((), 1), list[int](), 0.0
         self._runs: list[tuple[int, list[Scores]]] = []  # each with its first point's place
 
     def open(self, objective: Objective, dispatcher: Dispatcher | None, limits: Limits) -> None:
@@ -58,50 +71,75 @@ class Evaluator:
         left = self.limits.left(self._status)
         return left and max(0, left - self.limits.reserved)
 
-    def run(self, request: Request, own_map: Any = None) -> None:
-        if self.dispatcher is None:
+    def run(self, request: Request, own_map: Any = None, may_pause: bool = True) -> None:
+        """Evaluate a batch. With `may_pause`, it may return early to let the driver save."""
+        look = self._look_if_due if may_pause and self.look is not None else None
+        if look or self.rows is not None:
+            request = request._replace(is_timed=True)
+        self._start(request)
+        if own_map is not None and self.dispatcher is None:
+            for i, results in enumerate(self.objective.by_map(request, own_map)):
+                self._runs.append((i, results))
+                if look:
+                    look()
+        elif self.dispatcher is None:
             self._runs.append((0, []))
-            self.objective.evaluate(request, self._runs[-1][1], own_map)
-            return
-        self.dispatcher.update(self.objective)
-        self.dispatcher.run_in_chunks(
-            request.points,
-            lambda start, results: self._runs.append((start, results)),
-            lambda chunk: request._replace(points=chunk),
-            few_chunks=self.objective.vectorized,
-        )
+            request = request._replace(pause=SECONDS_BETWEEN_LOOKS) if look else request
+            self.objective.evaluate(request, self._runs[-1][1])
+        else:
+            self.dispatcher.update(self.objective)
+            self.dispatcher.run_in_chunks(
+                request.points,
+                lambda start, results: self._runs.append((start, results)),
+                lambda chunk: request._replace(points=chunk),
+                few_chunks=self.objective.vectorized,
+                meanwhile=look,
+            )
 
     def collect(self, counted: bool = True) -> Evaluated | None:
         """Return what `run` has evaluated since the last call, and count it."""
         runs, self._runs = self._runs, []
-        if len(runs) == 1 == len(runs[0][1]) and not runs[0][0] and not any(runs[0][1][0][1:]):
+        is_one = len(runs) == 1 == len(runs[0][1]) and not runs[0][0]
+        if is_one and not any(runs[0][1][0][1:-1]) and self.rows is None:
             values = runs[0][1][0].values  # the usual case: one run of plain values
             self._status.spend(len(values) * counted)
             return Evaluated(self._joined([values]), None, None) if len(values) else None
-        parts, margins, places, changed = [], [], [], dict[int, Any]()
+        parts, margins, places, changed = [], [], list[int](), dict[int, Any]()
+        details = Details(outputs := list[Any](), seconds := [], errors := [])
         for start, results in sorted(runs, key=lambda run: run[0]):
             for scores in results:
                 changed |= dict(enumerate(scores.changed, start))
                 if n := len(scores.values):
                     parts.append(scores.values)
                     margins += scores.margins[:n]
-                    places.append(range(start, start := start + n))
+                    places += range(start, start := start + n)
+                    outputs += map(scores.outputs.get, range(n)) if scores.outputs else [None] * n
+                    seconds += [*scores.seconds, *[None] * n][:n]
+                    errors += [failure.summary for failure in scores.failures] or [None] * n
                 for failure in scores.failures if counted else ():
-                    self._status.note_failure(failure.trace, failure.timed_out)
+                    self._status.note_failure(*failure)
         if not parts:
             return None
         self._status.spend(len(values := self._joined(parts)) * counted)
-        at = None if places[-1].stop == len(values) else np.concatenate(places)
-        return Evaluated(values, stacked(margins) if margins else None, at, changed)
+        at = None if places[-1] == len(values) - 1 else np.array(places)
+        table, found = stacked(margins) if margins else None, any(outputs)
+        if self.rows is not None and counted:
+            self._add_rows(self.rows, places, values, table, details)
+        return Evaluated(values, table, at, changed, as_objects(outputs) if found else None)
 
     def now(self, request: Request, own_map: Any = None, counted: bool = True) -> Evaluated:
         """Evaluate one or more points outside the generation's batch."""
         try:
-            self.run(request, own_map)
+            self.run(request, own_map, may_pause=False)
         finally:
             evaluated = self.collect(counted)
-        assert evaluated is not None
-        return evaluated
+        return self._reported(evaluated)
+
+    def count(self, request: Request, scores: Scores) -> Evaluated:
+        """Count evaluations that the user has made."""
+        self._start(request)
+        self._runs.append((0, [scores]))
+        return self._reported(self.collect())
 
     def for_operator(
         self,
@@ -121,11 +159,41 @@ class Evaluator:
         store = self.store or self.recent
         pending = Pending.of(points, m, None if store is None else store.look_up(keys, m))
         if len(rows := pending.rows[: self.left]):
-            values, margins, *_ = evaluate(taken(points, rows))
-            pending.take_in(values, margins)
+            values, margins, _, _, outputs = evaluate(taken(points, rows))
+            pending.take_in(values, margins, outputs)
             if store is not None:
-                store.add([keys[i] for i in rows], values, margins)
+                store.add([keys[i] for i in rows], values, margins, outputs)
         return pending
+
+    def _start(self, request: Request) -> None:
+        self._request = request
+        if self.rows is not None:
+            self._numbers = self.rows.numbers(len(request.points))
+
+    def _is_due(self) -> bool:
+        if is_due := (now := time.monotonic()) >= self._due:
+            self._due = now + SECONDS_BETWEEN_LOOKS
+        return is_due
+
+    def _look_if_due(self) -> None:
+        if self.look is not None and self._is_due():
+            self.look()
+
+    def _reported(self, evaluated: Evaluated | None) -> Evaluated:
+        assert evaluated is not None
+        if self.report is not None and self._is_due():
+            self.report()
+        return evaluated
+
+    def _add_rows(
+        self, rows: EvaluationRows, places: list[int], values: Any, margins: Any, details: Details
+    ) -> None:
+        request = self._request
+        is_unknown = request.is_raw and bool(self.objective.constraints)
+        broken = violation_cells(margins, details.errors, is_unknown)
+        numbers, points = taken(self._numbers, places), taken(request.points, places)
+        cells = value_cells(values, request.objectives)
+        rows.add(numbers, self._status.generations, points, cells, broken, details)
 
     def _joined(self, parts: list[Any]) -> Any:
         if self.objective.space is None:

@@ -33,6 +33,10 @@ class Events:
         """Before the first evaluation."""
 
     @_hookspec
+    def evaluated(self, rows: list[State], context: Context) -> None:
+        """As evaluations finish. Each of the `rows` is a flat dict, as in the record."""
+
+    @_hookspec
     def generation_finished(
         self, population: Population, row: State, result: Any, context: Context
     ) -> None:
@@ -60,6 +64,9 @@ class BuiltIn(Observer):
     It shares the run's global generators, so a callback may call DEAP's operators.
     """
 
+    def before_save(self, state: State) -> None:
+        """Bring the state up to date, as a checkpoint is about to be written."""
+
 
 def read_observers(given: Any) -> list[Observer]:
     is_list = isinstance(given, (list, tuple)) and not is_with_parameters(given)
@@ -76,7 +83,7 @@ def read_observers(given: Any) -> list[Observer]:
 def hooks_of(observer: Observer) -> Any:
     """Return pluggy's hooks for one observer, or refuse a misspelt event or argument."""
     cls, hooks = type(observer), SimpleNamespace()
-    for name in set(dir(cls)) - set(dir(Observer)) - EVENTS.keys():
+    for name in set(dir(cls)) - set(dir(BuiltIn)) - EVENTS.keys():
         is_meant = name.startswith("on_") or get_close_matches(name, EVENTS, cutoff=0.7)
         if is_meant and name[0] != "_" and inspect.isroutine(getattr(cls, name, None)):
             raise ValueError(
@@ -104,7 +111,7 @@ def hooks_of(observer: Observer) -> Any:
 
 
 class Observers:
-    """The observers of one run. `states` is what a checkpoint keeps of them."""
+    """The observers of one run."""
 
     def __init__(self, observers: Sequence[Observer], search: Search) -> None:
         self._search, self._history = search, History()
@@ -128,8 +135,14 @@ class Observers:
         return bool(self._listeners[event])
 
     @property
-    def states(self) -> State:
-        """Each observer's `context.state`, less any open file or connection."""
+    def want_rows(self) -> bool:
+        return "rows" in self._wanted["evaluated"]
+
+    def dump(self) -> State:
+        """Return each observer's `context.state`, less any open file or connection."""
+        for observer, _, context in self._listeners["evaluated"]:
+            if isinstance(observer, BuiltIn):
+                observer.before_save(context.state)
         return {
             key: {name: one for name, one in context.state.items() if not hasattr(one, "close")}
             for key, context in self._contexts.items()
@@ -142,6 +155,12 @@ class Observers:
 
     def run_started(self, resumed: bool) -> None:
         self._send("run_started", settings=dict(self._search.settings), resumed=resumed)
+
+    def evaluated(self, everything: bool = False) -> None:
+        """Hand on the rows whose turn has come or, as the run ends, `everything`."""
+        maker = self._search.evaluator.rows
+        if self._listeners["evaluated"] and (maker is None or (rows := maker.pop(everything))):
+            self._send("evaluated", rows=[] if maker is None else rows)
 
     def generation_finished(self) -> str | None:
         """Return the message of the first observer that ends the run, if any does."""

@@ -36,9 +36,12 @@ def estimate_best(
     if n < 2 or status.concluded_at == status.nfev or not (has_budget or is_recommended):
         return
 
+    last: list[Population] = []  # the outputs that the result holds are those of this evaluation
+
     def sample(points: list[Any], into: Samples = samples) -> list[bytes]:
         keys = keys_of(np.array(points) if type(points[0]) is np.ndarray else points)
-        into.add(keys, points, measure(points), status.copy_of)
+        into.add(keys, points, measured := measure(points), status.copy_of)
+        last[:] = [measured[-1:]]
         return keys
 
     with status.after_the_end():
@@ -48,6 +51,7 @@ def estimate_best(
         winner = race(candidates, n - kept if n > kept else n // 2, samples, sample)
         sample([winner] * max(1, end - status.nfev), fresh := Samples())
     for key in fresh.ranked()[:1]:
-        status.replace_best(fresh.mean(key, status.maximize), winner)
+        (mean := fresh.mean(key, status.maximize))._data = last[0]._data
+        status.replace_best(mean, last[0].individuals[0] if last[0].individuals else winner)
         status.standard_error = fresh.standard_error(key)
     status.concluded_at = status.nfev

@@ -3,14 +3,15 @@
 import copy
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from deap_ext.errors import not_allowed, one_of, whole_number
-from deap_ext.results.archive import Archive
+from deap_ext.results.archive import Archive, with_data
 from deap_ext.space.arrays import Array, State
+from deap_ext.space.data import as_objects
 from deap_ext.space.fronts import MOST_OBJECTIVES
 from deap_ext.space.hypervolume import MOST_FOR_EXACT_SHARES, hypervolume
 from deap_ext.space.population import Population
@@ -26,6 +27,10 @@ def read_objectives(objectives: Any) -> tuple[str, ...]:
     allowed = f'a count from 2 to {MOST_OBJECTIVES}, or as many of "min" and "max"'
     if isinstance(objectives, (str, bool)):
         raise not_allowed("objectives", objectives, allowed)
+    if isinstance(objectives, Mapping):
+        if not all(isinstance(name, str) and name for name in objectives):
+            raise not_allowed("objectives", objectives, 'a dict from names to "min" or "max"')
+        objectives = list(objectives.values())
     is_listed = isinstance(objectives, Sequence)
     m = len(objectives) if is_listed else whole_number("objectives", objectives, 1)
     if not 2 <= m <= MOST_OBJECTIVES:
@@ -38,13 +43,17 @@ def read_objectives(objectives: Any) -> tuple[str, ...]:
 class FrontTracker:
     """Keeps the points that nothing dominates. Without a `space`, they are individuals."""
 
-    def __init__(self, objectives: tuple[str, ...], keep: int, space: Space | None) -> None:
+    def __init__(
+        self, objectives: tuple[str, ...], keep: int, space: Space | None, names: Any = None
+    ) -> None:
         m = len(objectives)
         most = _MOST_KEPT if m <= MOST_FOR_EXACT_SHARES else _MOST_KEPT_OF_MANY
         if (keep := whole_number("keep", keep, 1)) > most:
             raise not_allowed("keep", keep, f"at most {most:,} with {m} objectives")
         self.objectives, self._keep, self._space = objectives, keep, space
-        self.watches_stall = False
+        self.names, self.watches_stall = tuple(names or ()), False
+        if space is not None and any(map(space.has_column, self.names)):
+            raise not_allowed("objectives", self.names, "named otherwise than the variables")
         self.clear()
 
     def clear(self) -> None:
@@ -62,9 +71,9 @@ class FrontTracker:
             return False
         has_joined = not (self.watches_stall and self.archive.dominates(table))
         if (individuals := evaluated.individuals) is None:
-            self.archive.add(evaluated.x, table)
+            self.archive.add(evaluated.x, table, evaluated._each_data)
         else:  # they may change later, and only those that join are worth a copy
-            self.archive.add(_column(individuals), table)
+            self.archive.add(_column(individuals), table, evaluated._each_data)
             self.archive.merge()
             ids, kept = set(map(id, individuals)), self.archive.x[:, 0]
             self.archive.x = _column([copy_of(one) if id(one) in ids else one for one in kept])
@@ -73,15 +82,13 @@ class FrontTracker:
 
     def summary(self) -> State:
         """Return the logbook's columns: the best value of each objective."""
-        bests = zip(self.ideal.tolist(), self.objectives, strict=True)
-        return {
-            f"best_f{i}": -best if direction == "max" else best
-            for i, (best, direction) in enumerate(bests)
-        }
+        names = self.names or [f"f{i}" for i in range(len(self.objectives))]
+        bests = zip(names, self.ideal.tolist(), self.objectives, strict=True)
+        return {f"best_{name}": -best if way == "max" else best for name, best, way in bests}
 
     def headline(self) -> str:
         if (start := time.monotonic()) >= self._headline[1] or not len(self.archive.x):
-            table = self.archive.front()[1]
+            table = self.archive.front().objectives
             if self._reference is None:
                 self._reference = _reference_point(table)
             if self._reference is None:
@@ -93,7 +100,8 @@ class FrontTracker:
     def snapshot(self) -> State:
         """Return the fields of a `Front`."""
         archive = copy.copy(self.archive)
-        return {"objectives": self.objectives, "_archive": archive, "_space": self._space}
+        own = {"objectives": self.objectives, "_names": self.names}
+        return own | {"_archive": archive, "_space": self._space}
 
     def dump(self) -> State:
         return vars(self.archive) | {"ideal": self.ideal, "reference": self._reference}
@@ -101,11 +109,11 @@ class FrontTracker:
     def load(self, saved: State) -> None:
         fields = dict(saved)
         self.ideal, self._reference = fields.pop("ideal"), fields.pop("reference")
-        self.archive = Archive(**fields)
+        self.archive = Archive(**with_data(fields))
 
 
 def _column(individuals: list[Any]) -> Any:
-    return np.fromiter(individuals, object, len(individuals))[:, None]
+    return as_objects(individuals)[:, None]
 
 
 def _reference_point(front: Array) -> Array | None:

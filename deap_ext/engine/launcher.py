@@ -14,6 +14,7 @@ from deap_ext.components.draws import Seed
 from deap_ext.engine.built_in_observers import observers_for
 from deap_ext.engine.constraints import read_constraints, with_tolerance
 from deap_ext.engine.driver import Driver
+from deap_ext.engine.evaluation_rows import EvaluationRows
 from deap_ext.engine.events import Observers
 from deap_ext.engine.objective import Objective
 from deap_ext.engine.options import RunOptions
@@ -41,12 +42,19 @@ def launch(
     checkpointer = Checkpointer(
         options.checkpoint, options.checkpoint_every, options.resume, classes
     )
+    with checkpointer.opened():
+        return _launch(create, options, checkpointer)
+
+
+def _launch(
+    create: Callable[[Seed], tuple[Search, Saver]], options: RunOptions, checkpointer: Checkpointer
+) -> Any:
     search, saver = create(checkpointer.setting("seed") if options.seed is None else options.seed)
     options = adjust_options.get()(options, search)
     if options.equality_tolerance is None:
         options = replace(options, equality_tolerance=checkpointer.setting("equality_tolerance"))
     limits = search.adjusted(options.limits)
-    observers = Observers(observers_for(options, search.status, limits), search)
+    observers = watched(search, options, limits)
     with opened(search, options, limits):
         digests = partial(_digests, search.evaluator.objective, options)
         given = {} if checkpointer.path is None else digests()
@@ -55,7 +63,7 @@ def launch(
             if is_last:  # an argument that the run changes, such as a log, is no setting
                 for name in [name for name, now in digests().items() if now != given.get(name)]:
                     given.pop(name, None)
-            return saver.dump() | {"given": given, "observers": observers.states}
+            return saver.dump() | {"given": given, "observers": observers.dump()}
 
         checkpointer.dump = dump
         if (saved := checkpointer.saved) is not None:
@@ -63,7 +71,19 @@ def launch(
             observers.load(saved.get("observers", {}))
         is_resumed, checkpointer.saved, saved = saved is not None, None, None
         search.prepare()
-        return Driver(search, limits, observers, checkpointer).run(is_resumed)
+        return Driver(search, limits, observers, checkpointer).run(is_resumed, options.start)
+
+
+def watched(search: Search, options: RunOptions, limits: Limits) -> Observers:
+    """Return a search's observers, and have it make a row of each evaluation if they want those."""
+    observers = Observers(observers_for(options, search, limits), search)
+    if observers.want_rows:
+        search.evaluator.rows = EvaluationRows(search.objective().space, _names(search))
+    return observers
+
+
+def _names(search: Search) -> tuple[str, ...]:
+    return () if search.status.front is None else search.status.front.names
 
 
 @contextmanager

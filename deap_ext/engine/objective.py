@@ -1,22 +1,30 @@
 """Calling the user's objective and constraints, on rows of points or on DEAP's individuals."""
 
 import copy
-import itertools
 import math
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ext.engine.constraints import Constraint, stacked
-from deap_ext.engine.values import LAYOUT, BadValue, read_row, read_value, read_values
-from deap_ext.space.arrays import Array
+from deap_ext.engine.values import (
+    LAYOUT,
+    BadValue,
+    read_outputs,
+    read_row,
+    read_value,
+    read_values,
+    split_outputs,
+)
+from deap_ext.space.arrays import Array, State
 from deap_ext.space.content import same_individual
+from deap_ext.space.data import OUTPUTS
 from deap_ext.space.space import Space
-from deap_ext.workers.pools import TimedOut
 from deap_ext.workers.shipment import Answer
 
 _FLOATS = frozenset({float, np.float64})
@@ -25,7 +33,7 @@ _NUMBERS = _FLOATS | {int}
 
 class Failure(NamedTuple):
     trace: str
-    timed_out: bool
+    summary: str  # the error's class and message
 
 
 class Scores(NamedTuple):
@@ -38,6 +46,8 @@ class Scores(NamedTuple):
     margins: list[Array]
     failures: Any = ()
     changed: Any = ()
+    outputs: Any = ()  # a dict by place
+    seconds: Any = ()  # of each, if they were timed
 
 
 class Request(NamedTuple):
@@ -45,6 +55,8 @@ class Request(NamedTuple):
     objectives: int
     is_first: bool = False  # whether a vectorized function has yet to show that it reads rows
     is_raw: bool = False  # for the user's own calls: no constraints, and values as they came
+    is_timed: bool = False
+    pause: float = math.inf  # the seconds after which a timed batch is left unfinished
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,7 @@ class Objective:
     constraints: tuple[Constraint, ...] = ()
     skips_errors: bool = False
     decode: Callable[[Any], Any] | None = None  # from an individual to what a constraint gets
+    columns: frozenset[str] = frozenset()  # names that no output may have, beside the variables'
     classes: Sequence[type] = ()  # `fun` may look these up in a worker's `creator`
     shared_objects: Sequence[Any] = ()  # `fun` may compare these with its module's own
 
@@ -72,12 +85,10 @@ class Objective:
             if not same_individual(one, before) or is_ruled_out(one):
                 results[start] = results[start]._replace(changed=[one])
 
-    def evaluate(self, request: Request, results: list[Scores], own_map: Any = None) -> None:
+    def evaluate(self, request: Request, results: list[Scores]) -> None:
         """Add to `results` as values come, so that an error loses none of them."""
         points = request.points
-        if own_map is not None:
-            self._by_map(request, results, own_map)
-        elif not self.vectorized:
+        if not self.vectorized:
             self._one_by_one(request, results)
         elif request.is_first and 1 < len(points) in (points.shape[1], request.objectives):
             # On a square batch, a function that reads columns would give no sign of it.
@@ -86,23 +97,26 @@ class Objective:
         else:
             self._all_at_once(request, results)
 
-    def failed(self, request: Request, error: BaseException) -> list[Scores]:
+    def failed(self, request: Request, error: BaseException, seconds: Any = None) -> list[Scores]:
         """Return the scores of one point whose evaluation was lost to this error."""
         self._attach(error, request.points[0])
-        failure = Failure("".join(traceback.format_exception(error)), isinstance(error, TimedOut))
+        failure = Failure(
+            "".join(traceback.format_exception(error)), f"{type(error).__name__}: {error}"
+        )
         margins = [np.full((1, 1), np.nan)] if self.constraints and not request.is_raw else []
-        return [Scores([self._no_value(request.objectives)], margins, [failure])]
+        return [Scores([self._no_value(request.objectives)], margins, [failure], seconds=[seconds])]
 
-    def margins(self, points: Any) -> Array | None:
+    def margins(self, points: Any, outputs: Sequence[State | None] = ()) -> Array | None:
         """Return the constraints' margins, without calling the objective."""
         if not self.constraints:
             return None
+        outputs = outputs or [None] * len(points)
         if self.vectorized:
-            return self._margins(points, len(points), {})
+            return self._margins(points, len(points), self._named(outputs, [True] * len(points)))
         tables = []
-        for point in points:
+        for point, own in zip(points, outputs, strict=True):
             try:
-                tables.append(self._margins(point, None, {}))
+                tables.append(self._margins(point, None, self._named([own], [True])))
             except (Exception, SystemExit) as error:
                 if not _is_skipped(error, self.skips_errors):
                     self._attach(error, point)
@@ -123,69 +137,95 @@ class Objective:
             given = iter(points)
         else:  # copies, because the function may change its argument
             given = iter(points.copy()) if space.layout is None else map(space.point, points)
-        done = 0
-        while done < len(points):
-            results.append(scores := Scores([], []))
+        done, is_timed = 0, request.is_timed
+        deadline = (last := perf_counter()) + request.pause
+        while done < len(points) and last <= deadline:
+            results.append(scores := Scores([], [], outputs={}, seconds=[]))
             values = scores.values
             try:
                 for x in given:
                     if is_constrained:
-                        point = points[done + len(values)]
-                        guards, allowed = self._guards(point, None)
-                        value = fun(x, *args) if allowed else self._no_value(m)
-                        scores.margins.append(self._margins(point, None, guards))
+                        value = self._constrained(points[done + len(values)], x, request, scores)
                     else:
                         value = fun(x, *args) if args else fun(x)
-                    if type(value) is tuple and len(value) == usual_length:
-                        is_read = type(value[0]) in _NUMBERS and (
-                            m == 1 or _NUMBERS.issuperset(map(type, value))
-                        )
-                    else:
-                        is_read = type(value) in usual_types
-                    values.append(value if is_read else self._read(value, x, request))
+                        if type(value) is tuple and len(value) == usual_length:
+                            is_read = type(value[0]) in _NUMBERS and (
+                                m == 1 or _NUMBERS.issuperset(map(type, value))
+                            )
+                        else:
+                            is_read = type(value) in usual_types
+                        value = value if is_read else self.read(value, x, request, scores)
+                    values.append(value)
+                    if is_timed:
+                        scores.seconds.append((now := perf_counter()) - last)
+                        if (last := now) > deadline:
+                            return
                 return
             except (Exception, SystemExit) as error:
                 done += len(values) + 1
-                results += self._skipped(request._replace(points=points[done - 1 : done]), error)
+                one = request._replace(points=points[done - 1 : done])
+                results += self._skipped(one, error, perf_counter() - last)
+                last = perf_counter()
 
-    def _by_map(self, request: Request, results: list[Scores], own_map: Any) -> None:
-        """Hand all individuals to `toolbox.map` in one call, as DEAP's loops do."""
-        checks: list[Any] = []
-        for one in request.points if self.constraints and not request.is_raw else ():
+    def _constrained(self, point: Any, x: Any, request: Request, scores: Scores) -> Any:
+        """Return one point's value, and add its margins to `scores`."""
+        known, allowed = self._guards(point, None)
+        returned = self.fun(x, *self.args) if allowed else self._no_value(request.objectives)
+        value = self.read(returned, x, request, scores)
+        known |= self._named([scores.outputs.get(len(scores.values))], [value])
+        scores.margins.append(self._margins(point, None, known))
+        return value
+
+    def by_map(self, request: Request, own_map: Any) -> Iterator[list[Scores]]:
+        """Hand all individuals to `toolbox.map` in one call, as DEAP does. Yield their scores."""
+        is_constrained = bool(self.constraints) and not request.is_raw
+        guards: list[Any] = []  # each one's guarding values and permission, or else their error
+        for one in request.points:
             try:
-                guards, allowed = self._guards(one, None)
-                checks.append((allowed, [self._margins(one, None, guards)]))
+                guards.append(self._guards(one, None) if is_constrained else ({}, True))
             except Exception as error:
-                checks.append((False, self._skipped(request._replace(points=[one]), error)[0]))
-        checked: list[Any] = list(
-            zip(request.points, checks or itertools.repeat((True, [])), strict=False)
-        )
-        fun = partial(_value_or_error, self.fun) if self.skips_errors else self.fun
-        values = iter(own_map(fun, [one for one, (allowed, _) in checked if allowed]))
-        for one, (allowed, margins) in checked:
-            value = next(values) if allowed else self._no_value(request.objectives)
-            if isinstance(margins, Scores):
-                results.append(margins)
-            elif isinstance(value, Answer) and value.error is not None:
-                results += self._skipped(request._replace(points=[one]), value.error)
+                guards.append((self._skipped(request._replace(points=[one]), error), False))
+        fun = self.fun
+        if self.skips_errors or request.is_timed:
+            fun = partial(_answer_of, fun, self.skips_errors)
+        pairs = list(zip(request.points, guards, strict=True))
+        answers = iter(own_map(fun, [one for one, (_, allowed) in pairs if allowed]))
+        for one, (known, allowed) in pairs:
+            made = next(answers) if allowed else self._no_value(request.objectives)
+            made = made if isinstance(made, Answer) else Answer([made])
+            scores = Scores([], [], outputs={}, seconds=[made.seconds] if request.is_timed else [])
+            if isinstance(known, list):
+                yield known
+                continue
+            try:
+                if made.error is not None:
+                    raise made.error
+                scores.values.append(self.read(made.results[0], one, request, scores))
+                if is_constrained:
+                    known = known | self._named([scores.outputs.get(0)], scores.values)
+                    scores.margins.append(self._margins(one, None, known))
+            except (Exception, SystemExit) as error:
+                yield self._skipped(request._replace(points=[one]), error, made.seconds)
             else:
-                try:
-                    results.append(Scores([self._read(value, one, request)], margins))
-                except BadValue as error:
-                    self._attach(error, one)
-                    raise
+                yield [scores]
 
     def _all_at_once(self, request: Request, results: list[Scores]) -> None:
         points, n, m = request.points, len(request.points), request.objectives
+        start = perf_counter()
         try:
+            margins = []
             if not self.constraints:
-                results.append(Scores(self._values(points, m), []))
-                return
-            guards, allowed = self._guards(points, n)
-            values = np.full((n,) if m == 1 else (n, m), np.nan)
-            if len(rows := np.flatnonzero(allowed)):
-                values[rows] = self._values(points[rows], m)
-            results.append(Scores(values, [self._margins(points, n, guards)]))
+                values, outputs = self._values(points, m)
+            else:
+                known, allowed = self._guards(points, n)
+                values, outputs = np.full((n,) if m == 1 else (n, m), np.nan), {}
+                if len(rows := np.flatnonzero(allowed)):
+                    values[rows], found = self._values(points[rows], m)
+                    outputs = {rows.item(i): own for i, own in found.items()}
+                known |= self._named(list(map(outputs.get, range(n))), values)
+                margins.append(self._margins(points, n, known))
+            seconds = [(perf_counter() - start) / n] * n if request.is_timed else ()
+            results.append(Scores(values, margins, outputs=outputs, seconds=seconds))
             return
         except (Exception, SystemExit) as error:
             if not _is_skipped(error, self.skips_errors):
@@ -195,22 +235,28 @@ class Objective:
                     error.add_note(LAYOUT.strip())
                 raise
             if n == 1:
-                results += self.failed(request, error)
+                results += self.failed(request, error, perf_counter() - start)
                 return
         for half in (points[: n // 2], points[n // 2 :]):  # to find the points that fail
             self._all_at_once(request._replace(points=half), results)
 
-    def _skipped(self, request: Request, error: BaseException) -> list[Scores]:
+    def _skipped(self, request: Request, error: BaseException, seconds: Any = None) -> list[Scores]:
         """Return the scores of one point that raised, or raise again if it may not be skipped."""
         if _is_skipped(error, self.skips_errors):
-            return self.failed(request, error)
+            return self.failed(request, error, seconds)
         if isinstance(error, Exception):
             self._attach(error, request.points[0])
         raise error
 
-    def _read(self, value: Any, x: Any, request: Request) -> Any:
-        """Return a value as a float or a row for a point, and as a tuple for an individual."""
-        m = request.objectives
+    def read(self, value: Any, x: Any, request: Request, scores: Scores) -> Any:
+        """Return a value as a float or a row for a point, and as a tuple for an individual.
+
+        Any outputs go into `scores`, as those of its next value.
+        """
+        (value, outputs), m = split_outputs(value), request.objectives
+        if outputs is not None:
+            scores.outputs[len(scores.values)] = read_outputs(outputs, partial(self._is_taken, x))
+            value = (value,) if request.is_raw and not hasattr(value, "__len__") else value
         if self.space is not None:
             return read_value(value) if m == 1 else read_row(value, m)
         if request.is_raw:
@@ -222,10 +268,41 @@ class Objective:
     def _no_value(self, m: int) -> Any:
         return math.nan if m == 1 and self.space is not None else (math.nan,) * m
 
-    def _values(self, points: Array, m: int) -> Array:
-        returned = self.fun(self._formed(points, len(points)), *self.args)
-        name = "With vectorized=True, the objective's result"
-        return read_values(name, returned, len(points), m, LAYOUT)
+    def _values(self, points: Array, m: int) -> tuple[Array, dict[int, Any]]:
+        """Return a vectorized objective's values, and each point's outputs by its place."""
+        n, name = len(points), "With vectorized=True, the objective's result"
+        returned, columns = split_outputs(whole := self.fun(self._formed(points, n), *self.args))
+        if columns is None:
+            return read_values(name, returned, n, m, LAYOUT), {}
+        for key in [key for key, own in columns.items() if np.ndim(own) == 0 or len(own) != n]:
+            raise BadValue(
+                f"With vectorized=True, the output {key!r} must have {n} rows, one per point."
+            )
+        table = np.column_stack(returned) if len(whole) > 2 else returned
+        is_taken = partial(self._is_taken, points[0])
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        outputs = {i: read_outputs(row, is_taken) for i, row in enumerate(rows)}
+        return read_values(name, table, n, m, LAYOUT), outputs
+
+    def _is_taken(self, x: Any, name: str) -> bool:
+        if name in self.columns:
+            return True
+        if self.space is not None:
+            return self.space.has_column(name)
+        return hasattr(x, name) and name not in getattr(x, OUTPUTS, ())
+
+    def _named(self, outputs: Sequence[State | None], values: Any) -> dict[str, Array]:
+        """Return the values of the constraints that are outputs, with a row for each point."""
+        return {
+            c.name: stacked(
+                [
+                    c.of_outputs(own, bool(np.size(value)) and not np.isnan(value).any())
+                    for own, value in zip(outputs, values, strict=True)
+                ]
+            )
+            for c in self.constraints
+            if c.output is not None
+        }
 
     def _formed(self, x: Any, n: int | None) -> Any:
         if self.space is None:
@@ -267,8 +344,12 @@ def _is_skipped(error: BaseException, skips_errors: bool) -> bool:
     return skips_errors and is_failure and not isinstance(error, BadValue)
 
 
-def _value_or_error(fun: Any, individual: Any) -> Any:
+def _answer_of(fun: Any, skips_errors: bool, individual: Any) -> Answer:
+    """Return an evaluation in a form that crosses processes, with its time and any traceback."""
+    start = perf_counter()
     try:
-        return fun(individual)
+        return Answer([fun(individual)], perf_counter() - start)
     except (Exception, SystemExit) as error:
-        return Answer([], error=error)  # which crosses processes with its traceback
+        if not skips_errors:
+            raise
+        return Answer([], perf_counter() - start, error)

@@ -29,6 +29,8 @@ class RunOptions:
     timeout: float | None = None
     callback: Callback | None = None
     observers: Any = ()
+    record: FilePath | bool | None = None
+    start: Callable[[Any], None] | None = None  # makes the search begin from `start_from`
     checkpoint: FilePath | None = None
     checkpoint_every: float = DEFAULT_INTERVAL
     resume: Resume = False

@@ -29,6 +29,9 @@ class Pending:
     early_values: Array | None = None
     early_margins: Array | None = None
     spare: int = 0
+    outputs: Any = None  # each row's dict
+    early_outputs: Any = None
+    starts: Indices | None = None  # the rows of x0, if it has more than the algorithm asked for
 
     @classmethod
     def of(cls, genes: Any, m: int, lookup: Lookup | None = None) -> "Pending":
@@ -41,53 +44,69 @@ class Pending:
         values[lookup.known] = lookup.values
         margins = with_rows(None, n, lookup.known, lookup.margins)
         rows = np.array(lookup.new, np.intp)
-        return cls(genes, values, margins, taken(genes, rows), rows, lookup.repeats)
+        outputs = with_outputs(None, n, lookup.known, lookup.outputs)
+        return cls(
+            genes, values, margins, taken(genes, rows), rows, lookup.repeats, outputs=outputs
+        )
 
     @property
     def waiting(self) -> Array:
         return self.points if self.early is None else self.points[~self.early]
 
-    def put_early(self, places: Indices, values: Array, margins: Array | None) -> None:
-        """Keep the values of the waiting points at these places."""
+    @property
+    def waiting_places(self) -> Indices:
+        """Their places in `points`, counted from its end, since the first ones are taken off."""
+        places = np.arange(-len(self.points), 0)
+        return places if self.early is None else places[~self.early]
+
+    def put_early(self, places: Indices, values: Array, margins: Any, outputs: Any = None) -> None:
+        """Keep the values of the points at these places."""
         n = len(self.points)
         if self.early is None or self.early_values is None:
             self.early, self.early_values = np.zeros(n, bool), np.zeros((n, *values.shape[1:]))
-        places = np.flatnonzero(~self.early)[places]
         self.early[places], self.early_values[places] = True, values
         self.early_margins = with_rows(self.early_margins, n, places, margins)
+        self.early_outputs = with_outputs(self.early_outputs, n, places, outputs)
 
-    def pop_early(self, flush: bool = False) -> tuple[Array, Array | None]:
-        """Return the values that arrived out of order and are now next; with `flush`, all."""
-        early, values, margins = self.early, self.early_values, self.early_margins
-        assert early is not None and values is not None
-        if flush:
-            order = np.argsort(~early, kind="stable")
-            self.points, self.rows = self.points[order], self.rows[order]
-            early, values = early[order], values[order]
-            margins = None if margins is None else margins[order]
+    def pop_early(self, flush: bool = False) -> tuple[Any, Any, Any]:
+        """Return the early values, margins and outputs whose turn has come; with `flush`, all."""
+        assert self.early is not None
+        order = np.argsort(~self.early, kind="stable") if flush else slice(None)
+        self.points, self.rows, early = self.points[order], self.rows[order], self.early[order]
         n = len(early) if early.all() else int(early.argmin())
-        self.early = self.early_values = self.early_margins = None
-        if early[n:].any():
-            self.early, self.early_values = early[n:], values[n:]
-            self.early_margins = None if margins is None else margins[n:]
-        return values[:n], None if margins is None else margins[:n]
+        tables = self.early_values, self.early_margins, self.early_outputs
+        values, margins, outputs = (None if one is None else one[order][:n] for one in tables)
+        rest = [None if one is None or not early[n:].any() else one[order][n:] for one in tables]
+        self.early_values, self.early_margins, self.early_outputs = rest
+        self.early = early[n:] if early[n:].any() else None
+        return values, margins, outputs
 
-    def take_in(self, values: Array, margins: Array | None) -> None:
+    def take_in(self, values: Array, margins: Array | None, outputs: Any = None) -> None:
         """Give the first points their values."""
         rows, n = self.rows[: len(values)], len(values)
         self.points, self.rows = self.points[n:], self.rows[n:]
         if rows.item(0) < 0:
             kept = rows >= 0
             rows, values = rows[kept], values[kept]
-            margins = None if margins is None else margins[kept]
+            margins, outputs = (None if one is None else one[kept] for one in (margins, outputs))
         self.values[rows] = values
         if margins is not None:
             self.margins = with_rows(self.margins, len(self.genes), rows, margins)
+        if outputs is not None:
+            self.outputs = with_outputs(self.outputs, len(self.genes), rows, outputs)
         if self.repeats is not None:
             copies, originals = self.repeats
-            self.values[copies] = self.values[originals]
-            if self.margins is not None:
-                self.margins[copies] = self.margins[originals]
+            for table in (self.values, self.margins, self.outputs):
+                if table is not None:
+                    table[copies] = table[originals]
+
+
+def with_outputs(table: Any, n: int, rows: Any, outputs: Any) -> Any:
+    """Put dicts into an array of `n` objects, which is made if it is needed."""
+    if outputs is not None:
+        table = np.empty(n, object) if table is None else table
+        table[rows] = outputs
+    return table
 
 
 def with_rows(table: Array | None, n: int, rows: Any, margins: Array | None) -> Array | None:

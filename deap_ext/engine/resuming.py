@@ -17,7 +17,8 @@ from deap_ext.space.arrays import Array, State
 from deap_ext.space.population import Population, points_of
 
 _ADVICE = (
-    "Give another checkpoint path for another problem. If you only mended a bug, pass "
+    "For another problem, give another checkpoint path, and this one as start_from (--start-from) "
+    "to begin from its best points. If you only mended a bug, pass "
     'resume="anyway" (--resume-anyway): the run then evaluates its best points anew, and goes on '
     "from them."
 )
@@ -79,6 +80,11 @@ def resume(
     found = "; ".join(filter(None, [altered, *changes]))
     if options.resume == "anyway":
         if found or is_unsteady or options.noisy:
+            if search.evaluator.left == 0:
+                raise CheckpointError(
+                    f'resume="anyway" must evaluate the best points of {path} anew, and max_evals='
+                    f"{search.evaluator.limits.max_evals} is spent. Give a larger one."
+                )
             saver.restart([one.fresh for one in early])
     elif any(a.change and b.change for a, b in zip(early, late, strict=False)) or (
         moved and (changes or is_unsteady)

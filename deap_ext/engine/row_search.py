@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -15,12 +16,13 @@ from deap_ext.components.kinds import Algorithm, Problem
 from deap_ext.components.returns import as_population, as_rows
 from deap_ext.components.steering import starting_columns
 from deap_ext.engine.constraints import linear_rows
+from deap_ext.engine.evaluation_rows import column_names
 from deap_ext.engine.evaluator import Evaluated, Evaluator
 from deap_ext.engine.final_estimate import estimate_best
 from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker, read_objectives
 from deap_ext.engine.noise import Samples, is_small
-from deap_ext.engine.objective import Objective, Request
-from deap_ext.engine.pending import Pending, with_rows
+from deap_ext.engine.objective import Objective, Request, Scores
+from deap_ext.engine.pending import Pending, with_outputs, with_rows
 from deap_ext.engine.status import RunStatus
 from deap_ext.engine.stopping import IDLE_GENERATIONS, Limits
 from deap_ext.engine.store import Store, TwinFinder, keys_of
@@ -30,7 +32,8 @@ from deap_ext.registry.building import Spec, build, label
 from deap_ext.registry.fitting import check_fit, make_environment, read_batch
 from deap_ext.registry.names import versions
 from deap_ext.registry.parameters import options_of
-from deap_ext.space.arrays import Array, Indices, keep_memory_for
+from deap_ext.space.arrays import Array, Indices, State, keep_memory_for, taken
+from deap_ext.space.data import as_objects
 from deap_ext.space.population import (
     Population,
     margins_of,
@@ -68,7 +71,10 @@ class RowSearch:
         self.status = status = RunStatus(bool(maximize), present=space.point)
         self._maximize: Any = bool(maximize)
         if objectives is not None:
-            status.front = FrontTracker(objectives := read_objectives(objectives), keep, space)
+            names = list(objectives) if isinstance(objectives, Mapping) else None
+            status.front = FrontTracker(
+                objectives := read_objectives(objectives), keep, space, names
+            )
             self._maximize = "max" in objectives and [one == "max" for one in objectives]
 
         seed = read_seed(seed)
@@ -93,7 +99,10 @@ class RowSearch:
         self._context = root_context(env, self.algorithm)
         self.pending: Pending | None = None
         self._keys: list[bytes] | None = None  # the store's, of the pending genes
-        self._objective = Objective(None)
+        columns = column_names(env.objectives, status.front.names if status.front else ())
+        self._objective = self.evaluator.objective = Objective(None, space, columns=columns)
+        self._start_data: list[State | None] = []  # for those of x0 that have an `f0`
+        self._sent = np.empty(0, np.intp)  # places among the pending points
         self._lacks_batch = False
         self._largest = 0  # genes in any batch so far
 
@@ -128,6 +137,11 @@ class RowSearch:
         """The points of the current generation that have no value yet."""
         return np.empty((0, self.space.dim)) if self.pending is None else self.pending.waiting
 
+    @property
+    def directions(self) -> Sequence[str]:
+        usual = ["max" if self._maximize is True else "min"]
+        return usual if self.status.front is None else self.status.front.objectives
+
     def set_objective(self, fun: Any, args: Any, vectorized: bool, lacks_batch: bool) -> None:
         """With `lacks_batch`, there are workers, and the user has not said how many."""
         if not callable(fun):
@@ -135,7 +149,9 @@ class RowSearch:
         args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
         self.settings["problem"], self.env.evaluate = _name_of_problem(fun), self._for_operator
         shared, self._lacks_batch = (*args, *self.space.objects), lacks_batch
-        self._objective = Objective(fun, self.space, args, bool(vectorized), shared_objects=shared)
+        self._objective = replace(
+            self._objective, fun=fun, args=args, vectorized=bool(vectorized), shared_objects=shared
+        )
 
     def objective(self) -> Objective:
         return self._objective
@@ -153,9 +169,13 @@ class RowSearch:
 
     def prepare(self) -> None:
         self.env.linear = linear_rows(self.evaluator.objective.constraints, self.space)
-        starts = 0 if self.env.x0 is None or self.f0 is not None else len(self.env.x0)
+        starts = (
+            0 if self.env.x0 is None or self.f0 is not None or self.under_way else len(self.env.x0)
+        )
         if (most := self.evaluator.limits.max_evals) and self.status.nfev < starts > most:
             raise not_allowed("max_evals", most, f"at least the {starts} points of x0")
+        if self.f0 is not None and any(c.output for c in self.evaluator.objective.constraints):
+            raise not_allowed("f0", self.f0, "left out, since a constraint is one of the outputs")
         if self._lacks_batch and self.algorithm.fills_batch:
             name = self.status.provenance["algorithm"]
             # Not a warning, which would stop the programs that treat those as errors.
@@ -166,10 +186,22 @@ class RowSearch:
                 file=sys.stderr,
             )
 
+    def begin_from(self, x: Array, values: list[Any], data: list[State | None]) -> None:
+        """Propose a first generation with these points before x0. The first have these values."""
+        own, known = self.env.x0, [] if self.f0 is None else list(self.f0)
+        parts = [x] if own is None else [x[: len(values)], own, x[len(values) :]]
+        self.env.x0, self._start_data = np.concatenate(parts), data + [None] * len(known)
+        table = np.array([*map(np.ravel, values + known)]).reshape(-1, self.env.objectives)
+        self.f0 = None if not len(table) else table if self.seeks_front else table[:, 0]
+        self.propose()
+
     def propose(self) -> None:
         env, context, members = self.env, self._context, self.env.history.population
         asked = self.algorithm.ask(context)
         genes = context.repair(as_rows(asked, None, self._genes.dim, self.algorithm))
+        starts = None
+        if members is None and env.x0 is not None and env.encoding is None:
+            genes, starts = _with_all_starts(genes, env.x0)
         if genes.size > self._largest:
             self._largest = genes.size
             keep_memory_for(genes)
@@ -184,7 +216,9 @@ class RowSearch:
             self._copy_from_twins(pending, members, *self._twins(genes, members.x))
         pending.points = decode(env, pending.points)
         if members is None and env.x0 is not None:
-            self._begin_with(env.x0, pending)
+            self._begin_with(env.x0, starts, pending)
+            pending.spare = len(genes) - len(asked)
+            pending.starts = starts if pending.spare else None
         if len(pending.points) % env.batch and self.algorithm.fills_batch:
             self._top_up(pending)
 
@@ -201,20 +235,31 @@ class RowSearch:
     def is_over(self) -> bool:
         return self.status.exhausted or self.status.idle >= IDLE_GENERATIONS
 
-    def tell(self, values: Array, margins: Array | None = None) -> None:
+    def tell(self, values: Array, margins: Array | None = None, outputs: Any = ()) -> None:
         """For ask and tell: take the values of the first waiting points."""
-        self.status.spend(len(values))
-        self._supply(Evaluated(values, margins, None))
+        assert self.pending is not None
+        self._sent, request = (
+            self.pending.waiting_places,
+            Request(self.waiting, self.env.objectives),
+        )
+        scores = Scores(values, [] if margins is None else [margins], outputs=outputs)
+        self._supply(
+            self.evaluator.count(request._replace(points=self.waiting[: len(values)]), scores)
+        )
         if not len(self.waiting):
             self.finish_generation()
 
     def result_so_far(self) -> Any:
         if self.status.x is None:
             raise RuntimeError("There is no result before the first tell().")
-        return self.status.result(True, f"{self.status.nfev} evaluations so far.")
+        return self.status.result(
+            *self.status.ending or (True, f"{self.status.nfev} evaluations so far.")
+        )
 
     def evaluate(self, most: int | None) -> None:
-        if len(points := self.waiting[:most]):
+        if self.pending is not None and len(points := self.waiting[:most]):
+            if self.evaluator.dispatcher is not None or self.pending.early is not None:
+                self._sent = self.pending.waiting_places
             self.evaluator.run(Request(points, self.env.objectives, not self.status.generations))
 
     def collect_values(self) -> bool:
@@ -227,10 +272,15 @@ class RowSearch:
         assert pending is not None
         if self.evaluator.store is not None and (status.unlogged or history.population is None):
             self.evaluator.store.add(
-                self._keys or keys_of(pending.genes), pending.values, pending.margins
+                self._keys or keys_of(pending.genes),
+                pending.values,
+                pending.margins,
+                pending.outputs,
             )
             status.exhausted = self.evaluator.store.holds_every_point
         history.evaluations, batch = status.nfev, self._batch()
+        if pending.starts is not None:
+            batch = _with_best_starts(batch, pending.starts, len(batch) - pending.spare)
         if pending.spare:
             batch = batch[: -pending.spare]
         if self._has_survival:
@@ -275,8 +325,8 @@ class RowSearch:
 
     def measure(self, points: Any, counted: bool = True) -> Population:
         request = Request(np.asarray(points), self.env.objectives)
-        values, margins, *_ = self.evaluator.now(request, counted=counted)
-        return with_margins(request.points, values, margins, self._maximize)
+        values, margins, _, _, outputs = self.evaluator.now(request, counted=counted)
+        return with_margins(request.points, values, margins, self._maximize, outputs)
 
     def evaluate_everything(self) -> None:
         """Hand out whole batches, with the points whose values are known."""
@@ -290,24 +340,29 @@ class RowSearch:
         def add_members(store: Store) -> None:
             if (members := self.env.history.population) is not None:
                 store.add(
-                    keys_of(members.x), signed_values(members, self._maximize), margins_of(members)
+                    keys_of(members.x),
+                    signed_values(members, self._maximize),
+                    margins_of(members),
+                    members._data,
                 )
 
         def evaluate(points: Array) -> Evaluated:
             self._consider(evaluated := self.measure(points))
-            return Evaluated(signed_values(evaluated, self._maximize), evaluated.margins, None)
+            values = signed_values(evaluated, self._maximize)
+            return Evaluated(values, evaluated.margins, None, outputs=evaluated._data)
 
         points, m = decode(self.env, genes), self.env.objectives
         found = self.evaluator.for_operator(points, keys_of(genes), m, add_members, evaluate)
-        return with_margins(genes, found.values, found.margins, self._maximize)
+        return with_margins(genes, found.values, found.margins, self._maximize, found.outputs)
 
     def _supply(self, evaluated: Evaluated) -> None:
-        (values, margins, places, _), pending = evaluated, self.pending
+        (values, margins, places, _, outputs), pending = evaluated, self.pending
         assert pending is not None
         if places is not None or pending.early is not None:
-            pending.put_early(np.arange(len(values)) if places is None else places, values, margins)
-            values, margins = pending.pop_early()
-        self._take_in(pending, values, margins)
+            sent = self._sent[: len(values)] if places is None else self._sent[places]
+            pending.put_early(sent, values, margins, outputs)
+            values, margins, outputs = pending.pop_early()
+        self._take_in(pending, values, margins, outputs)
 
     def _copy_from_twins(
         self, pending: Pending, members: Population, known: Indices, twins: Indices
@@ -317,21 +372,32 @@ class RowSearch:
         pending.values[known] = signed_values(members, self._maximize)[twins]
         if (margins := margins_of(members)) is not None:
             pending.margins = with_rows(None, len(pending.genes), known, margins[twins])
+        if members._data is not None:
+            pending.outputs = with_outputs(None, len(pending.genes), known, members._data[twins])
         pending.rows[known] = -1
         pending.rows = (pending.rows >= 0).nonzero()[0]
         pending.points = pending.genes.take(pending.rows, 0)
 
-    def _begin_with(self, x0: Array, pending: Pending) -> None:
-        """Put the starting points first, and give them their values if those are known."""
-        firsts = np.arange(len(x0))
-        if self.evaluator.store is not None:
-            firsts = np.sort(np.unique(x0, axis=0, return_index=True)[1])
-        if not np.array_equal(pending.points[: len(firsts)], x0[firsts]):
-            pending.points = np.concatenate([x0[firsts], pending.points])
-            pending.rows = np.concatenate([np.full(len(firsts), -1), pending.rows])
-        if self.f0 is not None:
-            margins = self.evaluator.objective.margins(x0[firsts])
-            self._take_in(pending, self.f0[firsts], margins, are_given=True)
+    def _begin_with(self, x0: Array, starts: Indices | None, pending: Pending) -> None:
+        """Put the starting points first, and give them their values if those are known.
+
+        `starts` has their rows in the batch. Under an encoding they are evaluated apart from it.
+        """
+        if starts is None:
+            firsts = np.arange(len(x0))
+            pending.points = np.concatenate([x0, pending.points])
+            pending.rows = np.concatenate([np.full(len(x0), -1), pending.rows])
+        else:
+            firsts = np.flatnonzero(np.isin(starts, pending.rows))  # the others are repeats
+            pending.rows = np.concatenate(
+                [starts[firsts], pending.rows[~np.isin(pending.rows, starts)]]
+            )
+            pending.points = pending.genes[pending.rows]
+        if self.f0 is not None and len(known := firsts[firsts < len(self.f0)]):
+            data = taken(self._start_data or [None] * len(self.f0), known)
+            margins = self.evaluator.objective.margins(x0[known], data)
+            outputs = as_objects(data) if any(data) else None
+            self._take_in(pending, self.f0[known], margins, outputs, are_given=True)
 
     def _top_up(self, pending: Pending) -> None:
         """Add new points until no worker is left without one, if the space has enough."""
@@ -351,20 +417,29 @@ class RowSearch:
             if len(spare) >= missing:
                 break
         extra, n = Pending.of(spare[:missing], m), len(pending.genes)
-        pending.genes, pending.spare = np.vstack([pending.genes, extra.genes]), len(extra.genes)
+        pending.genes = np.vstack([pending.genes, extra.genes])
+        pending.spare += len(extra.genes)
+        pending.outputs = with_outputs(None, len(pending.genes), slice(n), pending.outputs)
         pending.values = np.concatenate([pending.values, extra.values])
         pending.margins = with_rows(None, len(pending.genes), slice(n), pending.margins)
         pending.points = np.vstack([pending.points, decode(self.env, extra.genes)])
         pending.rows, self._keys = np.concatenate([pending.rows, n + extra.rows]), None
 
     def _take_in(
-        self, pending: Pending, values: Array, margins: Array | None, are_given: bool = False
+        self,
+        pending: Pending,
+        values: Array,
+        margins: Array | None,
+        outputs: Any,
+        are_given: bool = False,
     ) -> None:
         if len(values):
             if not self._has_recommendation() or math.isfinite(self._size):
                 points = pending.points[: len(values)]
-                self._consider(with_margins(points, values, margins, self._maximize), are_given)
-            pending.take_in(values, margins)
+                self._consider(
+                    with_margins(points, values, margins, self._maximize, outputs), are_given
+                )
+            pending.take_in(values, margins, outputs)
 
     def _consider(self, evaluated: Population, are_given: bool = False) -> None:
         """Values that `are_given`, as `f0`, may be rounded, so a resume does not go by them."""
@@ -375,7 +450,9 @@ class RowSearch:
     def _batch(self) -> Population:
         pending = self.pending
         assert pending is not None
-        return with_margins(pending.genes, pending.values, pending.margins, self._maximize)
+        return with_margins(
+            pending.genes, pending.values, pending.margins, self._maximize, pending.outputs
+        )
 
     def _log(self, population: Population) -> None:
         status = self.status
@@ -390,6 +467,21 @@ class RowSearch:
                 starting_columns(columns, self.env.parameters) | status.logbook[0]
             )
         status.close_generation(columns)
+
+
+def _with_all_starts(asked: Array, x0: Array) -> tuple[Array, Indices]:
+    """Add the starting points that the algorithm has not asked for. Return the rows of all."""
+    n = min(len(asked), len(x0))
+    taken_up = int(np.append((asked[:n] == x0[:n]).all(axis=1), False).argmin())
+    rows = np.append(np.arange(taken_up), len(asked) + np.arange(len(x0) - taken_up))
+    return np.concatenate([asked, x0[taken_up:]]), rows
+
+
+def _with_best_starts(batch: Population, starts: Indices, n: int) -> Population:
+    """Put the best of the starting points in the places of those that are among the first `n`."""
+    rows, places = np.arange(len(batch)), starts[starts < n]
+    rows[places] = np.sort(starts[batch[starts].order[: len(places)]])
+    return batch[rows]
 
 
 def _read_f0(f0: Any, x0: Array | None, m: int) -> Array:

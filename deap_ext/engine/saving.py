@@ -16,7 +16,7 @@ from deap_ext.registry.parameters import is_default
 from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
 
-_UNSAVED = ("front", "samples", "provenance", "is_consistent", "copy_of", "present")
+_UNSAVED = ("front", "samples", "provenance", "record", "is_consistent", "copy_of", "present")
 
 
 def dump_common(search: Search) -> State:
@@ -30,6 +30,8 @@ def dump_common(search: Search) -> State:
         "samples": status.samples and status.samples.dump(),
         "first point": evaluator.first_point,
         "awaits first point": evaluator.awaits_first_point,
+        "names": status.front and status.front.names,
+        "unreported": (rows := evaluator.rows) and [rows.next, dict(rows.held)],
         **(evaluator.store.dump() if evaluator.store else {}),
     }
 
@@ -38,8 +40,14 @@ def load_common(search: Search, saved: State) -> None:
     load_status(search.status, saved)
     search.evaluator.first_point = saved.get("first point")
     search.evaluator.awaits_first_point = saved.get("awaits first point", False)
+    load_rows(search, saved)
     if search.evaluator.store is not None:
         search.evaluator.store.load(saved)
+
+
+def load_rows(search: Search, saved: State) -> None:
+    if (rows := search.evaluator.rows) is not None:
+        rows.next, rows.held = saved.get("unreported") or (search.status.nfev + 1, {})
 
 
 def load_status(status: RunStatus, saved: State) -> None:
@@ -64,12 +72,13 @@ class RowSaver:
     def dump(self) -> State:
         env, pending = self._search.env, self._search.pending
         own = {"rng": env.rng, "history": vars(env.history), "pending": pending and vars(pending)}
-        return dump_common(self._search) | own
+        return dump_common(self._search) | own | {"x0": env.x0}
 
     def load(self, saved: State) -> None:
         load_common(search := self._search, saved)
         vars(search.env.history).update(saved["history"])
         search.pending = saved["pending"] and Pending(**saved["pending"])
+        search.env.x0 = saved.get("x0", search.env.x0)  # `start_from` adds to it
         search.draw_from(saved["rng"])
 
     def is_optional(self, setting: str, is_older: bool) -> bool:
@@ -81,26 +90,23 @@ class RowSaver:
         return [Probe(saved.get("first point"), self._measure)]
 
     def best_points(self) -> list[Probe]:
-        if (status := self._search.status).x is None:
-            return [Probe(None, self._measure)]
-        values = np.array([status.fun if status.front is None else status.values])
-        best = Population(status.x[None], values, np.array([status.violation]), status.maximize)
-        best.margins = None if status.margins is None else status.margins[None]
-        return [Probe(best, self._measure)]
+        return [Probe(self._search.status.best_row(), self._measure)]
 
     def restart(self, first: list[Population | None]) -> None:
         search, status, env = self._search, self._search.status, self._search.env
         starts = [] if status.x is None else [status.x[None]]
         if status.front is not None:
-            starts.append(status.front.archive.front()[0])
+            starts.append(status.front.archive.front().x)
         if (members := env.history.population) is not None:
             starts.append(decode(env, members[members.order].x))
+        elif (pending := search.pending) is not None:  # an earlier restart may be unfinished
+            starts += [*([] if env.x0 is None else [env.x0]), decode(env, pending.genes)]
+        forget_values(search, first[0])
+        env.history, search.pending, env.x0, search.f0 = History(), None, None, None
+        search.draw_from(env.rng)
         if starts:
             x = np.concatenate(starts)
-            env.x0, search.f0 = x[np.sort(np.unique(x, axis=0, return_index=True)[1])], None
-        forget_values(search, first[0])
-        env.history, search.pending = History(), None
-        search.draw_from(env.rng)
+            search.begin_from(x[np.sort(np.unique(x, axis=0, return_index=True)[1])], [], [])
 
 
 def _dump_logbook(logbook: Any) -> State:

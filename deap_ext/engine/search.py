@@ -1,6 +1,6 @@
 """What the driver runs, and what saves it. A "point" is a row of variables, or an individual."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
@@ -25,6 +25,10 @@ class Search(Protocol):
     settings: State  # what a resume must match
     env: Environment
     seeks_front: bool
+
+    @property
+    def directions(self) -> Sequence[str]:
+        """For each objective, "min" or "max"."""
 
     def objective(self) -> Objective:
         """Return the function to evaluate, as yet without the constraints."""

@@ -34,7 +34,8 @@ def require_same_run(
         found = "; ".join(_difference(key, saved.get(key), current.get(key)) for key in different)
         raise CheckpointError(
             f"{path} belongs to another run: {found}. "
-            "Resume with the same settings, or give another checkpoint path."
+            "Resume with the same settings. Or give another checkpoint path, and this one as "
+            "start_from (--start-from) to begin from its best points."
         )
 
 
@@ -65,6 +66,7 @@ def digests_of(args: Sequence[Any], objects: Sequence[Any], limited: Sequence[Co
     named = {f"args[{i}]": one for i, one in enumerate(args)} | {"the space": list(objects)}
     for c in limited:
         named |= {f"{c.name}'s lb": c.low, f"{c.name}'s ub": c.up, f"{c.name}'s A": c.matrix}
+        named[f"{c.name}'s name"] = c.output
         named |= {f"{c.name}'s args[{i}]": one for i, one in enumerate(c.args)}
     digests = {}
     for name, value in named.items():

@@ -11,8 +11,10 @@ import numpy as np
 from deap_ext.engine.front import FrontTracker
 from deap_ext.engine.noise import Samples
 from deap_ext.engine.store import keys_of
+from deap_ext.results.record import Stretch
 from deap_ext.results.result import Front, Result
 from deap_ext.space.arrays import Array, State
+from deap_ext.space.data import as_objects, attributes_of
 from deap_ext.space.population import Population, points_of
 
 _SCALARS = frozenset({int, float, str})
@@ -41,6 +43,7 @@ class RunStatus:
     fun: float = math.nan
     values: list[float] | None = None  # each objective's cost at `x`, on a front
     margins: Array | None = None  # of the constraints at `x`
+    data: State | None = None  # at `x`, unless that is an individual
     violation: float = math.inf
     standing: tuple[float, ...] | None = None  # of `x`, as `Population.standing` gives it
     standard_error: float | None = None
@@ -49,6 +52,8 @@ class RunStatus:
     failures: int = 0
     timeouts: int = 0
     first_failure: str | None = None
+    failure_kinds: dict[str, int] = field(default_factory=dict)
+    ending: tuple[bool, str] | None = None  # the success and the message, once the run has ended
     forgiven: tuple[int, int] = (0, 0)  # the failures and timeouts of a run that was given up
     event_is_due: bool = False  # the last generation was saved before the observers saw it
     # The evaluations and the best value at each improvement, where the logbook lacks them.
@@ -57,6 +62,7 @@ class RunStatus:
     front: FrontTracker | None = None
     samples: Samples | None = None  # under noise
     provenance: State = field(default_factory=dict)  # the seed, algorithm, options and versions
+    record: Stretch | None = None
     is_consistent: bool = True  # False in the middle of a step, when nothing may be saved
     copy_of: Callable[[Any], Any] = np.array
     present: Callable[[Any], Any] = np.array  # turns `x` into a copy in the user's form
@@ -71,8 +77,10 @@ class RunStatus:
         self.nfev += evaluations
         self.unlogged += evaluations
 
-    def note_failure(self, trace: str, timed_out: bool) -> None:
-        self.failures, self.timeouts = self.failures + 1, self.timeouts + timed_out
+    def note_failure(self, trace: str, summary: str) -> None:
+        kind = summary.partition(":")[0]
+        self.failure_kinds[kind] = self.failure_kinds.get(kind, 0) + 1
+        self.failures, self.timeouts = self.failures + 1, self.timeouts + (kind == "TimedOut")
         self.first_failure = self.first_failure or trace
 
     def forgive_failures(self) -> bool:
@@ -117,7 +125,7 @@ class RunStatus:
         if self.standing is None or standing < self.standing:
             self.improved_in, self.standing = self.generations, standing
         self.x, self.fun, self.violation = self.copy_of(point), estimate.values.item(0), standing[1]
-        self.standard_error = None
+        self.standard_error, self.data = None, estimate._each_data[0]
 
     def note_progress(self) -> None:
         is_sound = not self.violation and math.isfinite(self.fun) and self.front is None
@@ -149,10 +157,12 @@ class RunStatus:
     def after_the_end(self) -> Iterator[None]:
         """Count the evaluations that are made inside this block with the last generation."""
         is_closed = not self.unlogged and len(self.logbook)
+        self.generations -= bool(is_closed)
         try:
             yield
         finally:
             if is_closed:
+                self.generations += 1
                 row = self.logbook[-1]
                 row["nevals"], self.unlogged = row["nevals"] + self.unlogged, 0
                 row.update({"nfev": self.nfev} if "nfev" in row else {})
@@ -162,12 +172,14 @@ class RunStatus:
 
     def result(self, success: bool, message: str) -> Any:
         """Return the `Result`, or the `Front`, as it stands."""
-        fault = self._fault()
+        fault = self._fault() if self.nfev or self.generations else ""
         shared: State = {
             "feasible": self.violation == 0,
             "violation": self.violation,
             "failures": self.failures,
             "first_failure": self.first_failure,
+            "failure_kinds": dict(self.failure_kinds),
+            "_record": self.record,
             "nfev": self.nfev,
             "nit": max(0, self.generations - 1),
             "success": success and not fault,
@@ -180,12 +192,24 @@ class RunStatus:
         if self.front is not None:
             return Front(**self.front.snapshot(), **shared)
         x = None if self.x is None else self.present(self.x)
-        return Result(x=x, fun=self.fun, standard_error=self.standard_error, **shared)
+        data = dict(self.data or attributes_of(x if hasattr(x, "fitness") else None))
+        return Result(x=x, fun=self.fun, standard_error=self.standard_error, data=data, **shared)
+
+    def best_row(self) -> Population | None:
+        """Return `x` with all that is known of it, in a run over rows."""
+        if self.x is None:
+            return None
+        values = np.array([self.fun if self.front is None else self.values])
+        best = Population(self.x[None], values, np.array([self.violation]), self.maximize)
+        best.margins = None if self.margins is None else self.margins[None]
+        best._data = as_objects([self.data])
+        return best
 
     def _keep(self, evaluated: Population, best: int, standing: tuple[float, ...]) -> None:
         self.x, self.improved_in = self.copy_of(points_of(evaluated)[best]), self.generations
         self.standing, self.violation = standing, standing[1]
         self.margins = None if evaluated.margins is None else evaluated.margins[best].copy()
+        self.data = None if evaluated._data is None else evaluated._data[best]
 
     def _consider_for_front(self, front: FrontTracker, evaluated: Population) -> bool:
         least = front.ideal.item(0)

@@ -1,6 +1,7 @@
 """The values of evaluated points, so that none is paid for twice: for `auto`, and for `cache`."""
 
 import math
+import sys
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from deap_ext.checkpoint.file import Journal
 from deap_ext.space.arrays import Array, Indices, State, changed_rows
 from deap_ext.space.content import digest
+from deap_ext.space.data import as_objects
 from deap_ext.space.space import Space
 
 _KEY_BYTES = 16
@@ -25,6 +27,8 @@ class Store:
         self._most = _MOST_POINTS if is_cache or math.isfinite(size) else _MOST_REAL_POINTS
         self._rows: dict[bytes, bytes] = {}
         self._journal, self._width = Journal(0, bytearray()), 0
+        self._outputs: dict[bytes, State] = {}
+        self._output_bytes = 0
 
     @property
     def holds_every_point(self) -> bool:
@@ -42,11 +46,13 @@ class Store:
         copies = [i for i in unknown if firsts.setdefault(keys[i], i) != i]
         repeats = (copies, [firsts[keys[i]] for i in copies]) if copies else None
         margins = table[:, m:] if table.shape[1] > m and known else None
-        return Lookup(
-            known, table[:, 0] if m == 1 else table[:, :m], margins, list(firsts.values()), repeats
-        )
+        outputs = as_objects([self._outputs.get(keys[i]) for i in known]) if self._outputs else None
+        values = table[:, 0] if m == 1 else table[:, :m]
+        return Lookup(known, values, margins, outputs, list(firsts.values()), repeats)
 
-    def add(self, keys: list[bytes], values: Array, margins: Array | None) -> None:
+    def add(
+        self, keys: list[bytes], values: Array, margins: Array | None, outputs: Any = None
+    ) -> None:
         table = values[:, None] if values.ndim == 1 else values
         if margins is not None:
             table = np.hstack([table, margins])
@@ -59,14 +65,17 @@ class Store:
             if key not in self._rows:
                 row = self._rows[key] = packed[i * step : i * step + step]
                 data += key + row
-        if len(self._rows) > self._most or len(data) > _MOST_BYTES:
+                if outputs is not None and outputs[i]:
+                    self._outputs[key] = outputs[i]
+                    self._output_bytes += _size_of(outputs[i])
+        if len(self._rows) > self._most or len(data) + self._output_bytes > _MOST_BYTES:
             self._rewrite(data[len(self._rows) // 2 * (_KEY_BYTES + step) :])
 
     def clear(self) -> None:
         self._rewrite(bytearray())
 
     def dump(self) -> State:
-        return {"journal": self._journal, "memory width": self._width}
+        return {"journal": self._journal, "memory width": self._width, "outputs": self._outputs}
 
     def load(self, saved: State) -> None:
         if "journal" in saved:
@@ -74,6 +83,7 @@ class Store:
             # An island's worker has most of it already, from an earlier turn.
             is_sequel = self._width == saved["memory width"] and data.startswith(own)
             self._width = saved["memory width"]
+            self._outputs = saved.get("outputs", {})
             self._rewrite(data, len(own) if is_sequel else 0)
 
     def _widen(self, width: int) -> None:
@@ -87,6 +97,8 @@ class Store:
         step, self._rows = _KEY_BYTES + 8 * self._width, self._rows if known else {}
         for i in range(0, len(records), step):
             self._rows[records[i : i + _KEY_BYTES]] = records[i + _KEY_BYTES : i + step]
+        self._outputs = {key: own for key, own in self._outputs.items() if key in self._rows}
+        self._output_bytes = sum(map(_size_of, self._outputs.values()))
 
 
 class Lookup(NamedTuple):
@@ -95,8 +107,13 @@ class Lookup(NamedTuple):
     known: list[int]
     values: Array  # of the known points
     margins: Array | None
+    outputs: Any
     new: list[int]
     repeats: tuple[list[int], list[int]] | None  # copies of new points, and their originals
+
+
+def _size_of(outputs: State) -> int:
+    return sys.getsizeof(outputs) + sum(map(sys.getsizeof, outputs.values()))
 
 
 def keys_of(points: Any) -> list[bytes]:

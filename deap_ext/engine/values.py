@@ -1,11 +1,14 @@
 """Checking what the user's objective returns."""
 
+import contextlib
+import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from deap_ext.errors import show
-from deap_ext.space.arrays import Array, as_floats
+from deap_ext.space.arrays import Array, State, as_floats
 
 LAYOUT = (
     " With vectorized=True each row is a point, in the layout (n, d). SciPy's layout is the "
@@ -14,8 +17,48 @@ LAYOUT = (
 _NONE = ' For a point that has no value, write float("nan") in place of None.'
 
 
+_AS_THEY_ARE = frozenset({float, int, bool, str, type(None)})
+
+
 class BadValue(TypeError, ValueError):
     """A function returned something of the wrong form."""
+
+
+def split_outputs(returned: Any) -> tuple[Any, Any]:
+    """Return what an objective returned without any dict of outputs at its end, and that dict."""
+    if not isinstance(returned, (tuple, list)) or len(returned) < 2:
+        return returned, None
+    if not isinstance(returned[-1], (dict, Mapping)):
+        return returned, None
+    return returned[0] if len(returned) == 2 else tuple(returned[:-1]), returned[-1]
+
+
+def read_outputs(given: Mapping[Any, Any], is_taken: Callable[[str], Any]) -> State | None:
+    """Return a checked copy of one point's outputs."""
+    outputs = {}
+    for name, value in given.items():
+        if not isinstance(name, str) or is_taken(name):
+            raise BadValue(
+                f"The objective returned an output named {name!r}. It must be a string, and not "
+                "the name of a variable, an objective, a column of the record or an attribute of "
+                "the individual."
+            )
+        outputs[name] = value if type(value) in _AS_THEY_ARE else _read_output(name, value)
+    return outputs or None
+
+
+def _read_output(name: str, value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    with contextlib.suppress(TypeError, ValueError):
+        if (array := np.array(value)).dtype.kind in "biufU":
+            return array if array.ndim else array.item()
+    if (numbers := as_floats(value)) is None:
+        raise BadValue(
+            f"The objective's output {name!r} is {show(value)}. It must be a number, text, None "
+            "or an array."
+        )
+    return numbers if numbers.ndim else numbers.item()
 
 
 def read_value(returned: Any) -> float:

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import re
+from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,13 @@ def read_output(name: str, given: Any, suffixes: tuple[str, ...] = ()) -> Path:
     return path
 
 
+def unused_name(name: str, taken: Any) -> str:
+    """A column of ours yields its name to one of the user's, and gains an underscore."""
+    while name in taken:
+        name += "_"
+    return name
+
+
 def as_csv(rows: Sequence[State]) -> str:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
@@ -51,22 +59,25 @@ def as_csv(rows: Sequence[State]) -> str:
 
 def as_json(data: Any, indent: int | None = 2) -> str:
     """Return strict JSON, in which NaN and infinities are null, and an object is its name."""
-    return json.dumps(_strict(data), indent=indent)
+    return json.dumps(as_plain(data), indent=indent)
 
 
 def _cell(value: Any) -> Any:
     """A spreadsheet runs a cell that begins like a formula, unless a quote comes first."""
     if isinstance(value, (list, tuple, dict, set, np.ndarray, array.array)):
-        value = _strict(value)
+        value = as_plain(value)
     if isinstance(value, (list, dict)):
         return as_json(value, None)
     if not isinstance(value, (float, np.floating)):
-        value = _strict(value)
+        value = as_plain(value)
     is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
     return f"'{value}" if is_formula else value
 
 
-def _strict(data: Any) -> Any:
+def as_plain(data: Any, keeps_infinity: bool = False) -> Any:
+    """Return what JSON can hold. NaN is None, a tree is its text, and an object is its name."""
+    if type(data) is float:
+        return data if math.isfinite(data) or (keeps_infinity and data == data) else None
     if hasattr(data, "searchSubtree"):  # a GP tree
         return str(data)
     if isinstance(data, (np.ndarray, np.generic, array.array)):
@@ -74,11 +85,11 @@ def _strict(data: Any) -> Any:
     if isinstance(data, (set, frozenset)):
         data = in_order(data)
     if isinstance(data, Mapping):
-        return {str(key): _strict(value) for key, value in data.items()}
-    if isinstance(data, (list, tuple)):
-        return [_strict(value) for value in data]
+        return {str(key): as_plain(value, keeps_infinity) for key, value in data.items()}
+    if isinstance(data, (list, tuple, deque)):
+        return [as_plain(value, keeps_infinity) for value in data]
     if isinstance(data, float):
-        return data if math.isfinite(data) else None
+        return as_plain(float(data), keeps_infinity)
     if data is None or isinstance(data, (int, str)):
         return data
     return getattr(data, "__name__", None) or repr(data)

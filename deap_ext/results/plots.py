@@ -1,11 +1,14 @@
 """Pictures of one run. They use no pyplot, so they open no window."""
 
+import io
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from deap_ext.components.steering import ALIASES
 from deap_ext.errors import require_extra
+from deap_ext.results.display import one_line
 from deap_ext.space.arrays import Array
 from deap_ext.space.fronts import scaled
 
@@ -13,15 +16,31 @@ _RATES = {"cxpb": "crossover (cxpb)", "mutpb": "mutation (mutpb)", "indpb": "per
 _SMALLEST_ERROR = 1e-16
 
 
-def panels_of(rows: int, columns: int, width: float, height: float) -> tuple[Any, Any]:
+def _new_figure(width: float, height: float) -> Any:
     require_extra("matplotlib", "plot", "Plotting")
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width * columns, height * rows + 0.4), dpi=110, layout="constrained")
+    figure: Any = Figure(figsize=(width, height), dpi=110, layout="constrained")
+    figure._repr_png_ = partial(_as_png, figure)  # a notebook shows only pyplot's figures by itself
+    return figure
+
+
+def _as_png(figure: Any) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()
+
+
+def panels_of(rows: int, columns: int, width: float, height: float) -> tuple[Any, Any]:
+    figure = _new_figure(width * columns, height * rows + 0.4)
     panels = figure.subplots(rows, columns, squeeze=False)
     for panel in panels.flat:
         panel.grid(alpha=0.25)
     return figure, panels
+
+
+def literal(label: str) -> str:
+    """Matplotlib reads dollars as mathematics, and hides a label that begins with an underscore."""
+    return (" " + one_line(label) if label.startswith("_") else one_line(label)).replace("$", r"\$")
 
 
 def value_scale(panel: Any, values: Array, optimum: float | None, maximize: bool) -> Array:
@@ -89,11 +108,8 @@ def _with_room(panel: Any, mean: Array) -> tuple[float, float]:
 
 
 def front_figure(front: Any) -> Any:
-    require_extra("matplotlib", "plot", "Plotting")
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 4.8), dpi=110, layout="constrained")
-    labels = [f"f{i} ({direction})" for i, direction in enumerate(front.objectives)]
+    figure = _new_figure(6.4, 4.8)
+    labels = [literal(f"{n} ({way})") for n, way in zip(front.names, front.objectives, strict=True)]
     values = front.fun[np.isfinite(front.fun).all(axis=1)]
     panel: Any = figure.add_subplot(projection="3d" if len(labels) == 3 else None)
     if len(labels) <= 3:

@@ -3,8 +3,8 @@
 import contextlib
 import pickle
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +12,19 @@ import numpy as np
 
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.errors import not_allowed
-from deap_ext.results.archive import Archive
-from deap_ext.results.files import PICTURES, as_csv, as_json, read_output
+from deap_ext.results.archive import Archive, Points
+from deap_ext.results.display import as_html
+from deap_ext.results.files import PICTURES, as_csv, as_json, as_plain, read_output, unused_name
 from deap_ext.results.plots import front_figure, run_figure
+from deap_ext.results.record import Stretch
 from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.data import Data, attributes_of
 from deap_ext.space.fronts import scaled
 from deap_ext.space.hypervolume import hypervolume
 from deap_ext.space.space import Space
 
 FORMATS = (".csv", ".json", *PICTURES)
+_UNLISTED = ("logbook", "record", "rows")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +44,8 @@ class Outcome:
     versions: dict[str, str] = field(repr=False)
     failures: int = 0
     first_failure: str | None = field(default=None, repr=False)
+    failure_kinds: dict[str, int] = field(default_factory=dict, repr=False)
+    _record: Stretch | None = field(default=None, repr=False)
     _trace: Sequence[float] | None = field(default=None, repr=False)  # only from a toolbox
     _logged: int = field(default=0, repr=False)  # the evaluations in the logbook's rows
 
@@ -56,9 +62,18 @@ class Outcome:
         return state
 
     def __setstate__(self, state: State) -> None:
-        vars(self).update(state)
+        vars(self).update({"data": {}} if isinstance(self, Result) else {}, failure_kinds={})
+        vars(self).update(state)  # which may be from an earlier release, and lack those
         with contextlib.suppress(Exception):  # the reader may lack their classes
             vars(self).update(pickle.loads(vars(self).pop("individuals")))
+
+    @cached_property
+    def record(self) -> list[dict[str, Any]] | None:
+        """Every evaluation, as a flat dict; None unless the run had `record=`."""
+        return None if self._record is None else self._record.rows()
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def generations(self, start: int = 0) -> list[dict[str, Any]]:
         """Return the logbook's rows from `start` on, as flat dicts.
@@ -81,8 +96,8 @@ class Outcome:
 
     def _summary(self) -> State:
         own: Any = self
-        fields = {k: v for k, v in vars(self).items() if k[0] != "_" and k != "logbook"}
-        return {"x": own.x, "fun": own.fun} | fields
+        public = {k: v for k, v in vars(self).items() if k[0] != "_" and k not in _UNLISTED}
+        return {"x": own.x, "fun": own.fun, "data": own.data} | public
 
     def _save(self, path: FilePath, rows: Callable[[], list[State]], data: State) -> None:
         file = read_output("path", path, FORMATS)
@@ -93,7 +108,7 @@ class Outcome:
             file.write_text(text, encoding="utf-8")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Outcome):
     """The best point ever seen, how the run ended, and what is needed to repeat it.
 
@@ -114,11 +129,24 @@ class Result(Outcome):
         versions: The version of each distribution that took part.
         failures: How many evaluations raised, crashed or timed out, and were skipped.
         first_failure: The traceback of the first of those, as text; None if none failed.
+        failure_kinds: How many failed with each class of error.
+        data: The best point's outputs, by name.
     """
 
     x: Any
     fun: float
     standard_error: float | None = None
+    data: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        """A tree is its text here, and not a list of nodes."""
+        x = self.x
+        has_tree = any(
+            hasattr(one, "searchSubtree") for one in (x, *(x if isinstance(x, list) else ()))
+        )
+        shown = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        shown["x"] = as_plain(x) if has_tree else x
+        return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def save(self, path: FilePath) -> None:
         """Write the log (.csv), the result with its log (.json), or a plot (.png, .svg, .pdf).
@@ -145,6 +173,7 @@ class Front(Outcome):
     objectives: tuple[str, ...]
     _archive: Archive = field(repr=False)
     _space: Space | None = field(repr=False)
+    _names: tuple[str, ...] = field(default=(), repr=False)
 
     def __len__(self) -> int:
         return len(self.fun)
@@ -152,13 +181,34 @@ class Front(Outcome):
     @cached_property
     def x(self) -> Any:
         """The points, sorted by the first objective: an `(n, d)` array, or else a list."""
-        x = self._rows[0]
+        x = self._rows.x
         return list(x[:, 0]) if self._space is None else self._space.points(x)
 
     @cached_property
     def fun(self) -> Array:
         """Their values, as an `(n, m)` array in the user's signs."""
-        return self._rows[1] * self._signs
+        return self._rows.objectives * self._signs
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The objectives' names: those that were given, or else f0, f1 and so on."""
+        return self._names or tuple(f"f{i}" for i in range(len(self.objectives)))
+
+    @property
+    def data(self) -> Mapping[str, Any]:
+        """The points' outputs by name, each as an array with an entry, or a row, for each point."""
+        return Data(self._each_data)
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat dict for each point: its variables, its values and its outputs."""
+        rows, outputs = [], dict.fromkeys(self.data)
+        for point, values, data in zip(self.x, self.fun.tolist(), self._each_data, strict=True):
+            rows.append(row := self._cells(point))
+            for name, value in zip(self.names, values, strict=True):
+                row[unused_name(name, row)] = value
+            row |= outputs | (data or {})
+        return rows
 
     def hypervolume(self, reference: Sequence[float]) -> float:
         """Return the volume between the front and `reference`, a poor value of each objective.
@@ -166,7 +216,7 @@ class Front(Outcome):
         With over four objectives and many points, it is an estimate, good to about a percent.
         """
         point = self._one_each("reference", reference, "finite numbers") * self._signs
-        return hypervolume(self._rows[1], point)
+        return hypervolume(self._rows.objectives, point)
 
     def pick(self, weights: Sequence[float] | None = None) -> int:
         """Return the index of the point that best fits how much each objective matters.
@@ -181,31 +231,31 @@ class Front(Outcome):
             raise not_allowed("weights", weights, f"{m} {allowed}")
         if not len(self):
             raise ValueError(f"The front is empty. {self.message}")
-        shortfalls = scaled(self._rows[1]) * shares
+        shortfalls = scaled(self._rows.objectives) * shares
         return int(np.lexsort([shortfalls.sum(axis=1), shortfalls.max(axis=1)])[0])
 
     def save(self, path: FilePath) -> None:
         """Write the points (.csv, .json) or a plot of their values (.png, .svg, .pdf)."""
-        self._save(path, self._table, {})
+        self._save(path, lambda: self.rows, {})
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of the points' values."""
         return front_figure(self)
 
-    def _table(self) -> list[State]:
-        """Return a row for each point: its variables, and then its values f0, f1 and so on."""
-        rows = []
-        for point, values in zip(self.x, self.fun.tolist(), strict=True):
-            rows.append(row := {"x": point} if self._space is None else self._space.flat(point))
-            for i, value in enumerate(values):
-                name = f"f{i}"
-                while name in row:  # a variable has that name
-                    name += "_"
-                row[name] = value
-        return rows
+    def _cells(self, point: Any) -> State:
+        if self._space is not None:
+            return self._space.flat(point)
+        if type(point) is np.ndarray:  # from a record
+            return {f"x{i}": value for i, value in enumerate(point.tolist())}
+        return dict(point) if type(point) is dict else {"x": as_plain(point, keeps_infinity=True)}
+
+    @property
+    def _each_data(self) -> list[State | None]:
+        pairs = zip(self._rows.data, self.x, strict=True)
+        return [attributes_of(x) if hasattr(x, "fitness") else own for own, x in pairs]
 
     @cached_property
-    def _rows(self) -> tuple[Array, Array]:
+    def _rows(self) -> Points:
         return self._archive.front()  # only on demand, since a callback gets one each generation
 
     @property

@@ -21,6 +21,8 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.space.data import OUTPUTS
+
 DATA_TYPES = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
 _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as changed
 _FLAT = frozenset({int, float, bool, str, type(None)})
@@ -42,11 +44,19 @@ def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
         return all(same_individual(getattr(first, f, 0), getattr(second, f, 0)) for f in fields)
     if not _same_content(first, second, depth + 1):
         return False
-    mine, theirs = getattr(first, "__dict__", {}), getattr(second, "__dict__", {})
+    mine = _without_outputs(getattr(first, "__dict__", {}))
+    theirs = _without_outputs(getattr(second, "__dict__", {}))
     return mine.keys() == theirs.keys() and all(
         name == "fitness" or same_individual(value, theirs[name], depth + 1)
         for name, value in mine.items()
     )
+
+
+def _without_outputs(attributes: Any) -> Any:
+    """An individual's outputs come of its evaluation, as its fitness does."""
+    if OUTPUTS not in attributes:
+        return attributes
+    return {k: v for k, v in attributes.items() if k != OUTPUTS and k not in attributes[OUTPUTS]}
 
 
 def _tree_nodes() -> Any:
@@ -122,7 +132,8 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
         return f"{item.__name__} None None".encode(), []  # checkpoints hold digests of this text
     if isinstance(item, (FunctionType, MethodType, partial)) or is_generator(item):
         return _pickled(item), []
-    named = {k: v for k, v in getattr(item, "__dict__", {}).items() if k not in _BOOKKEEPING}
+    own = _without_outputs(getattr(item, "__dict__", {}))
+    named = {k: v for k, v in own.items() if k not in _BOOKKEEPING}
     attributes = [named] if named else []
     if isinstance(item, (list, tuple, deque, set, frozenset, dict)):
         held = in_order(item) if isinstance(item, (set, frozenset)) else list(item)

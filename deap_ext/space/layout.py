@@ -1,12 +1,13 @@
 """Between rows of genes and points in the user's form: one variable, a list or a dict of them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from deap_ext.errors import did_you_mean, not_allowed, show
-from deap_ext.space.arrays import Array, State, check_size
+from deap_ext.space.arrays import Array, State, as_floats, check_size
 from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real, Variable
 
 VARIABLE_TYPES: dict[str, Any] = {c.__name__: c for c in (Real, Integer, Choice, Bits, Permutation)}
@@ -77,12 +78,25 @@ class Layout:
                     raise (error if i or isinstance(point, Mapping) else as_one) from None
             return np.array(rows)
 
+    def column(self, key: Any) -> str:
+        return str(key) if self.form == "dict" else f"x{'' if key is None else key}"
+
+    def matched(self, named: State, row: Array) -> int:
+        """Put the values that `named` has for these variables into `row`. Return how many."""
+        found = [block for block in self.blocks if self.column(block[0]) in named]
+        linear = self.linear(row[None])[0] if len(self.logarithmic) else row
+        for key, variable, genes in found:
+            linear[genes] = variable._genes_of_saved(named[name := self.column(key)], name)
+        linear[self.logarithmic] = self._logs(linear[self.logarithmic])
+        row[:] = linear
+        return len(found)
+
     def flat(self, point: Any) -> State:
         """Return a point by name, with an entry for each number of an array."""
         values = point.values() if self.form == "dict" else point
         flat: State = {}
         for (key, _, _), value in zip(self.blocks, [point] if self.form == "one" else values):  # noqa: B905
-            name = str(key) if self.form == "dict" else f"x{'' if key is None else key}"
+            name = self.column(key)
             if isinstance(value, np.ndarray):
                 flat |= {f"{name}[{i}]": one for i, one in enumerate(value.tolist())}
             else:
@@ -140,8 +154,37 @@ class Layout:
         return x
 
 
-def rebuilt(record: list[State]) -> Any:
-    """Return the space that `record` describes, or None if it holds objects that it only names."""
+def by_column(point: Any) -> State:
+    """Return a point's variables by the names of their columns, whatever its form."""
+    if isinstance(point, Mapping):
+        return {str(name): value for name, value in point.items()}
+    is_sequence = hasattr(point, "__len__") and not isinstance(point, str)
+    return {"x": point} | {f"x{i}": value for i, value in enumerate(point if is_sequence else ())}
+
+
+def point_of_cells(cells: Mapping[Any, Any]) -> Any:
+    """Undo `Space.flat`, as far as the names show the form: `w[0]` and `w[1]` make an array."""
+    if list(cells) == [f"x{i}" for i in range(len(cells))]:
+        numbers = as_floats(list(cells.values()))
+        return list(cells.values()) if numbers is None else numbers
+    groups: dict[Any, Any] = {}
+    for name, value in cells.items():
+        if found := re.fullmatch(r"(.+)\[\d+\]", str(name)):
+            groups.setdefault(found[1], []).append(value)
+    point = {
+        re.sub(r"(?<=.)\[\d+\]$", "", k) if isinstance(k, str) else k: v for k, v in cells.items()
+    }
+    point |= {name: np.array(values) for name, values in groups.items()}
+    return point["x"] if list(point) == ["x"] else point
+
+
+def rebuilt(record: list[State], by_name: bool = False) -> Any:
+    """Return the space that `record` describes.
+
+    If that holds objects which it only names, return None or, `by_name`, let the names stand in.
+    """
+    if by_name:
+        record = [{key: _names_for(value) for key, value in one.items()} for one in record]
     if _has_objects([list(one.values()) for one in record]):
         return None
     variables = {
@@ -152,6 +195,16 @@ def rebuilt(record: list[State]) -> Any:
     }
     forms = {"dict": variables, "list": list(variables.values()), "one": variables.get(None)}
     return forms[record[0]["form"]]
+
+
+def _names_for(value: Any) -> Any:
+    if not isinstance(value, (list, tuple)):
+        return value["named"] if isinstance(value, dict) else value
+    names = list(map(_names_for, value))
+    for i, one in enumerate(value):  # two objects of one class have one name
+        if isinstance(one, dict) and value.count(one) > 1:
+            names[i] += f" {i}"
+    return type(value)(names)
 
 
 def _has_objects(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from deap_ext.space import fronts
 from deap_ext.space.arrays import Array, Indices, Mask
+from deap_ext.space.data import Data
 from deap_ext.space.hypervolume import thinned
 
 Ranking = Literal["fronts", "total", "in turn"]  # how several objectives make one order
@@ -51,6 +52,7 @@ class Population:
     individuals: list[Any] | None = None
     _read_rows: Callable[[Sequence[Any]], Array | None] | None = None  # makes `x` of those
     _children: Mask | None = None
+    _data: Any = None  # outside a toolbox: an array of each member's dict, or None
     _best: int | None = None
 
     def __init__(
@@ -108,6 +110,17 @@ class Population:
                 "Read population.individuals instead."
             )
         return x
+
+    @property
+    def data(self) -> Mapping[str, Any]:
+        """What the members carry, by name: the objective's outputs, and what operators have set.
+
+        Each is an array with an entry, or a row, for each member, and NaN where one lacks it. In a
+        toolbox these are the individuals' attributes.
+        """
+        if self.individuals is not None and self._data is None:
+            return Data(self.individuals, are_individuals=True)
+        return Data(self._each_data)
 
     @property
     def is_child(self) -> Mask:
@@ -239,6 +252,10 @@ class Population:
         return float((finite / scale).mean()) * scale, float((finite / scale).std()) * scale
 
     @property
+    def _each_data(self) -> Any:
+        return np.empty(len(self), object) if self._data is None else self._data
+
+    @property
     def _violations(self) -> Array:
         return np.zeros(len(self)) if self.violations is None else self.violations
 
@@ -266,6 +283,8 @@ class Population:
         mine, theirs = self.margins, other.margins
         if mine is not None and theirs is not None and mine.shape[1] == theirs.shape[1]:
             joined.margins = np.concatenate([mine, theirs])
+        if self._data is not None or other._data is not None:
+            joined._data = np.concatenate([self._each_data, other._each_data])
         if self._children is not None or other._children is not None:
             joined._children = np.concatenate([self.is_child, other.is_child])
         return joined
@@ -289,11 +308,11 @@ def with_objectives(
 
 
 def with_margins(
-    x: Array | None, values: Array, margins: Array | None, maximize: Any
+    x: Array | None, values: Array, margins: Array | None, maximize: Any, data: Any = None
 ) -> Population:
     """Return a Population whose violations are the sums of these constraints' margins."""
     population = Population(x, values, None if margins is None else violations(margins), maximize)
-    population.margins = margins
+    population.margins, population._data = margins, data
     return population
 
 
@@ -312,6 +331,8 @@ def with_genes(members: Population, x: Array | None, rows: Any = slice(None)) ->
         taken = members._with_objectives(x, members._objectives[rows], broken)
     if members.margins is not None:
         taken.margins = members.margins[rows]
+    if members._data is not None:
+        taken._data = members._data[rows]
     if members._children is not None:
         taken._children = members._children[rows]
     return taken

@@ -1,7 +1,7 @@
 """The search space: a box of genes, some of which may be integers, choices, bits or orderings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, show
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array, Indices, Mask, State, as_floats
-from deap_ext.space.layout import Layout, has_variables
+from deap_ext.space.layout import Layout, by_column, has_variables, point_of_cells
 from deap_ext.space.variables import Permutation
 
 _PAIRS = "one (low, up) pair of numbers per variable, such as [(0, 1)] * 3, or a scipy Bounds"
@@ -150,6 +150,8 @@ class Space:
 
     def read_start(self, x0: Any) -> Array:
         """Return one or more starting points as rows, or say what is wrong with them."""
+        if (table := self._named_rows(x0)) is not None:
+            return table
         if self.layout is not None:
             return self.layout.rows(x0, "x0")
         allowed = f"a point of {self.dim} numbers, or several such points"
@@ -164,6 +166,46 @@ class Space:
             within = f"{kind} from {self.low[i]:g} to {self.up[i]:g}, the bounds of variable {i}"
             raise not_allowed(f"x0[{i}]", float(points[row, i]), within)
         return points
+
+    def matched(self, point: Any, rng: "np.random.Generator") -> tuple[Array, bool]:
+        """Return a row with an earlier run's point, by name, and whether it is the same point.
+
+        Variables that the point lacks are drawn. One that no longer fits raises ValueError.
+        """
+        named, row = (
+            by_column(point),
+            self.round(self.outer_low + rng.random(self.dim) * self.width),
+        )
+        for genes in self.orderings:
+            row[genes] = rng.permutation(genes.stop - genes.start)
+        if self.layout is None:
+            known = {i: named[f"x{i}"] for i in range(self.dim) if f"x{i}" in named}
+            row = self.read_start([known.get(i, drawn) for i, drawn in enumerate(row.tolist())])[0]
+            count, wanted = len(known), self.dim
+        else:
+            count, wanted = self.layout.matched(named, row), len(self.layout.blocks)
+        if not count:
+            raise ValueError("It has none of the variables.")
+        is_single = not isinstance(point, Mapping) and self.layout and self.layout.form == "one"
+        return row, count == wanted and bool(is_single or len(named) == 1 or len(point) == wanted)
+
+    def has_column(self, name: str) -> bool:
+        if self.layout is None:
+            return name[:1] == "x" and name[1:].isdecimal() and int(name[1:]) < self.dim
+        return any(
+            self.layout.column(key) == name.partition("[")[0] for key, *_ in self.layout.blocks
+        )
+
+    def _named_rows(self, x0: Any) -> Array | None:
+        """Read a data frame or a list of dicts that has the variables' columns, among others."""
+        rows = x0.to_dict("records") if hasattr(x0, "columns") and hasattr(x0, "to_dict") else x0
+        if not isinstance(rows, list) or not rows or not all(isinstance(r, Mapping) for r in rows):
+            return None
+        columns = list(self.flat(self.point(self.low)))
+        if not all(name in row for row in rows for name in columns):
+            return None if rows is x0 or self.layout is None else self.layout.rows(rows, "x0")
+        points = [point_of_cells({name: row[name] for name in columns}) for row in rows]
+        return np.array([self.matched(one, np.random.default_rng(0))[0] for one in points])
 
     def record(self) -> State:
         if self.layout is not None:

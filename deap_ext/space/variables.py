@@ -32,6 +32,19 @@ class Variable(ABC):
     def _genes(self, value: Any, name: str) -> Array:
         """Return the genes of a value, or say why the variable `name` cannot take it."""
 
+    def _genes_of_saved(self, value: Any, name: str) -> Array:
+        """Do the same for a value from a file, which has lists for tuples and names for objects."""
+        try:
+            return self._genes(value, name)
+        except ValueError:
+            objects = {key: one for i, one in enumerate(self._listed) for key in _saved_as(one, i)}
+            if (whole := repr(_as_lists(value))) in objects:
+                return self._genes(objects[whole], name)
+            parts = value if isinstance(value, list) else ()
+            return self._genes(
+                [objects.get(repr(_as_lists(one)), one) for one in parts] or value, name
+            )
+
     def _column(self, genes: Array) -> Any:
         """Return the values of rows of genes, for a vectorized objective."""
         return np.array([self._value(row) for row in genes])
@@ -251,6 +264,15 @@ class Permutation(Variable):
         if genes is None or genes.shape != (n,) or (np.sort(genes) != np.arange(n)).any():
             raise not_allowed(name, value, f"an ordering of {what}, each once for each time listed")
         return genes
+
+
+def _saved_as(item: Any, place: int) -> list[str]:
+    name = getattr(item, "__name__", type(item).__name__)
+    return list(map(repr, (_as_lists(item), repr(item), name, f"{name} {place}")))
+
+
+def _as_lists(value: Any) -> Any:
+    return list(map(_as_lists, value)) if isinstance(value, (list, tuple)) else value
 
 
 def _listing(name: str, given: Any) -> tuple[Any, ...]:

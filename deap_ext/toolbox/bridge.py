@@ -1,5 +1,6 @@
 """What is attached to a toolbox, shared by all the extensions of it."""
 
+import contextlib
 import copy
 from functools import cache, partial
 from typing import Any
@@ -10,6 +11,7 @@ from deap_ext.space.arrays import State
 from deap_ext.toolbox import wrappers
 from deap_ext.toolbox.cloning import clone, cloner
 from deap_ext.toolbox.coding import Coder, DecodedEvaluation
+from deap_ext.toolbox.decorators import layers_of
 from deap_ext.toolbox.fitness import ranking_of
 from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import Lineage
@@ -78,6 +80,15 @@ class Bridge:
             register("decode", coder.decode)
             register("encode", coder.encode)
 
+    def parse_tree(self, text: Any) -> Any:
+        """Return the tree of this text, in the first primitive set that it fits."""
+        from deap.gp import PrimitiveTree
+
+        for pset in primitive_sets(self.toolbox):
+            with contextlib.suppress(TypeError):
+                return PrimitiveTree.from_string(str(text), pset)
+        raise ValueError("No primitive set of the toolbox has its primitives.")
+
     def reset(self) -> None:
         self.lineage.forget()
         self.wrap()
@@ -98,6 +109,17 @@ class Bridge:
                 setattr(toolbox, alias, fresh := partial(function, *entry.args, **entry.keywords))
                 vars(fresh).update(vars(entry))
         return twin
+
+
+def primitive_sets(toolbox: Any) -> list[Any]:
+    """Return the primitive sets among the keywords and parameters of a toolbox's entries."""
+    found = []
+    for layer in (one for entry in vars(toolbox).values() for one in layers_of(entry, True)):
+        if isinstance(layer, partial):
+            found += [*layer.args, *layer.keywords.values(), getattr(layer.func, "pset", None)]
+        elif isinstance(layer, Operator):
+            found += [getattr(part, "pset", None) for part in walk(layer.component)]
+    return list({id(one): one for one in found if hasattr(type(one), "addPrimitive")}.values())
 
 
 class _Extended:

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 from deap.base import Fitness
 
+from deap_ext.space.data import OUTPUTS
+
 T = TypeVar("T")
 
 IMMUTABLE = frozenset({float, int, bool, str, type(None), np.float64, np.int64, np.bool_})
@@ -25,7 +27,9 @@ def clone(individual: T) -> T:
     one: Any = individual
     cls: Any = type(one)
     form = _form_of(cls)
-    if not form or len(attributes := one.__dict__) != 1 or "fitness" not in attributes:
+    if not form or "fitness" not in (attributes := one.__dict__):
+        return copy.deepcopy(individual)
+    if (has_more := len(attributes) != 1) and not _are_shareable(attributes):
         return copy.deepcopy(individual)
     if form == "tree" or (form == "list" and IMMUTABLE.issuperset(map(type, one))):
         _extend(twin := _new_list(cls), one)
@@ -33,6 +37,8 @@ def clone(individual: T) -> T:
         twin = _array_like(one, one)
     else:
         return copy.deepcopy(individual)
+    if has_more:
+        vars(twin).update(attributes)
     kind: Any = type(fitness := attributes["fitness"])
     if _is_plain_fitness(kind):
         twin.fitness = own = _new_object(kind)  # as DEAP's copy, less its constructor's checks
@@ -40,6 +46,11 @@ def clone(individual: T) -> T:
     else:
         twin.fitness = copy.deepcopy(fitness)
     return twin  # type: ignore[no-any-return]
+
+
+def _are_shareable(attributes: dict[str, Any]) -> bool:
+    """Say whether a copy may share all of these attributes but the fitness."""
+    return all(type(v) in IMMUTABLE or k in ("fitness", OUTPUTS) for k, v in attributes.items())
 
 
 def is_tree(individual: Any) -> bool:
@@ -73,7 +84,7 @@ def _array_like(model: Any, genes: Any) -> Any:
 
 
 def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool:
-    """Say whether all are of one class, with only a fitness and genes that copies may share.
+    """Say whether all are of one class, with genes and attributes that copies may share.
 
     With `genes_are_plain`, the caller has looked at the genes already.
     """
@@ -82,7 +93,9 @@ def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool
     if not (form := _form_of(cls)) or not _is_plain_fitness(kind) or "fitness" not in vars(first):
         return False
     for one in individuals:
-        if type(one) is not cls or len(one.__dict__) != 1 or type(one.fitness) is not kind:
+        if type(one) is not cls or type(one.fitness) is not kind:
+            return False
+        if len(one.__dict__) != 1 and not _are_shareable(one.__dict__):
             return False
     if form == "ndarray":
         return not any(one.dtype.hasobject for one in individuals)
@@ -101,6 +114,8 @@ def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:
             _extend(twin := _new_list(cls), genes)
         else:
             twin = _array_like(model, genes)
+        if len(parent.__dict__) != 1:
+            twin.__dict__.update(parent.__dict__)
         twin.fitness = fitness = _new_object(kind)
         fitness.wvalues = parent.fitness.wvalues if genes is parent else ()
         copies.append(twin)

@@ -13,6 +13,7 @@ from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SEL
 from deap_ext.components.tags import saved_as
 from deap_ext.engine.objective import is_ruled_out
 from deap_ext.space.arrays import Array
+from deap_ext.space.data import OUTPUTS, outputs_of, set_outputs
 from deap_ext.space.population import Population, Ranking, violations, with_objectives
 from deap_ext.toolbox.decorators import layers_of
 
@@ -48,6 +49,8 @@ def is_evaluated(individual: Any) -> bool:
 
 def inherit_fitness(child: Any, parent: Any) -> None:
     child.fitness.wvalues = parent.fitness.wvalues
+    if hasattr(parent, OUTPUTS) or hasattr(child, OUTPUTS):
+        set_outputs(child, outputs_of(parent))
     if hasattr(parent.fitness, "constraint_violation"):
         child.fitness.constraint_violation = parent.fitness.constraint_violation
 

@@ -39,17 +39,25 @@ class Dispatcher:
         if work is not (sent := self.pool.shipment).work or sent.is_stale():
             self.pool.load(Shipment(work, sent.may_change))
 
-    def run(self, arguments: Sequence[Any], receive: Callable[[int, Answer], None]) -> float:
-        """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise."""
+    def run(
+        self,
+        arguments: Sequence[Any],
+        receive: Callable[[int, Answer], None],
+        meanwhile: Callable[[], None] | None = None,
+    ) -> float:
+        """Hand each answer to `receive` as it comes. Return the workers' seconds, or raise.
+
+        `meanwhile` is called often while they work.
+        """
 
         def take(i: int, answer: Answer) -> None:
             if (policy := self._policy) and answer.is_lost and answer.error:  # noqa: SIM102
                 if policy.skips_crashes or isinstance(answer.error, TimedOut):
-                    answer.results = policy.stand_in(arguments[i], answer.error)
+                    answer.results = policy.stand_in(arguments[i], answer.error, answer.seconds)
                     answer.error = None
             receive(i, answer)
 
-        self.pool.run(arguments, collector := Collector(take))
+        self.pool.run(arguments, collector := Collector(take, meanwhile))
         if collector.errors:
             raise collector.errors[min(collector.errors)]
         return collector.seconds
@@ -60,6 +68,7 @@ class Dispatcher:
         receive: Callable[[int, list[Any]], None],
         wrap: Callable[[Any], Any] = lambda chunk: chunk,
         few_chunks: bool = False,
+        meanwhile: Callable[[], None] | None = None,
     ) -> None:
         """Send runs of items, and hand each run's start and results to `receive`."""
         n, workers = len(items), self.pool.size()
@@ -74,7 +83,7 @@ class Dispatcher:
         count = min(count, n)
         starts = [n * i // count for i in range(count + 1)]
         chunks = [wrap(items[start:end]) for start, end in pairwise(starts)]
-        seconds = self.run(chunks, lambda i, answer: receive(starts[i], answer.results))
+        seconds = self.run(chunks, lambda i, answer: receive(starts[i], answer.results), meanwhile)
         self._seconds_per_item = seconds / n
 
 

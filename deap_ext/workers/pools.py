@@ -31,19 +31,21 @@ class LossPolicy(NamedTuple):
     """What to do when a worker crashes or passes the timeout.
 
     A run always goes on after a timeout, and after a crash if `skips_crashes`. `stand_in` then
-    makes the results of the lost call from its argument and its error.
+    makes the results of the lost call from its argument, its error and its seconds.
     """
 
     skips_crashes: bool
     timeout: float | None
-    stand_in: Callable[[Any, BaseException], list[Any]]
+    stand_in: Callable[[Any, BaseException, float], list[Any]]
 
 
 class Collector:
     """Hands answers on as they come. After an error, it waits briefly for the calls under way."""
 
-    def __init__(self, receive: Callable[[int, Answer], None]) -> None:
-        self._receive = receive
+    def __init__(
+        self, receive: Callable[[int, Answer], None], meanwhile: Callable[[], None] | None = None
+    ) -> None:
+        self._receive, self._meanwhile = receive, meanwhile
         self.errors: dict[int, BaseException] = {}
         self.seconds = 0.0
         self._longest, self._failed_at = 0.0, 0.0
@@ -56,8 +58,10 @@ class Collector:
             self._failed_at = self._failed_at or time.monotonic()
             self.errors[index] = answer.error
 
-    @property
     def has_given_up(self) -> bool:
+        """Say whether to stop waiting. A pool asks this between answers, and while it waits."""
+        if self._meanwhile is not None and not self.errors:
+            self._meanwhile()
         grace = _SECONDS_OF_GRACE + self._longest
         return bool(self.errors) and time.monotonic() > self._failed_at + grace
 
@@ -125,7 +129,7 @@ class MapPool(_SharedPool):
                 continue
             collector.take(i, answer)
             # A lazy map runs in this thread, where Ctrl-C ends up in an answer.
-            if collector.has_given_up or not isinstance(answer.error, Exception | None):
+            if collector.has_given_up() or not isinstance(answer.error, Exception | None):
                 break
         return missing
 
@@ -139,7 +143,7 @@ class ExecutorPool(_SharedPool):
             for i, future in zip(jobs, self._submit(list(jobs.values())), strict=True):
                 waiting[future] = i
                 future.add_done_callback(finished.put)
-            while waiting and not collector.has_given_up:
+            while waiting and not collector.has_given_up():
                 futures = _drained(finished)
                 for future, answer in zip(futures, self._answers(futures), strict=True):
                     if answer is None:

@@ -86,7 +86,7 @@ class Processes(Pool):
 
     def run(self, arguments: Sequence[Any], collector: Collector) -> None:
         queued = deque(enumerate(arguments))
-        while not collector.has_given_up:
+        while not collector.has_given_up():
             if collector.errors:
                 queued.clear()
             if queued:
@@ -124,7 +124,7 @@ class Processes(Pool):
                 if not worker.ready:
                     raise WorkerDied
                 late = TimedOut(f"The evaluation was ended after timeout={self._timeout:g} s.")
-                answer = Answer([], error=late if is_busy else WorkerDied(), is_lost=True)
+                answer = Answer([], now - worker.since, late if is_busy else WorkerDied(), True)
             worker.ready = True
             if job is not None:
                 collector.take(job, answer)

@@ -9,8 +9,8 @@ def test_values_that_come_out_of_order_wait_for_their_turn():
     assert not len(pending.pop_early()[0])
     assert pending.waiting.ravel().tolist() == [0, 2, 4]
 
-    pending.put_early(np.array([0]), np.array([0.5]), np.array([[0.0]]))
-    values, margins = pending.pop_early()
+    pending.put_early(pending.waiting_places[:1], np.array([0.5]), np.array([[0.0]]))
+    values, margins, _ = pending.pop_early()
     assert (values.tolist(), margins.tolist()) == ([0.5, 10], [[0], [1]])
     pending.take_in(values, margins)
 

@@ -9,6 +9,7 @@ from kit import ROOT
 EXAMPLES = ROOT / "examples"
 # What the last "best:" that each script prints must be below.
 GOALS = {
+    "calibrate_a_program": 0.5,
     "complex_encoding": 0.05,
     "elite_breeding": -1.031627,
     "dask_cluster": 1e-3,

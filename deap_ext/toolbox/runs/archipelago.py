@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.checkpoint.checkpointer import Checkpointer
+from deap_ext.engine.evaluation_rows import EvaluationRows
 from deap_ext.engine.interrupts import Terminated
 from deap_ext.engine.objective import Objective
 from deap_ext.engine.options import RunOptions
@@ -72,11 +74,17 @@ class Archipelago:
         whole.population.clear()
         whole.status.logbook.header.insert(1, "island")
         self.status, self.evaluator, self.settings = whole.status, whole.evaluator, whole.settings
-        self.env, self.seeks_front = whole.env, whole.seeks_front
+        self.env, self.seeks_front, self.fitness = whole.env, whole.seeks_front, whole.fitness
+        self.directions = whole.directions
 
         if (hall := copy.deepcopy(loop.halloffame)) is not None:
             hall.clear()
-        own = replace(serial, callback=None, observers=(), checkpoint=None, resume=False)
+        own = replace(
+            serial, callback=None, observers=(), start=None, checkpoint=None, resume=False
+        )
+        # An island pauses this often, so that the run can be saved between two migrations.
+        checkpointer = Checkpointer(options.checkpoint, options.checkpoint_every)
+        self._seconds = checkpointer.interval_within_generation / 4
         seeds = whole.scope.rng.integers(2**53, size=len(sizes)).tolist()
         loop, may_change = replace(loop, halloffame=hall, state=None), options.callback is not None
         self._factory = IslandFactory(toolboxes, sizes, seeds, breeding, loop, own, may_change)
@@ -105,6 +113,9 @@ class Archipelago:
     @contextmanager
     def session(self) -> Iterator[None]:
         factory, policy = self._factory, LossPolicy(True, None, lambda *_: [])
+        factory.makes_rows = self.evaluator.rows is not None
+        for island in self.islands if factory.makes_rows else ():
+            island.evolution.evaluator.rows = EvaluationRows(None)
         if self._workers != 1:
             from deap_ext.workers.pickling import creator_classes
 
@@ -130,6 +141,17 @@ class Archipelago:
     def members(self) -> Population | None:
         return self.whole.lineage.members(list(chain(*self.populations)))
 
+    def begin_from(self, starts: list[Any]) -> None:
+        """Deal the starting individuals out among the islands."""
+        for i, island in enumerate(self.islands):
+            own = starts[i :: len(self.islands)]
+            for one in own if self.objective_of[i] else ():  # their values are of the first's
+                del one.fitness.values
+            with island.evolution.session():
+                island.evolution.evaluator.objective = self.evaluator.objective
+                island.evolution.begin_from(own)
+        self.propose()
+
     def propose(self) -> None:
         done = self.status.generations - 1
         if done > 0 and not done % self.every:
@@ -152,13 +174,21 @@ class Archipelago:
             self._send(self._dispatcher, going, until)
             return
         for i, allowance in going.items():
-            self.islands[i].advance(until, allowance)
+            self.islands[i].advance(until, allowance, self._seconds)
+            if self._may_go_on(i) and i in self._behind():
+                return  # it has paused, and goes on before the next, whatever the clock says
+            if self.evaluator.look is not None:
+                self.evaluator.look()
 
     def collect_values(self) -> bool:
         status, counts = self.status, self._counts()
         spent, failures, timeouts = (counts - self._counted).tolist()
         status.spend(spent)
         status.failures, status.timeouts = status.failures + failures, status.timeouts + timeouts
+        kinds = sum(
+            (Counter(island.status.failure_kinds) for island in self.islands), Counter[str]()
+        )
+        status.failure_kinds = dict(kinds)
         firsts = (island.status.first_failure for island in self.islands)
         self._counted, status.first_failure = counts, next(filter(None, firsts), None)
         if not any(map(self._may_go_on, behind := self._behind())):
@@ -166,12 +196,15 @@ class Archipelago:
         return not behind
 
     def finish_generation(self) -> None:
-        status, generations = self.status, self._end_of_epoch() + 1
+        status, generations = self.status, max(one.status.generations for one in self.islands)
         status.idle = 0 if status.unlogged else status.idle + generations - status.generations
         self._sum_up()
         status.generations, self.until, self.whole.is_first = generations, None, False
 
     def update_best(self) -> None:
+        if (rows := self.evaluator.rows) is not None:
+            makers = [island.evolution.evaluator.rows for island in self.islands]
+            rows.take_from_islands(list(filter(None, makers)))
         for island in self.islands:
             evolution, own, improved_in = island.evolution, island.status, self.status.improved_in
             front: Any = () if own.front is None else own.front.archive.x[:, 0]
@@ -198,7 +231,11 @@ class Archipelago:
 
     def _behind(self) -> list[int]:
         until = self._end_of_epoch()
-        return [i for i, island in enumerate(self.islands) if island.status.generations <= until]
+        return [
+            i
+            for i, island in enumerate(self.islands)
+            if island.status.generations <= until or island.evolution.is_first  # after a restart
+        ]
 
     def _counts(self) -> Any:
         statuses = (island.status for island in self.islands)
@@ -222,11 +259,16 @@ class Archipelago:
         return allowances
 
     def _send(self, dispatcher: Dispatcher, going: dict[int, int | None], until: int) -> None:
-        epochs = [Epoch(i, dump_island(self.islands[i]), until, most) for i, most in going.items()]
+        epochs = [
+            Epoch(i, dump_island(self.islands[i]), until, most, self._seconds)
+            for i, most in going.items()
+        ]
         if not dispatcher.pool.outlives_workers:  # it may be threads, which would share the state
             epochs = copy.deepcopy(epochs)
         dispatcher.update(self._factory)
-        dispatcher.run(epochs, lambda place, answer: self._receive(epochs[place].island, answer))
+        dispatcher.run(
+            epochs, lambda k, answer: self._receive(epochs[k].island, answer), self.evaluator.look
+        )
 
     def _receive(self, i: int, answer: Answer) -> None:
         if isinstance(answer.error, Terminated) or answer.is_lost:  # a worker's end, not the run's

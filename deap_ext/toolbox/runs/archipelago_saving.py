@@ -10,7 +10,7 @@ from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
 from deap_ext.toolbox.runs.archipelago import Archipelago
 from deap_ext.toolbox.runs.island import dump_island, load_island
-from deap_ext.toolbox.runs.saving import EvolutionSaver, restart_evolution
+from deap_ext.toolbox.runs.saving import EvolutionSaver, restart_evolution, with_plain_individuals
 from deap_ext.toolbox.runs.storage import Storage
 
 
@@ -20,6 +20,7 @@ class ArchipelagoSaver:
         self._toolboxes = toolboxes = [island.evolution.scope.toolbox for island in self._islands]
         named = {f"toolbox[{toolboxes.index(one)}]": one for one in toolboxes}
         self._whole = EvolutionSaver(archipelago.whole, named, storage, path)
+        self._storage = storage
         self.is_optional = self._whole.is_optional
         self._leaders = sorted(set(archipelago.objective_of))  # an island for each objective
         if path is not None:
@@ -30,7 +31,8 @@ class ArchipelagoSaver:
             raise CheckpointError("an island was cut off in the middle of a generation")
         own = {"until": self._archipelago.until, "allowances": self._archipelago.allowances}
         states = Bundle(list(map(dump_island, self._islands)))
-        return self._whole.dump() | {"islands": own | {"states": states}}
+        saved = self._whole.dump_own() | {"islands": own | {"states": states}}
+        return with_plain_individuals(saved, self._storage)
 
     def load(self, saved: State) -> None:
         self._whole.load(saved)

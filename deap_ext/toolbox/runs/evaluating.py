@@ -1,20 +1,23 @@
 """How a run over a toolbox evaluates individuals: for itself, an operator or the user's step."""
 
 import pickle
+import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from deap_ext.components.global_random import global_state
 from deap_ext.engine.evaluator import Evaluated, Evaluator
-from deap_ext.engine.objective import Request, is_ruled_out
+from deap_ext.engine.objective import Request, Scores, is_ruled_out
 from deap_ext.engine.status import RunStatus
 from deap_ext.engine.store import Store, keys_of
 from deap_ext.space.arrays import Array, as_floats, taken
 from deap_ext.space.content import digest
+from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
 from deap_ext.space.population import Population, margins_of, signed_values
 from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
@@ -85,9 +88,13 @@ class FitnessEvaluator:
 
     def check_constraints(self, individuals: Sequence[Any]) -> None:
         """Hold individuals that came with a fitness to this run's constraints."""
+        objective = self.evaluator.objective
+        for name in filter(None, (c.output for c in objective.constraints)):
+            for one in [one for one in individuals if name not in getattr(one, OUTPUTS, ())]:
+                del one.fitness.values  # only the objective can tell
         if valid := list(filter(weighted, individuals)):
-            with self.scope.global_random():
-                set_margins(valid, self.evaluator.objective.margins(valid))
+            with self.scope.global_random() if objective.constraints else nullcontext():
+                set_margins(valid, objective.margins(valid, list(map(outputs_of, valid))))
 
     def measure(self, points: Any, counted: bool = True, toolbox: Any = None) -> Population:
         """Evaluate copies of these individuals, outside any generation and past any store."""
@@ -108,11 +115,11 @@ class FitnessEvaluator:
 
         def evaluate(individuals: list[Any]) -> Evaluated:
             self.status.consider(members := self.measure(individuals))
-            return Evaluated(_values(members), margins_of(members), None)
+            return Evaluated(_values(members), margins_of(members), None, {}, _outputs(members))
 
         m = _objectives(trials)
         found = self.evaluator.for_operator(trials, keys_of(trials), m, add_members, evaluate)
-        assign(trials, Evaluated(_tuples(found.values), found.margins, None))
+        assign(trials, Evaluated(_tuples(found.values), found.margins, None, {}, found.outputs))
         return self._members(trials)
 
     def renew_objective(self, toolbox: Any = None, keeps_store: bool = False) -> None:
@@ -126,46 +133,63 @@ class FitnessEvaluator:
     def _for_user(self, items: list[Any]) -> list[Any]:
         """Return what `toolbox.evaluate` gives for each item, which may be any sequence."""
         self.renew_objective()
-        population, store, values = self.scope.population, self.evaluator.store, {}
-        m = _objectives(population) if population else 1
+        store, m = self.evaluator.store, self._objectives_of(items)
+        found: dict[int, tuple[Any, Any]] = {}  # each one's value and outputs, by its place
         new: Sequence[int] = range(len(items))
         if store is not None:
             lookup = store.look_up(keys := keys_of(items), m)
-            values, new = dict(zip(lookup.known, _tuples(lookup.values), strict=True)), lookup.new
+            pairs = zip(_tuples(lookup.values), _each(lookup.outputs), strict=False)
+            found, new = dict(zip(lookup.known, pairs, strict=True)), lookup.new
         if new:
             request = Request(taken(items, new), m, is_raw=True)
             before = self._copies_to_note(request.points)
             with evaluating():
                 evaluated = self.evaluator.now(request, self._own_calls.own_map)
-            self._note_raw(before, evaluated.values)
+            self._note_raw(before, evaluated)
             for i, changed in evaluated.changed.items():
                 become(request.points[i], changed)
-            values |= dict(zip(new, evaluated.values, strict=True))
+            found |= zip(new, zip(evaluated.values, _each(evaluated.outputs)), strict=True)  # noqa: B905
             table = None if store is None else as_floats(evaluated.values)
             is_whole = table is not None and table.size == m * len(new)
             if store and is_whole and not self.evaluator.objective.constraints:
-                store.add(taken(keys, new), np.reshape(evaluated.values, (-1, m)), None)
+                table = np.reshape(evaluated.values, (-1, m))
+                store.add(taken(keys, new), table, None, evaluated.outputs)
         if store is not None and lookup.repeats:
-            values |= {copy: values[first] for copy, first in zip(*lookup.repeats, strict=True)}
-        return [values[i] for i in range(len(items))]
+            found |= {copy: found[first] for copy, first in zip(*lookup.repeats, strict=True)}
+        for i, (_, outputs) in found.items():
+            if hasattr(items[i], "fitness"):
+                set_outputs(items[i], outputs)
+        return [found[i][0] for i in range(len(items))]
 
-    def _counted(self, call: Callable[[], Any], item: Any) -> Any:
-        """Make and count one call of the user's own. With other arguments, `item` is None."""
-        before = self._copies_to_note([item])
+    def _counted(self, call: Callable[[], Any], item: Any, is_usual: bool) -> Any:
+        """Make and count a call of the user's own. It `is_usual` if it has no other argument."""
+        before, start = self._copies_to_note([item] if is_usual else [None]), time.perf_counter()
         with evaluating():
             returned = call()
-        self.status.spend(1)
-        self._note_raw(before, [returned])
-        return returned
+        request = Request([item], self._objectives_of([item]), is_raw=True)
+        scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
+        scores.values.append(
+            value := self.evaluator.objective.read(returned, item, request, scores)
+        )
+        self._note_raw(before, self.evaluator.count(request, scores))
+        if (scores.outputs or hasattr(item, OUTPUTS)) and hasattr(item, "fitness"):
+            set_outputs(item, scores.outputs.get(0))
+        return value
+
+    def _objectives_of(self, items: list[Any]) -> int:
+        known = items if items and hasattr(items[0], "fitness") else self.scope.population
+        return _objectives(known) if known else 1
 
     def _copies_to_note(self, items: list[Any]) -> list[Any]:
         is_wanted = self.evaluator.awaits_first_point and hasattr(items[0], "fitness")
         return list(map(clone, items)) if is_wanted else []
 
-    def _note_raw(self, copies: list[Any], returned: list[Any]) -> None:
-        table = as_floats(returned) if copies else None
+    def _note_raw(self, copies: list[Any], evaluated: Evaluated) -> None:
+        table = as_floats(evaluated.values) if copies else None
         if table is not None and table.size == len(copies) * _objectives(copies):
-            margins = self.evaluator.objective.margins(copies)
+            margins = self.evaluator.objective.margins(
+                copies, [] if evaluated.outputs is None else list(evaluated.outputs)
+            )
             values = _tuples(table.reshape(len(copies), -1))
             self._note_first(copies, Evaluated(values, margins, None))
 
@@ -174,7 +198,8 @@ class FitnessEvaluator:
             self.evaluator.note_first_point(self._members(valid))
 
     def _remember(self, store: Store, individuals: list[Any], keys: list[bytes]) -> None:
-        store.add(keys, _values(members := self._members(individuals)), margins_of(members))
+        members = self._members(individuals)
+        store.add(keys, _values(members), margins_of(members), _outputs(members))
 
     def _recall(self, store: Store, waiting: list[Any]) -> list[Any]:
         """Give those that the store knows their fitness, and return one of each of the others."""
@@ -185,7 +210,7 @@ class FitnessEvaluator:
             for one in waiting
         ]
         lookup = store.look_up(keys, _objectives(waiting))
-        known = Evaluated(_tuples(lookup.values), lookup.margins, None)
+        known = Evaluated(_tuples(lookup.values), lookup.margins, None, {}, lookup.outputs)
         assign(taken(waiting, lookup.known), known)
         new: list[Any] = taken(waiting, lookup.new)
         return new
@@ -193,13 +218,16 @@ class FitnessEvaluator:
 
 def assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
     """Give individuals their fitness, and return those that got one."""
-    values, margins, places, changed = evaluated
+    values, margins, places, changed, outputs = evaluated
     for i, twin in changed.items():
         become(individuals[i], twin)
     done = individuals[: len(values)] if places is None else taken(individuals, places)
     set_values(done, values)
     if margins is not None:
         set_margins(done, margins)
+    if outputs is not None or any(map(hasattr, done, repeat(OUTPUTS))):
+        for one, own in zip(done, _each(outputs), strict=False):
+            set_outputs(one, own)
     return done
 
 
@@ -216,6 +244,14 @@ def _objectives(individuals: Sequence[Any]) -> int:
 
 def _values(members: Population) -> Array:
     return signed_values(members, np.greater(individuals_of(members)[0].fitness.weights, 0))
+
+
+def _outputs(members: Population) -> Any:
+    return as_objects(list(map(outputs_of, individuals_of(members))))
+
+
+def _each(outputs: Any) -> Any:
+    return repeat(None) if outputs is None else outputs
 
 
 def _tuples(values: Array) -> list[tuple[float, ...]]:

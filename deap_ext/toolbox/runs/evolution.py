@@ -10,6 +10,7 @@ import numpy as np
 from deap_ext.components.environment import Environment
 from deap_ext.components.generation import Rates
 from deap_ext.components.steering import starting_columns
+from deap_ext.engine.evaluation_rows import column_names
 from deap_ext.engine.evaluator import Evaluator
 from deap_ext.engine.final_estimate import estimate_best
 from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
@@ -113,6 +114,11 @@ class Evolution:
             **options,
         }
 
+    @property
+    def directions(self) -> Sequence[str]:
+        weights = self.population[0].fitness.weights if self.population else self._weights
+        return ["max" if weight > 0 else "min" for weight in weights or [-1]]
+
     def track_front_of(self, individuals: Sequence[Any]) -> None:
         """Start the front once the objectives are known. `iterate` may begin with nobody."""
         if self.seeks_front and self.status.front is None and individuals:
@@ -123,7 +129,8 @@ class Evolution:
                 self.status.front.watches_stall = self._watches_stall
 
     def objective(self) -> Objective:
-        objective = Objective(evaluate_of(self.scope.toolbox))
+        columns = column_names(len(self.directions), ()) | {"x"}
+        objective = Objective(evaluate_of(self.scope.toolbox), columns=columns)
         if (coder := self.scope.bridge.coder) is not None:
             objective = replace(objective, decode=coder.decoded, shared_objects=coder.objects)
         if self._options.workers != 1 or self._options.timeout is not None:
@@ -167,14 +174,27 @@ class Evolution:
     def members(self) -> Population | None:
         return self.lineage.members(self.population) if self.population else None
 
+    def begin_from(self, starts: list[Any], replaces: bool = True) -> None:
+        """Propose the population as it stands, with the best of `starts` in place of its first.
+
+        Unless it `replaces` members at once, they all compete once they are evaluated.
+        """
+        n = min(len(starts), len(self.population)) * replaces
+        self.population[:n] = starts[:n]
+        others = starts[n:]
+        self.pending = self.population + others if replaces else others + self.population
+        self.is_first = True
+        self.fitness.check_constraints(self.pending)
+        order_sets(self.pending)
+        self.fitness.begin(self.pending)
+
     def propose(self) -> None:
         if self.is_first:
-            self.pending = list(self.population)
-            self.fitness.check_constraints(self.pending)
-        else:
-            with self.scope.entered():
-                self.lineage.advance(self.population, members := self.members())
-                self.pending = self.reproduction.breed(members)
+            self.begin_from([])
+            return
+        with self.scope.entered():
+            self.lineage.advance(self.population, members := self.members())
+            self.pending = self.reproduction.breed(members)
         order_sets(self.pending)
         self.fitness.begin(self.pending)
 
@@ -192,6 +212,8 @@ class Evolution:
             if not self.is_first:
                 following, others = self.reproduction.replace(batch)
                 self.consider(others)
+            elif len(pending) > (n := len(self.population)):
+                following = individuals_of(batch[np.sort(batch.order[:n])])
         self.is_first = False
         self._close(following, pending + others)
 

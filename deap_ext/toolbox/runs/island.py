@@ -13,6 +13,7 @@ from deap_ext.checkpoint.checkpointer import Checkpointer
 from deap_ext.checkpoint.encoding import unbundled
 from deap_ext.checkpoint.file import Journal
 from deap_ext.engine.driver import Driver
+from deap_ext.engine.evaluation_rows import EvaluationRows
 from deap_ext.engine.events import Observers
 from deap_ext.engine.launcher import opened
 from deap_ext.engine.options import RunOptions
@@ -35,8 +36,8 @@ class Island:
         self.evolution, self.status, self.copies = evolution, evolution.status, copies
         self._options = options
 
-    def advance(self, until: int, max_evals: int | None) -> None:
-        """Run to the end of generation `until`, or until the island has made `max_evals` in all."""
+    def advance(self, until: int, max_evals: int | None, seconds: float) -> None:
+        """Run to the end of generation `until`, to `max_evals` in all, or for about `seconds`."""
         evolution = self.evolution
         limits = Limits(max_evals, until, ends_when_idle=False, gives_up=False)
         with _lock, self.copies.in_place(), opened(evolution, self._options, limits):
@@ -44,7 +45,7 @@ class Island:
             arrivals = [one for one in evolution.population if not is_evaluated(one)]
             if arrivals and not evolution.is_first and not evolution.under_way:
                 evolution.fitness.for_operator(arrivals)  # from an island with another `evaluate`
-            Driver(evolution, limits, Observers((), evolution), Checkpointer()).advance()
+            Driver(evolution, limits, Observers((), evolution), Checkpointer()).advance(seconds)
 
 
 def dump_island(island: Island) -> State:
@@ -71,6 +72,7 @@ class Epoch(NamedTuple):
     saved: State
     until: int
     max_evals: int | None
+    seconds: float
 
 
 @dataclass
@@ -86,6 +88,7 @@ class IslandFactory:
     may_change: bool  # a callback may alter the toolboxes
     classes: Sequence[type] = ()  # the user's functions may look these up in `creator`
     shared_objects: Sequence[Any] = ()
+    makes_rows: bool = False
     _made: dict[int, Island] = field(default_factory=dict)
     title = "A toolbox"
 
@@ -95,6 +98,7 @@ class IslandFactory:
         breeding = partial(Breeding, self.breeding, self.sizes[i], self.options.noisy)
         evolution = Evolution(population, toolbox, breeding, loop, self.options, self.seeds[i])
         evolution.status.samples = None  # the run as a whole makes the estimate
+        evolution.evaluator.rows = EvaluationRows(None) if self.makes_rows else None
         return Island(evolution, OwnCopies(toolbox, self.may_change), self.options)
 
     def __call__(self, epoch: Epoch, results: list[State]) -> None:
@@ -105,7 +109,7 @@ class IslandFactory:
             load_island(island, epoch.saved)
             shared = OperatorState({"toolbox": self.toolboxes[epoch.island]})
             try:
-                island.advance(epoch.until, epoch.max_evals)
+                island.advance(epoch.until, epoch.max_evals, epoch.seconds)
             finally:
                 if island.status.is_consistent:
                     changed = [name for name in shared.changed() if ".evaluate: " not in name]

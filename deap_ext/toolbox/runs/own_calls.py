@@ -10,7 +10,7 @@ from deap_ext.space.arrays import State
 from deap_ext.toolbox.lineage import scope
 
 _Values: TypeAlias = Callable[[list[Any]], list[Any]]
-_Count: TypeAlias = Callable[[Callable[[], Any], Any], Any]
+_Count: TypeAlias = Callable[[Callable[[], Any], Any, bool], Any]
 
 
 class OwnCalls:
@@ -21,7 +21,8 @@ class OwnCalls:
 
     Args:
         values_of: Evaluates individuals as the run does, with its workers, cache and timeout.
-        count: Makes and counts a single call, given the call and its individual.
+        count: Makes and counts a single call, given the call, its individual, and whether that is
+            its only argument.
         intercepts: Whether single calls go through `values_of` instead.
     """
 
@@ -90,10 +91,11 @@ class _Counted:
             return self.__wrapped__(*args, **keywords)
         entry = self._entry
         is_usual = len(args) == len(entry.args) + 1 and _are_same(keywords, entry.keywords)
-        item = args[-1] if is_usual and type(entry) is partial else None
-        if self.intercepts and item is not None:
-            return self.values_of([item])[0]
-        return self._calls.count(partial(self.__wrapped__, *args, **keywords), item)
+        is_usual = is_usual and type(entry) is partial
+        if self.intercepts and is_usual:
+            return self.values_of([args[-1]])[0]
+        item = next(iter((*args[len(entry.args) :], *keywords.values())), None)
+        return self._calls.count(partial(self.__wrapped__, *args, **keywords), item, is_usual)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial, (self.__wrapped__,)

@@ -12,7 +12,10 @@ from deap_ext.engine.saving import RowSaver, dump_common, forget_values, load_co
 from deap_ext.engine.search import Probe
 from deap_ext.errors import CheckpointError
 from deap_ext.registry.parameters import is_default
+from deap_ext.results.files import as_plain
 from deap_ext.space.arrays import State
+from deap_ext.space.content import digest
+from deap_ext.space.data import outputs_of
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import weighted
@@ -37,6 +40,7 @@ def dump_evolution(evolution: Evolution) -> State:
         "tally": saved["tally"] | {"x": None},
         "rates": evolution.reproduction.rates,
         "is first": evolution.is_first,
+        "ranking": scope.lineage.ranking,
         "individuals": groups,
     }
 
@@ -58,6 +62,30 @@ def load_evolution(evolution: Evolution, saved: State) -> None:
         members._read_rows = partial(rows_of, lineage.has_orderings, lineage.items)
 
 
+def individuals_in(saved: State) -> list[Any] | None:
+    """Return the evaluated individuals of a saved run, the best first; None if they are unread."""
+    found: list[Any] = []
+    islands = unbundled(saved["islands"]["states"]) if "islands" in saved else []
+    states = [saved, *filter(None, islands or ())]
+    if islands is None or any(unbundled(own["individuals"]) is None for own in states):
+        return None
+    for own in states:
+        groups, front = unbundled(own["individuals"]), unbundled(own.get("front"))
+        found += [groups["best"], *(front["x"][:, 0] if front else ()), *groups["halloffame"]]
+        found += [*groups["population"], *(groups["pending"] or ())]
+    return list(filter(weighted, found))
+
+
+def with_plain_individuals(saved: State, storage: Storage) -> State:
+    """Add what `load` shows of individuals that it may not, or cannot, unpickle."""
+    found = individuals_in(saved) or []
+    saved["weights"] = [float(weight) for weight in found[0].fitness.weights] if found else None
+    if storage.allow_pickle:
+        plain = [(as_plain(one, True), one.fitness.wvalues, outputs_of(one)) for one in found]
+        saved["plain individuals"] = plain
+    return saved
+
+
 def restart_evolution(
     evolution: Evolution, first: Population | None, others: Sequence[Any] = ()
 ) -> None:
@@ -65,10 +93,13 @@ def restart_evolution(
     status, hall = evolution.status, evolution.loop.halloffame
     front: Any = [] if status.front is None else status.front.archive.x[:, 0]
     bests = [one for one in (status.x, *(hall or ()), *front, *others) if one is not None]
+    if evolution.is_first:  # an earlier restart may be unfinished
+        bests += evolution.pending or ()
+    copies = list({digest(one): clone(one) for one in bests}.values())
     forget_values(evolution, first)
-    evolution.pending, evolution.is_first = [*evolution.population, *map(clone, bests)], True
-    for one in evolution.pending:
+    for one in copies + evolution.population:
         del one.fitness.values
+    evolution.begin_from(copies, replaces=False)
     if hall is not None:
         hall.clear()
     history = evolution.lineage.history
@@ -92,6 +123,9 @@ class EvolutionSaver:
             self._operators = OperatorState(toolboxes, [*saved_anyway, evolution.population])
 
     def dump(self) -> State:
+        return with_plain_individuals(self.dump_own(), self._storage)
+
+    def dump_own(self) -> State:
         saved, installed = dump_evolution(self._evolution), self._evolution.scope.bridge.installed
         originals = [key for key, value in self._originals.items() if self._state.get(key) is value]
         own = {"state": dict(self._state), "originals": originals}

@@ -1,0 +1,1 @@
+"""Opening a checkpoint or a record without its program, and starting from its points."""

@@ -1,0 +1,152 @@
+"""Reading a checkpoint of any format, in a process that may lack its classes."""
+
+import contextlib
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, cast
+
+import numpy as np
+
+from deap_ext.checkpoint.file import CheckpointFile, damaged
+from deap_ext.components.context import decode
+from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
+from deap_ext.engine.saving import load_status
+from deap_ext.engine.status import RunStatus
+from deap_ext.registry.building import build
+from deap_ext.registry.fitting import make_environment
+from deap_ext.results.record import Stretch
+from deap_ext.saved.run import SavedRun
+from deap_ext.space.arrays import State
+from deap_ext.space.data import attributes_of, set_outputs
+from deap_ext.space.layout import rebuilt
+from deap_ext.space.population import Population, signed_values, with_margins
+from deap_ext.space.space import Space
+from deap_ext.toolbox.fitness import members_of, weighted
+from deap_ext.toolbox.runs.saving import individuals_in
+from deap_ext.toolbox.runs.storage import Storage
+
+_NEEDS_PICKLE = " Its individuals are pickled: they need allow_pickle=True, and their classes."
+
+
+class _StandIns(Storage):
+    """A class that is missing is made up. A pickle that may not, or cannot, be read is None."""
+
+    def named(self, name: str, base: type = object) -> type:
+        return self._find(name) or _made_up(name.rpartition(":")[2], base)
+
+    def unpickled(self, content: bytes) -> Any:
+        with contextlib.suppress(Exception):
+            return super().unpickled(content)
+
+
+@cache
+def _made_up(name: str, base: type) -> type:
+    return type(name, (base,), {})
+
+
+def read_checkpoint(path: Path, allow_pickle: bool) -> SavedRun:
+    saved = CheckpointFile(path, storage := _StandIns((), {}, allow_pickle)).read()
+    try:
+        is_over_rows = "weights" not in (settings := saved["settings"])
+        status, members = _rows(saved) if is_over_rows else _individuals(saved, storage)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise damaged(path, error) from error
+    options = {k.removeprefix("option "): v for k, v in settings.items() if k[:7] == "option "}
+    status.provenance = {
+        "seed": settings["seed"],
+        "algorithm": settings.get("algorithm", settings["written by"]),
+        "options": options if is_over_rows else settings,
+        "versions": saved.get("versions", {}),
+    }
+    if state := saved.get("observers", {}).get("Recorder"):
+        if "path" not in state:
+            status.record = Stretch(None, len(state["tail"]), state["tail"])
+        elif (file := Path(state["path"])).is_file():
+            status.record = Stretch(file, file.stat().st_size)
+    success, message = status.ending or (False, "The run had not ended.")
+    is_hidden = status.x is None and status.standing is not None
+    result = status.result(success, message + _NEEDS_PICKLE * is_hidden)
+    when = saved.get("saved at") or path.stat().st_mtime
+    if members is None:
+        return SavedRun(result, [], np.empty((0, 1)), np.empty(0), [], when)
+    is_maximized = status.front and [one == "max" for one in status.front.objectives]
+    if (individuals := members.individuals) is None:
+        points, data = list(map(status.present, members.x)), list(members._each_data)
+    else:
+        points, data = individuals, list(map(attributes_of, individuals))
+        is_maximized = np.greater(individuals[0].fitness.weights, 0)
+    values = signed_values(members, is_maximized).reshape(len(members), -1)
+    return SavedRun(result, points, values, members._violations, data, when)
+
+
+def _rows(saved: State) -> tuple[RunStatus, Population | None]:
+    settings, history = saved["settings"], saved["history"]
+    bounds = settings.get("bounds") or rebuilt(settings["variables"], by_name=True)
+    space = Space(bounds, settings.get("integrality"))
+    status = RunStatus(False, present=space.point)
+    if directions := settings.get("objectives"):
+        status.front = FrontTracker(tuple(directions), settings["keep"], space, saved.get("names"))
+    load_status(status, saved)
+    found, members = [status.best_row()], history["population"]
+    if status.front is not None:
+        archive = status.front.archive.front()
+        found = [with_margins(archive.x, archive.objectives, None, False, archive.data)]
+    if members is not None and (name := settings.get("option encoding")):
+        with contextlib.suppress(ValueError):  # its plugin may not be installed here
+            prefix = "option encoding."
+            own = {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
+            members.x = decode(make_environment(space, "clip", build(name, own), 0), members.x)
+            found.append(members)
+    elif members is not None and members.x.shape[1] == space.dim:
+        found.append(members)
+    known = [one for one in found if one is not None and len(one)]
+    return status, sum(known[1:], known[0]) if known else None
+
+
+def _individuals(saved: State, storage: Storage) -> tuple[RunStatus, Population | None]:
+    if "format 1 individuals" in saved:
+        found = _of_format_1(saved["format 1 individuals"], storage)
+    else:
+        found = individuals_in(saved) or [
+            _stand_in(*one) for one in saved.get("plain individuals", ())
+        ]
+    weights = saved.get("weights") or saved["settings"]["weights"] or [-1.0]
+    for one in found:
+        if not getattr(one.fitness, "weights", None):
+            one.fitness.weights = weights
+    status = RunStatus(False, copy_of=lambda one: one, present=lambda one: one)
+    load_status(status, saved)
+    ranking: Any = saved.get("ranking") or ("fronts" if saved.get("front") else "in turn")
+    if not found:
+        return status, None
+    members = members_of(found, ranking)
+    if ranking == "fronts" and len(weights) > 1:
+        directions = tuple("max" if weight > 0 else "min" for weight in weights)
+        status.front = FrontTracker(directions, DEFAULT_KEEP, None)
+    if status.front is None and (saved["settings"].get("noisy") or "ranking" not in saved):
+        status.x = found[0]  # it was chosen by more than its own values
+        if len(weights) > 1 or saved["settings"].get("noisy"):
+            return status, members
+    status.standing = status.x = None
+    status.consider(members)
+    return status, members
+
+
+def _stand_in(genes: Any, values: tuple[float, ...], outputs: State | None = None) -> Any:
+    """Return an individual of plain genes, or of a tree's text."""
+    individual = _made_up("Individual", cast(Any, type(genes)))(genes)
+    individual.fitness = SimpleNamespace(wvalues=values)
+    set_outputs(individual, outputs)
+    return individual
+
+
+def _of_format_1(groups: State, storage: Storage) -> list[Any]:
+    found: list[Any] = []
+    for group in filter(None, (groups["best"], groups["population"], groups["pending"])):
+        if "pickle" in group:
+            genes = [one for one, _ in storage.unpickled(group["pickle"].tobytes()) or ()]
+        else:
+            genes = group["genes"] if isinstance(group["genes"], list) else group["genes"].tolist()
+        found += map(_stand_in, map(list, genes), group["fitness"])
+    return list(filter(weighted, found))

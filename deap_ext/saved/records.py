@@ -1,0 +1,76 @@
+"""Reading a record as a run."""
+
+import itertools
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deap_ext.engine.evaluation_rows import OWN_COLUMNS
+from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
+from deap_ext.engine.status import RunStatus
+from deap_ext.errors import CheckpointError
+from deap_ext.results.record import Stretch, description_of
+from deap_ext.saved.run import SavedRun
+from deap_ext.space.arrays import State
+from deap_ext.space.data import as_objects
+from deap_ext.space.layout import point_of_cells
+from deap_ext.space.population import Population
+
+
+def read_record(path: Path, names: Sequence[str] = ()) -> SavedRun:
+    """`names` are the objectives' to look for, if the record has lost its description."""
+    stretch = Stretch(path, path.stat().st_size)
+    if not (rows := stretch.rows()):
+        raise CheckpointError(f"The record {path} has no evaluation yet.")
+    if description_of(path).is_file():
+        described = json.loads(description_of(path).read_text(encoding="utf-8"))
+        message = "This is the record of a run."
+    else:
+        described = _guessed(path, list(rows[0]), names)
+        message = f"{description_of(path).name} is missing, so the values count as minimised."
+    own, objectives = described["columns"], described["objectives"]
+    known = {*described["variables"], *objectives, *own.values()}
+    points = [point_of_cells({name: row[name] for name in described["variables"]}) for row in rows]
+    data = [{k: v for k, v in row.items() if k not in known and v is not None} for row in rows]
+    values = np.array([[row[name] for name in objectives] for row in rows], float)
+    broken = np.nan_to_num(np.array([row[own["violation"]] for row in rows], float), posinf=np.inf)
+
+    directions = tuple(objectives.values())
+    status = RunStatus(False, copy_of=lambda one: one, present=lambda one: one, record=stretch)
+    status.provenance = {
+        key: described[key] for key in ("seed", "algorithm", "options", "versions")
+    }
+    if len(directions) > 1:
+        status.front = FrontTracker(directions, DEFAULT_KEEP, None, list(objectives))
+    members = Population(None, values, broken, [one == "max" for one in directions])
+    members.individuals, members._data = points, as_objects(data)
+    for _, group in itertools.groupby(enumerate(rows), lambda one: one[1][own["generation"]]):
+        status.consider(batch := members[np.array([i for i, _ in group])])
+        status.spend(len(batch))
+        status.close_generation(status.summary(batch))
+    for error in filter(None, (row[own["error"]] for row in rows)):
+        status.note_failure(error, error)
+    result = status.result(False, message)
+    return SavedRun(result, points, values, broken, data, path.stat().st_mtime)
+
+
+def _guessed(path: Path, columns: list[str], names: Sequence[str]) -> State:
+    ours = {name: name + "_" * (f"{name}_" in columns) for name in OWN_COLUMNS}
+    middle = [
+        one for one in columns[: columns.index(ours["violation"])] if one not in ours.values()
+    ]
+    objectives: Any = [one for one in middle if one in names or re.fullmatch(r"fun|f\d+", one)]
+    if not objectives:
+        raise CheckpointError(
+            f"{description_of(path)} is missing, and says which of the record's columns are its "
+            "objectives. Keep the two files together."
+        )
+    return {
+        "variables": [one for one in middle if one not in objectives],
+        "objectives": dict.fromkeys(objectives, "min"),
+        "columns": ours,
+    } | {"seed": None, "algorithm": "unknown", "options": {}, "versions": {}}

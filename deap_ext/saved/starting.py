@@ -1,0 +1,171 @@
+"""`start_from`: beginning a new run from the best points of an earlier one."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deap_ext.checkpoint.file import FilePath, is_checkpoint, read_path
+from deap_ext.components.context import encode
+from deap_ext.engine.row_search import RowSearch
+from deap_ext.errors import CheckpointError, not_allowed, show
+from deap_ext.results.record import is_record
+from deap_ext.results.result import Front, Outcome
+from deap_ext.saved.checkpoints import read_checkpoint
+from deap_ext.saved.records import read_record
+from deap_ext.saved.run import SavedRun
+from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.content import digest
+from deap_ext.space.data import attributes_of, outputs_of, set_outputs
+from deap_ext.space.layout import rebuilt
+from deap_ext.space.population import Population, signed_values
+from deap_ext.space.space import Space
+from deap_ext.toolbox.cloning import clone, is_tree, overwrite
+from deap_ext.toolbox.rows import as_lists
+from deap_ext.toolbox.runs.archipelago import Archipelago
+from deap_ext.toolbox.runs.evolution import Evolution
+
+_FEWEST, _MOST_OF_A_FRONT = 20, 1000  # points to start from, whatever the population's size
+
+
+class _Start(NamedTuple):
+    """A saved point as a row or an individual of the new run. `values` is None if unknown."""
+
+    point: Any
+    values: Array | None
+    data: State | None
+
+
+def open_saved(
+    name: str, given: FilePath, allow_pickle: bool, names: Sequence[str] = ()
+) -> SavedRun:
+    path = read_path(name, given)
+    if not path.is_file():
+        raise CheckpointError(f"{name}={str(given)!r} cannot be read: there is no such file.")
+    if not is_checkpoint(path) and is_record(path):
+        return read_record(path, names)
+    return read_checkpoint(path, allow_pickle)
+
+
+def starter(source: Any, allow_pickle: bool) -> Callable[[Any], None] | None:
+    """Return the function that makes a search begin from `source`, if there is one."""
+    if not isinstance(source, (Outcome, str, type(None))) and not hasattr(source, "__fspath__"):
+        allowed = "the path of a checkpoint or a record, or a Result or a Front"
+        raise not_allowed("start_from", source, allowed)
+    return None if source is None else partial(_begin, source, allow_pickle)
+
+
+def _begin(source: Any, allow_pickle: bool, search: Any) -> None:
+    names = getattr(search.status.front, "names", ())
+    is_file = not isinstance(source, Outcome)
+    saved = open_saved("start_from", source, allow_pickle, names) if is_file else _of_result(source)
+    if isinstance(search, RowSearch):
+        size = getattr(search.algorithm, "size", 0)
+        fit = partial(search.space.matched, rng=search.env.rng)
+    else:
+        first = search.islands[0].evolution if isinstance(search, Archipelago) else search
+        if not first.population:
+            raise not_allowed("population", [], "at least one individual, with start_from")
+        size, fit = len(search.members()), partial(_as_individual, first)
+    starts = _best(saved, search.directions, max(_FEWEST, size if type(size) is int else 0), fit)
+    if not starts:
+        raise ValueError(
+            f"None of the {len(saved.points)} points of start_from={show(source)} fits this run's "
+            f"variables or individuals. {saved.result.message}"
+        )
+    starts = _checked(search, starts)
+    if isinstance(search, RowSearch):
+        known = [one for one in starts if one.values is not None]
+        rows = [one.point for one in (*known, *(one for one in starts if one.values is None))]
+        search.begin_from(
+            np.array(rows), [one.values for one in known], [one.data for one in known]
+        )
+        return
+    for individual, values, data in starts:
+        if values is not None:
+            individual.fitness.values = tuple(values.tolist())
+            set_outputs(
+                individual, {k: v for k, v in (data or {}).items() if k not in vars(individual)}
+            )
+    search.begin_from([one.point for one in starts])
+
+
+def _of_result(result: Any) -> SavedRun:
+    values: Any
+    if isinstance(result, Front):
+        points, values, data = list(result.x), result.fun, result._each_data
+    else:
+        points, values, data = [result.x] * (result.x is not None), [result.fun], [result.data]
+        if len(own := getattr(getattr(result.x, "fitness", None), "values", ())) > 1:
+            values = [own]
+    broken = np.full(len(points), result.violation)
+    return SavedRun(result, points, np.reshape(values, (len(values), -1)), broken, data)
+
+
+def _best(saved: SavedRun, directions: Sequence[str], size: int, fit: Any) -> list[_Start]:
+    """Return the best points that fit, each once: `size` of them, or all of a front."""
+    if not saved.points:
+        return []
+    is_comparable = saved.values.shape[1] == len(directions)
+    signs = [one == "max" for one in directions] if is_comparable else False
+    members = Population(None, saved.values, saved.violations, signs)
+    if len(directions) > 1:
+        size = max(size, min(int(np.count_nonzero(members.fronts == 0)), _MOST_OF_A_FRONT))
+    meaning, starts = saved.result.options.get("the meaning of the genes"), dict[bytes, _Start]()
+    meaning = meaning or saved.result.options.get("island 0's the meaning of the genes")
+    is_named = meaning and "variables" in meaning and not meaning["encoding"]
+    space = Space(rebuilt(meaning["variables"], by_name=True)) if is_named else None
+    order = members.order if is_comparable else np.arange(len(members))
+    for i in order[~members._failed()[order]].tolist():
+        given = saved.points[i]
+        with contextlib.suppress(ValueError, TypeError):
+            point, is_whole = fit(given if space is None else space.point(np.array(given, float)))
+            values = saved.values[i] if is_whole and is_comparable else None
+            starts.setdefault(digest(point), _Start(point, values, saved.data[i]))
+        if len(starts) == size:
+            break
+    return list(starts.values())
+
+
+def _checked(search: Any, starts: list[_Start]) -> list[_Start]:
+    """Keep the saved values only if the best point gets its own again."""
+    objective, (point, values, data) = search.evaluator.objective, starts[0]
+    unknown = [one._replace(values=None) for one in starts]
+    if values is None or objective.fun is None or search.settings["noisy"]:
+        return unknown
+    measure = search.measure if isinstance(search, RowSearch) else search.fitness.measure
+    search.status.consider(fresh := measure([point]))
+    now = signed_values(fresh, [one == "max" for one in search.directions]).reshape(-1)
+    outputs = fresh._each_data[0] if fresh.individuals is None else outputs_of(fresh.individuals[0])
+    is_same = (
+        np.allclose(now, values, 1e-9, 1e-20) and (outputs or {}).keys() <= (data or {}).keys()
+    )
+    return [_Start(point, now, outputs), *(starts if is_same else unknown)[1:]]
+
+
+def _as_individual(evolution: Evolution, point: Any) -> tuple[Any, bool]:
+    """Return a point as an individual like the population's, and whether it is the same point."""
+    population, env, is_whole = evolution.population, evolution.env, True
+    individual, genes = clone(population[0]), point
+    set_outputs(individual, None)
+    del individual.fitness.values
+    space, is_plain = env.variables, type(point) is dict and not isinstance(individual, dict)
+    is_encoded = env.encoding is not None and hasattr(point, "fitness")
+    if space is not None and not is_encoded and (is_plain or as_floats(point) is not None):
+        row, is_whole = space.matched(point, evolution.scope.rng)
+        genes = as_lists(encode(env, row[None]), env.genes)[0]
+    elif is_tree(individual):
+        genes = point if is_tree(point) else evolution.scope.bridge.parse_tree(point)
+    elif isinstance(point, np.ndarray):
+        genes = point.tolist()
+    elif is_plain or isinstance(point, str):
+        raise ValueError("It is no individual.")
+    is_fixed = not is_tree(individual) and not isinstance(individual, (set, dict))
+    if is_fixed and len(genes) != len(individual) and len(set(map(len, population))) == 1:
+        raise ValueError("It has another length.")
+    overwrite(individual, clone(genes))
+    own = attributes_of(point).items()
+    vars(individual).update({k: clone(v) for k, v in own if k not in (outputs_of(point) or ())})
+    return individual, is_whole

@@ -1,0 +1,79 @@
+"""What members carry besides their genes and values: an objective's outputs, an operator's data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from deap_ext.space.arrays import State, as_floats
+
+OUTPUTS = "_outputs"  # an individual's attribute, which names those of its others that are outputs
+_BOOKKEEPING = ("fitness", "history_index", OUTPUTS)
+
+
+class Data(Mapping[str, Any]):
+    """Each name's array, with an entry or a row for each member.
+
+    Where a member lacks it there is NaN or, among texts and arrays of unequal shapes, None.
+    """
+
+    def __init__(self, members: Sequence[Any], are_individuals: bool = False) -> None:
+        """Each of the `members` is a dict or None, unless they `are_individuals`."""
+        self._members, self._are_individuals = members, are_individuals
+
+    def __getitem__(self, name: str) -> Any:
+        if self._are_individuals:
+            return _column([getattr(one, name, None) for one in self._members])
+        return _column([one.get(name) if one else None for one in self._members])
+
+    def __iter__(self) -> Iterator[str]:
+        fields = map(attributes_of, self._members) if self._are_individuals else self._members
+        return iter(dict.fromkeys(name for one in fields if one for name in one))
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(iter(self))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+
+def _column(values: list[Any]) -> Any:
+    known = [one for one in values if one is not None]
+    if len(known) == len(values) and all(isinstance(one, (float, Number)) for one in known):
+        return np.array(values)
+    if not known or (table := as_floats(known)) is None:
+        return as_objects(values) if known else np.full(len(values), np.nan)
+    column = np.full((len(values), *table.shape[1:]), np.nan)
+    column[[one is not None for one in values]] = table
+    return column
+
+
+def as_objects(items: Sequence[Any]) -> Any:
+    """Return an array with one entry for each item, even if the items are sequences."""
+    return np.fromiter(items, object, len(items))
+
+
+def attributes_of(individual: Any) -> State:
+    return {k: v for k, v in getattr(individual, "__dict__", {}).items() if k not in _BOOKKEEPING}
+
+
+def outputs_of(individual: Any) -> State | None:
+    names = getattr(individual, OUTPUTS, ())
+    return {name: getattr(individual, name, None) for name in names} or None
+
+
+def set_outputs(individual: Any, outputs: State | None) -> None:
+    """Replace the outputs that an individual has, perhaps from its parent."""
+    attributes = vars(individual)
+    for name in attributes.pop(OUTPUTS, ()):
+        attributes.pop(name, None)
+    if outputs:
+        attributes.update(outputs)
+        attributes[OUTPUTS] = tuple(outputs)
