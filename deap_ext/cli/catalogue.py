@@ -90,8 +90,9 @@ def describe(
     """Show a component's parameters, defaults, ranges and source."""
     entry = find(name)
     if plot is not None:
-        if not hasattr(entry.cls, "plot"):
-            able = ", ".join(one.name for one in entries() if hasattr(one.cls, "plot"))
+        drawn = [e.name for e in entries() if e.cls.kind == "controller" and hasattr(e.cls, "plot")]
+        if entry.name not in drawn:
+            able = ", ".join(drawn)
             raise ValueError(f"--plot is for a component that draws itself: {able}.")
         build(entry.full_name).plot(read_output("--plot", plot, PICTURES))
     parameters = _parameters(entry)

@@ -29,6 +29,21 @@ class Contribution(NamedTuple):
     changed: Mask  # a row for the first children, and one for the second
 
 
+class ChildData(NamedTuple):
+    """What `context.set_data` gave to some `rows` of one of the arrays of children."""
+
+    array: int
+    rows: Indices
+    name: str
+    values: Any
+
+    def add_to(self, updates: dict[int, State], places: Indices) -> None:
+        """Note the values by the children's places, which `places` has for the whole array."""
+        values = self.values.tolist() if self.values.ndim == 1 else self.values
+        for place, value in zip(places[self.rows].tolist(), values, strict=True):
+            updates.setdefault(place, {})[self.name] = value
+
+
 @dataclass(slots=True)
 class Call:
     """The latest call of a crossover or mutation. `inputs` is empty once it has returned."""
@@ -38,6 +53,7 @@ class Call:
     rows_of_caller: Any = None  # which of the calling operator's rows these are, if known
     calls_of_parts: list[Any] = field(default_factory=list)
     contributions: list[Contribution] = field(default_factory=list)
+    data: list[ChildData] = field(default_factory=list)
 
     def known_parents(self) -> tuple[Population, ...]:
         if callable(self.parents):
@@ -117,6 +133,7 @@ class Binding:
             env.repair, env.evaluate = getattr(algorithm, "repair", "clip"), self.context.evaluate
             own = Binding(env, algorithm, history.state, type(self.context))
             self._parts["nested", key] = own
+        history.progress = self.env.history.progress
         return own
 
     def invoke(self, *arguments: Any) -> Any:
@@ -169,6 +186,12 @@ class Binding:
                     f"{self.name} reads the run's history. Set needs_history = True in its class, "
                     "so that a toolbox knows to keep one."
                 )
+        return self.env.history
+
+    def history_of_run(self, name: str, is_bred: bool = False) -> History:
+        """Return the history for a name that DEAP's own loops cannot supply."""
+        if self.env.toolbox is not None:
+            self.env.toolbox.require_run(name, is_bred)
         return self.env.history
 
     def own_genes(self, members: Population | None) -> Population | None:

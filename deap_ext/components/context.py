@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from deap_ext.components.binding import VARIATIONS, Binding
+from deap_ext.components.binding import VARIATIONS, Binding, ChildData
 from deap_ext.components.component import Component, walk
 from deap_ext.components.draws import gene_rate, pick
 from deap_ext.components.environment import Environment
@@ -19,6 +19,7 @@ from deap_ext.components.returns import (
     as_pair,
     as_population,
     as_rows,
+    n_parents_of,
     require_sort,
 )
 from deap_ext.components.row_operators import RowBrood, RowOperators
@@ -138,8 +139,17 @@ class Context:
 
     @property
     def evaluations(self) -> int:
-        """An algorithm's evaluations so far. A point whose value was known costs none."""
-        return self._binding.env.history.evaluations
+        """The run's evaluations before this generation; on an island, its own."""
+        return self._binding.history_of_run("evaluations").evaluations
+
+    @property
+    def progress(self) -> float | None:
+        """From 0 to 1 of the nearest limit on evaluations or generations; None without one.
+
+        A run that reads it depends on that limit, so a larger budget does not continue a smaller
+        one exactly.
+        """
+        return self._binding.history_of_run("progress").progress
 
     @property
     def log(self) -> State:
@@ -152,7 +162,10 @@ class Context:
 
     @property
     def steered(self) -> MutableMapping[str, float]:
-        """The operators' numeric parameters, such as `mutate.sigma`, for a controller to set."""
+        """The operators' numeric parameters, such as `mutate.sigma`, and the population's `size`.
+
+        A controller may set them.
+        """
         env = self._binding.env
         return Steered(env.parameters, env.history.steered, self._binding.name)
 
@@ -197,6 +210,35 @@ class Context:
             history.outcomes_by_operator = history.outcomes_by_operator or {}
             outcomes = history.outcomes_by_operator.get(self._binding.path)
         return np.zeros(0, np.intp) if outcomes is None else outcomes
+
+    @property
+    def offspring(self) -> tuple[Population, Population]:
+        """What this crossover or mutation made in the last generation: `(children, parents)`.
+
+        They match row by row, and the children are evaluated. Both are empty if it made none, or
+        had not yet asked.
+        """
+        own = self._binding
+        own.history_of_run("offspring", is_bred=True)
+        if (history := own.history()).offspring is None:
+            history.offspring, history.outcomes_by_operator = {}, history.outcomes_by_operator or {}
+        nobody = history.population or Population(np.empty((0, self.dim or 0)), np.empty(0))
+        children, parents = history.offspring.get(own.path) or (nobody[:0], nobody[:0])
+        return own.own_genes(children), own.own_genes(parents)  # type: ignore[return-value]
+
+    def set_data(self, name: str, *arrays: Any) -> None:
+        """Give this call's children data that their own children inherit, as `data[name]`.
+
+        Pass an array, with an entry or a row for each child, for each array that you return.
+        """
+        call, tables = self._binding.call, [np.array(one) for one in arrays]
+        n = len(call.inputs[0]) if call.inputs else None
+        if not 0 < len(tables) <= len(call.inputs) or any(t.shape[:1] != (n,) for t in tables):
+            raise ValueError(
+                f"{self._binding.name} set {name!r} with the shapes {[t.shape for t in tables]}. A "
+                f"crossover or mutation gives an array of {n} rows for each that it returns."
+            )
+        call.data += [ChildData(i, np.arange(len(t)), name, t) for i, t in enumerate(tables)]
 
     # Mechanics
 
@@ -279,6 +321,7 @@ class Context:
         """Return the indices of the `k` members that a selection or a survival chooses."""
         chosen = self._binding.part(selection).invoke(population, k)
         if selection.kind == "survival":
+            k = max(1, np.size(chosen)) if getattr(selection, "resizes", False) else k
             return as_distinct_indices(chosen, k, len(population), selection)
         return as_indices(chosen, k, selection)
 
@@ -320,16 +363,21 @@ class Context:
         mutpb: float,
     ) -> Array:
         """Cross neighbours among the `chosen` members, then mutate, as DEAP's `varAnd` does."""
-        rows = np.arange(len(population))[np.asarray(chosen)]
-        operators = (
-            None if one is None else self._binding.part(one) for one in (crossover, mutation)
-        )
-        self._binding.env.history.attempts = []
-        children: Array = var_and(self.rng, RowBrood(population, rows, *operators), cxpb, mutpb)
+        rows, history = np.arange(len(population))[np.asarray(chosen)], self._binding.env.history
+        if (m := 2 if crossover is None else n_parents_of(crossover)) != 2:
+            rows = np.concatenate([np.roll(rows, -i) for i in range(m)])
+        own = [None if one is None else self._binding.part(one) for one in (crossover, mutation)]
+        brood, history.attempts = RowBrood(population, rows, *own), []
+        children = brood.children(var_and(self.rng, brood, cxpb, mutpb, m).rows)
+        history.children_data = brood.data() if history.data_names else None
         return children
 
     def review(self, children: Population) -> None:
-        """Take the rows that `vary` returned, now evaluated, to work out the `outcomes`."""
+        """Take the rows that `vary` returned, now evaluated, to work out the `outcomes`.
+
+        They also get the `data` that they have inherited.
+        """
+        self._binding.env.history.give_data(children)
         self._binding.env.history.review(children)
 
     def offer(self, injector: Component) -> Array:

@@ -44,7 +44,14 @@ class History:
     # How the latest children fared. Each is None until it is wanted, so other runs pay nothing.
     outcomes: Indices | None = None
     outcomes_by_operator: dict[str, Indices] | None = None
+    offspring: dict[str, tuple[Population, Population]] | None = None  # by operator
+    # For the children that await their values: a row of their parents' places and one of their
+    # mates', and outside a toolbox each one's data. `data_names` are those that operators have set.
+    descent: Indices | None = None
+    children_data: list[State] | None = None
+    data_names: list[str] = field(default_factory=list)
     evaluations: int = 0
+    progress: float | None = None
     estimate: Population | None = None  # the point that the algorithm recommends under noise
 
     def advance(self, population: Population) -> None:
@@ -67,13 +74,27 @@ class History:
             kept = places[own] >= 0
             self.attempts[i] = Attempt(path, places[own][kept], changed[kept], parents[kept])
 
+    def give_data(self, batch: Population) -> None:
+        """Add what the rows have inherited, or were given, to their outputs."""
+        if (inherited := self.children_data) is not None:
+            batch._data, self.children_data = batch._each_data.copy(), None
+            for i, own in enumerate(inherited):
+                batch._data[i] = (batch._data[i] or {}) | own
+
     def review(self, children: Population) -> None:
         """Compare the evaluated children with their parents."""
         found: dict[str, list[Indices]] = {}
+        offspring: dict[str, tuple[Population, Population]] = {}
         for path, rows, changed, parents in self.attempts:
             own = without_genes(children, rows)
             gains = own.beats(parents).astype(np.intp) - parents.beats(own)
             found.setdefault(path, []).append(changed * gains)
+            if self.offspring is not None and path != MUTANTS:
+                earlier, made = offspring.get(path), children[rows]
+                offspring[path] = (
+                    (earlier[0] + made, earlier[1] + parents) if earlier else (made, parents)
+                )
+        self.offspring = None if self.offspring is None else offspring
         outcomes, self.attempts = {path: np.concatenate(own) for path, own in found.items()}, []
         self.outcomes = outcomes.pop(MUTANTS, self.outcomes)
         if self.outcomes_by_operator is not None:
@@ -86,6 +107,9 @@ class Toolbox(Protocol):
     @property
     def items(self) -> Sequence[Any] | None:
         """What the numbers in an ordering stand for."""
+
+    def require_run(self, name: str, is_bred: bool) -> None:
+        """Refuse a name that only a run of ours can supply; with `is_bred`, only `evolve`."""
 
     def vary(self, context: Any, inputs: tuple[list[Any], ...], parents: Any) -> list[Any]:
         """Call the context's crossover or mutation on individuals, whatever it acts on."""

@@ -2,19 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any, Literal, Protocol, get_args
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
 from deap_ext.components.draws import pick
+from deap_ext.components.environment import History
+from deap_ext.components.steering import SIZE
 from deap_ext.errors import not_allowed, one_of, whole_number
-from deap_ext.space.arrays import Indices
+from deap_ext.space.arrays import MAX_GENES, Indices
 from deap_ext.space.population import Population
 
 Scheme = Literal["simple", "plus", "comma"]
 Rates = dict[str, float]
 _LOG_OF_ONE_IN_A_MILLION = -13.8
+_ONE = np.array(1, np.intp)
 
 
 def breed(
@@ -22,12 +25,18 @@ def breed(
 ) -> Iterator[Any]:
     """Yield the groups to evaluate: the elites, the children, and any injected candidates."""
     rng, cxpb, mutpb = operators.rng, rates["cxpb"], rates["mutpb"]
+    history, m = operators.history, operators.n_parents
+    plan.follow(history.steered)
     if plan.elite:
         yield operators.brood(population, plan.elites(population)).children()
     if plan.scheme == "simple":
-        yield var_and(rng, operators.select(population, plan.lambda_), cxpb, mutpb)
+        brood = operators.select(population, plan.lambda_ * (1 if m == 2 else m))
+        made = var_and(rng, brood, cxpb, mutpb, m)
     else:
-        yield var_or(rng, population, operators.brood, plan.lambda_, cxpb, mutpb)
+        brood, made = var_or(rng, population, operators.brood, plan.lambda_, cxpb, mutpb, m)
+    if plan.survives:
+        history.descent = made.descent(brood.indices)
+    yield brood.children(made.rows)
     if len(candidates := operators.offer(population)):
         yield candidates
 
@@ -36,26 +45,76 @@ def next_population(
     population: Population, batch: Population, plan: "Plan", operators: "Operators"
 ) -> Population:
     """Return who stays, given all that `breed` yielded as one evaluated batch."""
+    plan.follow(operators.history.steered)
     bred = plan.elite + plan.lambda_
     following = batch if len(batch) == bred else batch[:bred]
     if plan.survives:
-        pool = following[plan.elite :] if plan.elite else following
-        if plan.scheme != "comma":
-            pool = plan.without_elites(population) + pool
-        pool._children = np.arange(len(pool)) >= len(pool) - plan.lambda_
+        pool = pool_of(population, following[plan.elite :] if plan.elite else following, plan)
+        pool._descent = _in_pool(operators.history.descent, population, pool, plan)
         survivors = operators.survive(pool, min(plan.mu - plan.elite, len(pool)))
         following = batch[: plan.elite] + survivors if plan.elite else survivors
     return operators.admit(following, batch[bred:]) if len(batch) > bred else following
 
 
-def var_and(rng: "np.random.Generator", brood: "Brood", cxpb: float, mutpb: float) -> Any:
-    """Cross neighbours and then mutate, as DEAP's `varAnd` does."""
-    n = len(brood)
-    if len(pairs := pick(rng, n // 2, cxpb)):
-        brood.cross(pairs)
+def pool_of(population: Population, children: Population, plan: "Plan") -> Population:
+    """Return those who compete to stay: the children, after any parents."""
+    pool = children if plan.scheme == "comma" else plan.without_elites(population) + children
+    pool._children = np.arange(len(pool)) >= len(pool) - len(children)
+    return pool
+
+
+def _in_pool(
+    descent: Indices | None, population: Population, pool: Population, plan: "Plan"
+) -> Any:
+    """Turn the children's parents and mates from places in the population to places in the pool."""
+    places, table = np.full(len(population) + 1, -1), np.full((2, len(pool)), -1)
+    if plan.scheme != "comma":
+        staying = (
+            np.delete(np.arange(len(population)), plan.elites(population))
+            if plan.elite
+            else slice(-1)
+        )
+        places[staying] = np.arange(len(pool) - plan.lambda_)
+    if descent is not None:  # an older checkpoint's children have none
+        table[:, -plan.lambda_ :] = places[descent]
+    return table
+
+
+class Variation(NamedTuple):
+    """What became of a brood: the rows that are children (None: all), and the crossed ones."""
+
+    rows: Indices | None
+    groups: tuple[Indices, ...]
+
+    def descent(self, parents: Indices) -> Indices:
+        """Return a row of the children's parents and one of their mates, given the brood's."""
+        table = np.full((2, len(parents)), -1)
+        table[0] = parents
+        for own, following in zip(self.groups, self.groups[1:] + self.groups[:1], strict=True):
+            table[1, own] = parents[following]
+        return table if self.rows is None else table[:, self.rows]
+
+
+def var_and(
+    rng: "np.random.Generator", brood: "Brood", cxpb: float, mutpb: float, m: int = 2
+) -> Variation:
+    """Cross neighbours and then mutate, as DEAP's `varAnd` does.
+
+    With `m` parents other than two, the brood has `m` blocks, and each row of a block has a child.
+    """
+    n, rows = len(brood) // (1 if m == 2 else m), None
+    if m == 2:
+        left = (pairs := pick(rng, n // 2, cxpb)) + pairs
+        groups: tuple[Indices, ...] = left, left + _ONE
+        if len(left):
+            brood.cross(groups)
+    else:
+        rows, crossed = np.arange(n), pick(rng, n, cxpb)
+        groups = tuple(crossed + i * n for i in range(m))
+        rows[crossed] += n * _turns(rng, brood, groups)
     if len(mutants := pick(rng, n, mutpb)):
-        brood.mutate(mutants)
-    return brood.children()
+        brood.mutate(mutants if rows is None else rows[mutants])
+    return Variation(rows, groups)
 
 
 def var_or(
@@ -65,24 +124,31 @@ def var_or(
     k: int,
     cxpb: float,
     mutpb: float,
-) -> Any:
+    m: int = 2,
+) -> tuple["Brood", Variation]:
     """Make `k` children, each by crossover, by mutation or by copying, as DEAP's `varOr` does."""
     n, draws = len(population), rng.random(k)
     crossed = (draws < cxpb) & (n > 1)
-    pairs = int(np.count_nonzero(crossed))
-    # The brood holds the pairs first, and then the parents of the other children.
-    chosen = rng.integers(n, size=k + pairs)
-    if pairs:
-        mothers = chosen[: 2 * pairs : 2]
-        chosen[1 : 2 * pairs : 2] = (mothers + rng.integers(1, n, size=pairs)) % n
-    rows = np.empty(k, np.intp)
-    rows[crossed], rows[~crossed] = np.arange(0, 2 * pairs, 2), np.arange(2 * pairs, k + pairs)
-    brood = brood_of(population, chosen)
-    if pairs:
-        brood.cross(np.arange(pairs))
+    end = m * (count := int(np.count_nonzero(crossed)))
+    # The brood holds the groups to cross first, and then the parents of the other children.
+    chosen = rng.integers(n, size=k - count + end)
+    groups = tuple(np.arange(i, end, m) for i in range(m))
+    for mates in groups[1:] if count else ():
+        chosen[mates] = (chosen[groups[0]] + rng.integers(1, n, size=count)) % n
+    rows, brood = np.empty(k, np.intp), brood_of(population, chosen)
+    rows[crossed], rows[~crossed] = (
+        groups[0] + _turns(rng, brood, groups),
+        np.arange(end, len(chosen)),
+    )
     if len(mutants := rows[(draws >= cxpb) & (draws < cxpb + mutpb)]):
         brood.mutate(mutants)
-    return brood.children(rows)
+    return brood, Variation(rows, groups)
+
+
+def _turns(rng: "np.random.Generator", brood: "Brood", groups: tuple[Indices, ...]) -> Any:
+    """Cross the groups, and return which of its children each one keeps. A pair keeps its first."""
+    made = brood.cross(groups) if len(groups[0]) else 1
+    return 0 if len(groups) == 2 else (rng.integers(made) + np.arange(len(groups[0]))) % made
 
 
 class Brood(Protocol):
@@ -90,8 +156,12 @@ class Brood(Protocol):
 
     def __len__(self) -> int: ...
 
-    def cross(self, pairs: Indices) -> None:
-        """Cross children 2i and 2i + 1, for each i of `pairs`."""
+    @property
+    def indices(self) -> Indices:
+        """Each one's parent, as a place in the population."""
+
+    def cross(self, groups: tuple[Indices, ...]) -> int:
+        """Cross these children, row by row. Return how many of the first groups have changed."""
 
     def mutate(self, rows: Indices) -> None:
         """Mutate these children."""
@@ -105,6 +175,12 @@ class Operators(Protocol):
 
     @property
     def rng(self) -> "np.random.Generator": ...
+
+    @property
+    def history(self) -> History: ...
+
+    @property
+    def n_parents(self) -> int: ...
 
     def select(self, population: Population, k: int) -> Brood:
         """Choose `k` parents, and start a child from each."""
@@ -126,7 +202,7 @@ class Plan:
         self, scheme: str, mu: int, lambda_: int | None, elite: int, survives: bool, rates: Rates
     ) -> None:
         self.scheme = one_of("scheme", scheme, get_args(Scheme))
-        self.mu, self.elite = mu, elite
+        self.mu, self.elite, self._first_mu, self._has_lambda = mu, elite, mu, lambda_ is not None
         self.survives = survives or scheme != "simple"
         self.lambda_ = mu if lambda_ is None else whole_number("lambda_", lambda_, 1)
         if elite >= mu:
@@ -141,6 +217,17 @@ class Plan:
             self.lambda_ -= elite
         # The chance that a selection with some pressure would never have repeated a pick so far.
         self._log_chance = -math.inf if self.survives else 0.0
+
+    def follow(self, steered: Mapping[str, float]) -> None:
+        """Take the size that a controller has set. The children follow, unless `lambda_` is set."""
+        if (mu := round(steered.get(SIZE, self._first_mu))) == self.mu:
+            return
+        if not self.elite < mu <= MAX_GENES:
+            allowed = f"above elite={self.elite}, and at most {MAX_GENES:,}. Keep it within limits"
+            raise not_allowed("The controller's size", mu, allowed)
+        if not (self._has_lambda and self.survives):
+            self.lambda_ += mu - self.mu
+        self.mu = mu
 
     def usable(self, rates: Rates) -> Rates:
         """Scale a controller's rates to a sum of at most 1, if no child may undergo both."""

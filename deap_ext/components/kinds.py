@@ -92,10 +92,13 @@ class Survival(Component):
 
     Attributes:
         by_fronts: Set it for several objectives. A toolbox with such a survival ranks by front.
+        resizes: Set it if it may keep any number of members, and not just `k`. The number of
+            children stays as it was at first.
     """
 
     kind = "survival"
     by_fronts: ClassVar[bool] = False
+    resizes: ClassVar[bool] = False
 
     @abstractmethod
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
@@ -108,10 +111,14 @@ class Crossover(_Variation):
     Attributes:
         swaps_tails: Lists of unequal length are crossed as far as the shorter goes. The rest of
             the longer stays where it is, or with this, goes to the other child.
+        n_parents: Set it, or make it a parameter, for other than two. The crossover is then called
+            as `(*parents, context)`, and returns from one to that many arrays. Each group of
+            parents gives one child, which comes from each of those arrays in turn.
     """
 
     kind = "crossover"
     swaps_tails: ClassVar[bool] = False
+    n_parents: ClassVar[int]  # with no value here, so that a subclass may make it a parameter
 
     @abstractmethod
     def __call__(self, a: Any, b: Any, context: Context) -> tuple[Any, Any]:

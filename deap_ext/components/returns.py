@@ -31,6 +31,10 @@ def acts_on(component: Any) -> str:
     return sort or getattr(getattr(component, "initializer", None), "acts_on", "numbers")
 
 
+def n_parents_of(crossover: Any) -> int:
+    return getattr(crossover, "n_parents", 2)
+
+
 def are_bits(x: Any) -> bool:
     return not np.count_nonzero(x != x.astype(bool))
 

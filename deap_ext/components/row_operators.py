@@ -1,28 +1,34 @@
 """A generation's operators for rows of genes, as an algorithm such as `ga` has them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
 from deap_ext.components.binding import Binding
 from deap_ext.components.component import Component
-from deap_ext.components.environment import MUTANTS, Attempt
+from deap_ext.components.environment import MUTANTS, Attempt, History
 from deap_ext.components.generation import Plan, Rates, breed, next_population
-from deap_ext.components.steering import ALIASES, INDPB, parameters_of
-from deap_ext.components.variation import vary
-from deap_ext.space.arrays import Array, Indices, changed_rows
+from deap_ext.components.returns import n_parents_of
+from deap_ext.components.steering import ALIASES, INDPB, SIZE, parameters_of
+from deap_ext.components.variation import vary, with_updates
+from deap_ext.space.arrays import Array, Indices, State, changed_rows
 from deap_ext.space.population import Population, without_genes
 
-# Looks up the parent of each child in a brood. Few operators ask for them.
-ParentsOf: TypeAlias = Callable[[], Population]
-_ONE = np.array(1, np.intp)
+
+class Family(Protocol):
+    """A brood, as its operators' calls see it."""
+
+    updates: dict[int, State]  # the data that they have set, by the child's place
+
+    def parents(self) -> Population:
+        """Return each child's parent, with the child's data. Few operators ask for them."""
 
 
 class GeneticAlgorithm(Protocol):
     """The fields that an algorithm needs, to call `context.breed` and `context.replace`."""
 
-    size: int
+    size: int | None
     elite: int
     lambda_: int | None
     scheme: str
@@ -33,6 +39,8 @@ class GeneticAlgorithm(Protocol):
     survival: Component | None
     injector: Component | None
     controller: Component | None
+
+    def default_for(self, parameter: str, context: Any) -> Any: ...
 
 
 class RowOperators:
@@ -46,9 +54,11 @@ class RowOperators:
         )
         self._rates = {"cxpb": ga.cxpb, "mutpb": ga.mutpb}
         survives = ga.survival is not None
-        self._plan = plan = Plan(ga.scheme, ga.size, ga.lambda_, ga.elite, survives, self._rates)
+        size = ga.size or ga.default_for("size", self._context)
+        self._plan = plan = Plan(ga.scheme, size, ga.lambda_, ga.elite, survives, self._rates)
         self._context.check_size(plan.mu + plan.lambda_ * plan.survives)
-        self._is_checked = False
+        self._is_checked, self._size, self.n_parents = False, size, 2
+        self._broods: list[RowBrood] = []
 
     def ask(self, crossover: Component, mutation: Component) -> Array:
         context, ga, population = self._context, self._ga, self._env.history.population
@@ -66,7 +76,10 @@ class RowOperators:
         if population is None:
             first: Array = context.initialize(ga.initializer, self._plan.mu)
             return first
+        self.n_parents, self._broods = n_parents_of(crossover), []
         groups = list(breed(population, rates, self._plan, self))
+        if self.history.data_names:
+            self.history.children_data = [own for brood in self._broods for own in brood.data()]
         children: Array = groups[0] if len(groups) == 1 else np.concatenate(groups)
         return children
 
@@ -74,6 +87,15 @@ class RowOperators:
         history, plan = self._env.history, self._plan
         if history.population is None:
             return batch
+        plan.follow(history.steered)
+        if len(batch) != (bred := plan.elite + plan.lambda_) and (
+            len(batch) < bred or not self._ga.injector
+        ):
+            raise ValueError(
+                f"context.replace got {len(batch)} points, where context.breed made {bred}. To add "
+                "points of your own, give the algorithm an `injector`."
+            )
+        history.give_data(batch)
         if history.attempts or history.outcomes_by_operator:
             history.review(batch[plan.elite :])
         return next_population(history.population, batch, plan, self)
@@ -86,6 +108,7 @@ class RowOperators:
         self._env.parameters = {}
         for one in operators:
             self._env.parameters |= parameters_of(one, ALIASES, context, context.dim)
+        self._env.parameters[SIZE] = self._size
         own = self._binding.part(controller)
         if "indpb" in rates:  # from an older checkpoint
             own.context.steered[INDPB] = rates.pop("indpb")
@@ -95,6 +118,10 @@ class RowOperators:
     def rng(self) -> "np.random.Generator":
         return self._env.rng
 
+    @property
+    def history(self) -> History:
+        return self._env.history
+
     def select(self, population: Population, k: int) -> "RowBrood":
         chosen = self._context.select(self._ga.selection, population, k)
         if self._plan.doubts_pressure:
@@ -102,7 +129,8 @@ class RowOperators:
         return self.brood(population, chosen)
 
     def brood(self, population: Population, parents: Indices) -> "RowBrood":
-        return RowBrood(population, parents, self._crossover, self._mutation)
+        self._broods.append(RowBrood(population, parents, self._crossover, self._mutation))
+        return self._broods[-1]
 
     def survive(self, pool: Population, k: int) -> Population:
         chosen = self._context.select(self._ga.survival or self._ga.selection, pool, k)
@@ -130,43 +158,62 @@ class RowBrood:
         mutation: Binding | None,
     ) -> None:
         self.x, self._crossover, self._mutation = population.x.take(chosen, 0), crossover, mutation
-        self._parents = lambda: without_genes(population, chosen)
+        self._population, self.indices = population, chosen
+        self.updates: dict[int, State] = {}
+        self._kept: Indices | None = None
+        operator = crossover or mutation
+        self._history = History() if operator is None else operator.env.history
 
     def __len__(self) -> int:
         return len(self.x)
 
-    def cross(self, pairs: Indices) -> None:
-        if self._crossover is not None:
-            cross_rows(self._crossover, self.x, pairs, self._parents)
+    def parents(self) -> Population:
+        members, rows = self._population, self.indices
+        parents = without_genes(members, rows) if self._history.offspring is None else members[rows]
+        parents._index = rows
+        return with_updates(parents, self.updates)
+
+    def cross(self, groups: tuple[Indices, ...]) -> int:
+        return 1 if self._crossover is None else cross_rows(self._crossover, self.x, groups, self)
 
     def mutate(self, rows: Indices) -> None:
         if self._mutation is not None:
-            self.x = mutate_rows(self._mutation, self.x, rows, self._parents)
+            self.x = mutate_rows(self._mutation, self.x, rows, self)
 
     def children(self, rows: Indices | None = None) -> Array:
+        self._kept, names = rows, self._history.data_names
+        if self.updates:
+            names += sorted({name for own in self.updates.values() for name in own} - {*names})
         if rows is None:
             return self.x
-        if binding := self._crossover or self._mutation:
-            binding.env.history.keep_attempts(rows, len(self.x))
+        self._history.keep_attempts(rows, len(self.x))
         return self.x.take(rows, axis=0)
 
-
-def cross_rows(binding: Binding, x: Array, pairs: Indices, parents: ParentsOf) -> None:
-    """Cross rows 2i and 2i + 1 in place, for each i of `pairs`."""
-    left = pairs + pairs
-    right = left + _ONE
-    inputs = x.take(left, 0), x.take(right, 0)
-    x[left], x[right] = vary_in_brood(vary, binding, inputs, (left, right), parents)
+    def data(self) -> list[State]:
+        """Return what operators have set for each child, or for one of its forebears."""
+        names, each = self._history.data_names, self.parents()._each_data
+        kept = each if self._kept is None else each[self._kept]
+        return [{name: own[name] for name in names if name in (own or ())} for own in kept]
 
 
-def mutate_rows(binding: Binding, x: Array, rows: Indices, parents: ParentsOf) -> Array:
+def cross_rows(binding: Binding, x: Array, groups: tuple[Indices, ...], family: Family) -> int:
+    """Cross these rows in place. Return how many of the first groups are now children."""
+    children = vary_in_brood(vary, binding, tuple([x.take(g, 0) for g in groups]), groups, family)
+    for rows, made in zip(groups, children):  # noqa: B905
+        x[rows] = made
+    return len(children)
+
+
+def mutate_rows(binding: Binding, x: Array, rows: Indices, family: Family) -> Array:
     """Return `x` with these rows mutated. It may be changed in place."""
     everyone = len(rows) == len(x)  # which saves two copies
     before = x if everyone else x.take(rows, axis=0)
-    after: Array = vary_in_brood(vary, binding, (before,), (rows,), parents)[0]
+    after: Array = vary_in_brood(vary, binding, (before,), (rows,), family)[0]
     if (history := binding.env.history).outcomes is not None:
         changed = changed_rows(after, before)
-        history.attempts.append(Attempt(MUTANTS, rows, changed, without_genes(parents(), rows)))
+        history.attempts.append(
+            Attempt(MUTANTS, rows, changed, without_genes(family.parents(), rows))
+        )
     if everyone:
         return after
     x[rows] = after
@@ -178,15 +225,19 @@ def vary_in_brood(
     binding: Binding,
     inputs: tuple[Any, ...],
     groups: tuple[Indices, ...],
-    parents: ParentsOf,
+    family: Family,
 ) -> list[Any]:
     """Call an operator on some children, and note which, to tell it later how they fared.
 
     `groups` has the children's places in the brood, for each of the `inputs`.
     """
-    children = call(binding, inputs, lambda: tuple(parents()[rows] for rows in groups))
+    children = call(binding, inputs, lambda: tuple(family.parents()[rows] for rows in groups))
+    history = binding.env.history
     for path, own, changed in binding.call.contributions:
-        rows = np.column_stack([group[own] for group in groups]).ravel()
-        attempt = Attempt(path, rows, changed.T.ravel(), without_genes(parents(), rows))
-        binding.env.history.attempts.append(attempt)
+        rows = np.column_stack([group[own] for group in groups[: len(changed)]]).ravel()
+        parents = family.parents()
+        parents = without_genes(parents, rows) if history.offspring is None else parents[rows]
+        history.attempts.append(Attempt(path, rows, changed.T.ravel(), parents))
+    for one in binding.call.data:
+        one.add_to(family.updates, groups[one.array])
     return children

@@ -12,10 +12,11 @@ from deap_ext.errors import did_you_mean, not_allowed, number
 from deap_ext.space.arrays import State
 
 ALIASES = {"selection": "select", "crossover": "mate", "mutation": "mutate"}
-INDPB = "mutate.indpb"
+INDPB, SIZE = "mutate.indpb", "size"
 # DEAP's real parameters, which scripts often give as whole numbers: sigma=1.
 _REALS = ("alpha", "c", "epsilon", "eta", "indpb", "mu", "parsimony_size", "sigma", "termpb")
-_STAND_IN = 0.5  # for any parameter, while a controller is checked apart from any operators
+# For any parameter and for the size, while a controller is checked apart from any operators.
+_STAND_IN, _SIZE_STAND_IN = 0.5, 20
 
 
 class UnknownParameter(KeyError, ValueError):
@@ -54,6 +55,13 @@ class Steered(MutableMapping[str, float]):
     def _require(self, name: str) -> Any:
         if self._registered is None and str(name).partition(".")[0] in ALIASES.values():
             return _STAND_IN
+        if self._registered is None and name == SIZE:
+            return _SIZE_STAND_IN
+        if name == SIZE and name not in (self._registered or {}):
+            raise UnknownParameter(
+                f"{self._owner} steers the size, which only deap_ext.evolve, evolve_islands and "
+                "`ga` can follow, and not DEAP's loops or your own."
+            )
         if name not in (known := self._registered or {}):
             raise UnknownParameter(
                 f"{self._owner} steers {name!r}, which is no numeric parameter of select, mate or "

@@ -14,11 +14,13 @@ from deap_ext.components.returns import (
     as_individuals,
     as_pair,
     as_rows,
+    n_parents_of,
     require_sort,
 )
-from deap_ext.errors import Mismatch
-from deap_ext.space.arrays import Array, Indices
+from deap_ext.errors import Mismatch, show
+from deap_ext.space.arrays import Array, Indices, State
 from deap_ext.space.content import digest
+from deap_ext.space.data import as_objects, attributes_of
 from deap_ext.space.population import NoRows, Population
 from deap_ext.space.repair import RETRIES, repair
 from deap_ext.space.space import Space
@@ -30,16 +32,23 @@ _TWO = "two arrays or lists"
 def vary(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[Any]:
     """Return the repaired children of the bound operator: rows, or individuals, per input."""
     env, space = binding.env, binding.space
-    before = None if env.history.outcomes_by_operator is None else list(map(_contents, inputs))
-    binding.call.calls_of_parts = []
+    # Individuals are changed in place, so what they hold is noted first.
+    is_noted = binding.sort == "individuals" and env.history.outcomes_by_operator is not None
+    before = list(map(_contents, inputs)) if is_noted else None
+    binding.call.calls_of_parts, binding.call.data = [], []
     children = call(binding, inputs, parents)
     if space is not None and binding.sort != "individuals":
         if env.repair == "retry":
             _retry(binding, children, inputs, parents, space)
         children[0] = repair(children[0], inputs[0], space, env.repair)
-        if len(inputs) == 2:
-            children[1] = repair(children[1], inputs[1], space, env.repair)
-    binding.call.contributions = [] if before is None else _contributions(binding, before, children)
+        for i in range(1, len(children)):
+            children[i] = repair(children[i], inputs[i], space, env.repair)
+    binding.call.contributions = []
+    if env.history.outcomes_by_operator is not None:  # the operator may only now have asked
+        if before is None:
+            is_lost = binding.sort == "individuals"
+            before = [[b""] * len(x) if is_lost else _contents(x) for x in inputs]
+        binding.call.contributions = _contributions(binding, before[: len(children)], children)
     binding.call.inputs = binding.call.parents = ()  # they may be large
     return children
 
@@ -54,14 +63,23 @@ def call(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[An
     try:
         if len(inputs) == 1:
             return [_checked(operator(given[0], binding.context), given, first, sort, operator)]
-        made = operator(given[0], given[1], binding.context)
+        made = operator(*given, binding.context)
     except NoRows as error:
         raise TypeError(f"{type(operator).__name__} {error}") from None
-    one, other = made if type(made) is tuple and len(made) == 2 else as_pair(made, operator, _TWO)
-    return [
-        _checked(one, given, first, sort, operator),
-        _checked(other, given, first, sort, operator),
-    ]
+    if type(made) is not tuple or len(made) != len(inputs):
+        made = _as_group(made, given, operator)
+    return [_checked(one, given, first, sort, operator) for one in made]
+
+
+def _as_group(made: Any, given: tuple[Any, ...], operator: Any) -> Any:
+    """Return a crossover's arrays of children. Of a pair, a parent that has none stays as it is."""
+    if not hasattr(operator, "n_parents"):
+        return as_pair(made, operator, _TWO)
+    group = (made,) if isinstance(made, np.ndarray) and made.ndim == 2 else made
+    if not isinstance(group, (tuple, list, np.ndarray)) or not 0 < len(group) <= len(given):
+        name = type(operator).__name__
+        raise ValueError(f"{name} must return from 1 to {len(given)} arrays, not {show(made)}.")
+    return [*group, given[1]] if (len(group), len(given)) == (1, 2) else group
 
 
 def _checked(made: Any, given: tuple[Any, ...], model: Any, sort: str, operator: object) -> Any:
@@ -81,13 +99,18 @@ def vary_part(
 ) -> list[Any]:
     """Call a part for an algorithm, or for an operator that hands on some `rows` of its own."""
     binding, toolbox, owner = caller.part(part), caller.env.toolbox, caller.operator()
+    if len(inputs) > 1 and (m := n_parents_of(part)) != len(inputs):
+        raise Mismatch(
+            f"{binding.name} has n_parents={m}, and {caller.name} hands it pairs. Register it "
+            "alone, or make it the only crossover of `ga`."
+        )
     if owner is not None:
         if rows is None and len(inputs[0]) == len(owner.call.inputs[0]):
             rows = np.arange(len(inputs[0]))
         parents = parents or partial(_inherited, owner, inputs, rows)
     binding.call.rows_of_caller = rows
-    is_watched = owner is not None and caller.env.history.outcomes_by_operator is not None
-    given = _contents(inputs[0]) if is_watched and rows is None else []
+    is_watched = caller.env.history.outcomes_by_operator is not None or part.needs_history
+    given = _contents(inputs[0]) if owner is not None and is_watched and rows is None else []
     if toolbox is not None and isinstance(inputs[0], list):
         children = toolbox.vary(binding, inputs, parents)
     else:
@@ -99,6 +122,15 @@ def vary_part(
     if owner is not None and binding.call.contributions:
         made = _contents(children[0]) if given else []
         owner.call.calls_of_parts.append((rows, given, made, binding.call.contributions))
+    if binding.call.data:
+        if owner is None or rows is None:
+            raise TypeError(
+                f"{binding.name} sets data for its children, which {caller.name} cannot hand on. "
+                "An algorithm must call it through context.vary, and an operator must pass rows=."
+            )
+        owner.call.data += [
+            one._replace(rows=np.asarray(rows)[one.rows]) for one in binding.call.data
+        ]
     return children
 
 
@@ -119,7 +151,24 @@ def _inherited(owner: Binding, inputs: tuple[Any, ...], rows: Any) -> tuple[Popu
     known = owner.call.known_parents()
     if not known or (np.asarray(rows) < 0).any():
         return ()
-    return tuple(known[min(i, len(known) - 1)][np.asarray(rows)] for i in range(len(inputs)))
+    found = []
+    for i in (min(i, len(known) - 1) for i in range(len(inputs))):
+        updates: dict[int, State] = {}  # what the parts before this one have set
+        for one in (one for one in owner.call.data if one.array == i):
+            one.add_to(updates, np.arange(len(known[i])))
+        found.append(with_updates(known[i], updates)[np.asarray(rows)])
+    return tuple(found)
+
+
+def with_updates(parents: Population, updates: dict[int, State]) -> Population:
+    """Return the parents of some children, with the data that these children have by now."""
+    if not updates:
+        return parents
+    own = parents._data
+    old = map(attributes_of, parents.individuals or [None] * len(parents)) if own is None else own
+    changed = parents[:]
+    changed._data = as_objects([(data or {}) | updates.get(i, {}) for i, data in enumerate(old)])
+    return changed
 
 
 def _contributions(
@@ -173,7 +222,12 @@ def _retry(
         escaped: list[Any] = [~space.inside(child).all(axis=1) for child in children]
         if not len(rows := np.flatnonzero(np.any(escaped, axis=0))):
             break
+        earlier, binding.call.data = binding.call.data, []
         again = call(binding, tuple(x[rows] for x in inputs), tuple(p[rows] for p in known))
         for i, out in enumerate(escaped):
             children[i] = children[i].copy()
             children[i][out] = again[i][out[rows]]
+        for one in binding.call.data:
+            kept = escaped[one.array][places := rows[one.rows]]
+            earlier.append(one._replace(rows=places[kept], values=one.values[kept]))
+        binding.call.data = earlier

@@ -45,7 +45,7 @@ class Evaluator:
 
     objective = Objective(None)
     dispatcher: Dispatcher | None = None
-    limits: Limits
+    limits = Limits()
     rows: EvaluationRows | None = None
     report: Callable[[], None] | None = None
     look: Callable[[], None] | None = None

@@ -179,6 +179,7 @@ class Observers:
         """Tell every observer, even if one raises. The first error is raised at the end."""
         status, messages, errors = self._search.status, [], []
         self._history.generation, self._history.evaluations = status.generations, status.nfev
+        self._history.progress = self._search.evaluator.limits.progress(status)
         for observer, hook, context in self._listeners[event]:
             try:
                 if isinstance(observer, BuiltIn):

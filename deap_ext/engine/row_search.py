@@ -36,6 +36,7 @@ from deap_ext.space.arrays import Array, Indices, State, keep_memory_for, taken
 from deap_ext.space.data import as_objects
 from deap_ext.space.population import (
     Population,
+    best_of,
     margins_of,
     signed_values,
     with_margins,
@@ -197,6 +198,7 @@ class RowSearch:
 
     def propose(self) -> None:
         env, context, members = self.env, self._context, self.env.history.population
+        env.history.progress = self.evaluator.limits.progress(self.status)
         asked = self.algorithm.ask(context)
         genes = context.repair(as_rows(asked, None, self._genes.dim, self.algorithm))
         starts = None
@@ -480,7 +482,7 @@ def _with_all_starts(asked: Array, x0: Array) -> tuple[Array, Indices]:
 def _with_best_starts(batch: Population, starts: Indices, n: int) -> Population:
     """Put the best of the starting points in the places of those that are among the first `n`."""
     rows, places = np.arange(len(batch)), starts[starts < n]
-    rows[places] = np.sort(starts[batch[starts].order[: len(places)]])
+    rows[places] = starts[best_of(batch[starts], len(places))] if len(places) else places
     return batch[rows]
 
 

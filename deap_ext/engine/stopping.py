@@ -62,13 +62,16 @@ class Limits:
         """Return the evaluations that the budget still allows, the reserved ones included."""
         return None if self.max_evals is None else max(0, self.max_evals - status.nfev)
 
+    def progress(self, status: RunStatus) -> float | None:
+        """Return the share that is used of the nearest limit on evaluations or generations."""
+        share = None if self.max_evals is None else status.nfev / self.max_evals
+        if self.max_generations is not None:
+            share = max(share or 0.0, (status.generations - 1) / max(1, self.max_generations))
+        return share and min(share, 1.0)
+
     def share_used(self, status: RunStatus) -> float:
-        used = (
-            (status.nfev, self.max_evals),
-            (status.generations - 1, self.max_generations),
-            (status.seconds, self.max_time),
-        )
-        return min(1.0, max((done / most for done, most in used if most), default=1.0))
+        by_time = status.seconds / self.max_time if self.max_time else 0.0
+        return min(1.0, max(self.progress(status) or 0.0, by_time))
 
     def _on_target(self, status: RunStatus) -> bool:
         if self.target is None or status.violation > 0:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.steering import ALIASES
+from deap_ext.components.steering import ALIASES, SIZE
 from deap_ext.errors import require_extra
 from deap_ext.results.display import one_line
 from deap_ext.space.arrays import Array
@@ -70,7 +70,7 @@ def run_figure(
         return np.array([row.get(name, np.nan) for row in rows], dtype=float)
 
     rates = [name for name in _RATES if name in names]
-    steered = [name for name in names if name.partition(".")[0] in ALIASES.values()]
+    steered = [name for name in names if name.partition(".")[0] in ALIASES.values() or name == SIZE]
     if steered:  # rates that stayed as they were say nothing then
         rates = [name for name in rates if np.ptp(column(name)) != 0]
     count = 1 + bool(rates) + len(steered)

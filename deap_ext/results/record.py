@@ -1,17 +1,19 @@
 """The record's file: a line of JSON for each evaluation, and a small file that describes them."""
 
+import contextlib
 import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic_core import to_json
+
 from deap_ext.errors import CheckpointError
 from deap_ext.space.arrays import State
 
 # Strict JSON has no infinity. pandas reads these texts as one.
 _INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
-_encode = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode
 
 
 class Stretch(NamedTuple):
@@ -29,7 +31,7 @@ class Stretch(NamedTuple):
 
 
 def as_lines(rows: Sequence[State]) -> bytes:
-    return "".join([_line(row) + "\n" for row in rows]).encode()
+    return b"".join([_line(row) + b"\n" for row in rows])
 
 
 def is_record(path: Path) -> bool:
@@ -42,11 +44,12 @@ def description_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.meta")
 
 
-def _line(row: State) -> str:
-    try:
-        return _encode(row)
-    except ValueError:
-        return _encode(json.loads(json.dumps(row), parse_constant=str))
+def _line(row: State) -> bytes:
+    with contextlib.suppress(ValueError):  # text that is no valid Unicode
+        # pydantic's encoder writes floats ten times as fast as Python's.
+        if (line := to_json(row, inf_nan_mode="strings")).isascii():
+            return line
+    return json.dumps(json.loads(json.dumps(row), parse_constant=str)).encode()
 
 
 def _parsed(file: Any, size: int, name: str) -> list[State]:

@@ -53,6 +53,8 @@ class Population:
     _read_rows: Callable[[Sequence[Any]], Array | None] | None = None  # makes `x` of those
     _children: Mask | None = None
     _data: Any = None  # outside a toolbox: an array of each member's dict, or None
+    _descent: Indices | None = None  # a row of each member's parent, and one of its mate
+    _index: Indices | None = None
     _best: int | None = None
 
     def __init__(
@@ -126,6 +128,33 @@ class Population:
     def is_child(self) -> Mask:
         """For a survival: which members are this generation's children."""
         return np.zeros(len(self), bool) if self._children is None else self._children
+
+    @property
+    def parent(self) -> Indices:
+        """For a survival: the index of the member that each child began as a copy of.
+
+        It is -1 for a member that is no child, and for one whose parent is not among these: an
+        elite, or anyone in scheme="comma".
+        """
+        if self._descent is None:
+            raise _unknown("parent", "a survival")
+        parents: Indices = self._descent[0]
+        return parents
+
+    @property
+    def mate(self) -> Indices:
+        """For a survival: the index of each crossed child's other parent, and otherwise -1."""
+        if self._descent is None:
+            raise _unknown("mate", "a survival")
+        mates: Indices = self._descent[1]
+        return mates
+
+    @property
+    def index(self) -> Indices:
+        """For one of `context.parents`: each parent's place in `context.population`."""
+        if self._index is None:
+            raise _unknown("index", "a crossover or a mutation")
+        return self._index
 
     @cached_property
     def values(self) -> Array:
@@ -331,6 +360,8 @@ def with_genes(members: Population, x: Array | None, rows: Any = slice(None)) ->
         taken = members._with_objectives(x, members._objectives[rows], broken)
     if members.margins is not None:
         taken.margins = members.margins[rows]
+    if members._index is not None:
+        taken._index = members._index[rows]
     if members._data is not None:
         taken._data = members._data[rows]
     if members._children is not None:
@@ -349,6 +380,18 @@ def _places(criteria: list[Any]) -> Array:
     ranked, places = columns.take(order, axis=1), np.zeros(len(order))
     places[order[1:]] = (ranked[:, 1:] != ranked[:, :-1]).any(axis=0).cumsum()
     return places
+
+
+def best_of(members: Population, k: int) -> Indices:
+    """Return the `k` best in their present order. Of a front, they are spread along all of it."""
+    return np.sort(members.by_hypervolume(k) if members._by_fronts else members.order[:k])
+
+
+def _unknown(name: str, whom: str) -> TypeError:
+    return TypeError(
+        f"`{name}` is known only to {whom}, in a generation that deap-ext makes. In a toolbox, "
+        "call deap_ext.evolve in place of DEAP's loop or your own."
+    )
 
 
 def points_of(members: Population) -> Any:

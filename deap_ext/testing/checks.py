@@ -1,6 +1,7 @@
 """What every component must get right, and how to mend it if it does not."""
 
 import inspect
+import itertools
 import pickle
 import sys
 import traceback
@@ -134,8 +135,10 @@ def _fitting_scenario(component: Component, usual: Scenario) -> Scenario:
     """Return the first scenario that the component's own `check` accepts."""
     encodings = [entry.full_name for entry in entries() if entry.cls.kind == "encoding"]
     for encoding in (None, *encodings):
-        for dim in (4, 3, 2):
-            scenario = usual.but(bounds=usual.bounds[:dim], encoding=encoding)
+        for dim, objectives in itertools.product((4, 3, 2), (1, 3, 2)):
+            scenario = usual.but(
+                bounds=usual.bounds[:dim], encoding=encoding, objectives=objectives
+            )
             if _accepts(component, scenario):
                 return scenario
     return usual
@@ -179,7 +182,8 @@ def _sort(component: Component, scenario: Scenario) -> str:
 
 
 def _several(component: Component, scenario: Scenario) -> str:
-    if component.kind != "survival":
+    is_declared = component.kind == "survival" or getattr(component, "several_objectives", False)
+    if not is_declared or not _accepts(component, scenario.but(objectives=3)):
         return ""
     changes: list[dict[str, Any]] = [{}, {"with_nan": True}, {"identical": True}]
     return "".join(_finite(component, scenario.but(objectives=3, **more)) for more in changes)
@@ -271,7 +275,17 @@ _CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
         _finite_with(with_nan=True, maximize=True),
         "Values may be NaN: rank by population.keys, order or best.",
     ),
-    ("several objectives", _several, "Read population.objectives, fronts, crowding or order."),
+    (
+        "constraints",
+        _finite_with(constrained=True),
+        "Allow for population.violations and margins, or rank by keys, order or best.",
+    ),
+    (
+        "several objectives",
+        _several,
+        "Read population.objectives, fronts, crowding or order; or in an algorithm, set "
+        "several_objectives = False.",
+    ),
     (
         "saved state",
         _resumes,

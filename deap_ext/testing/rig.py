@@ -12,7 +12,7 @@ import numpy as np
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.decoding import Decoder
 from deap_ext.checkpoint.encoding import Encoder
-from deap_ext.components.binding import Call
+from deap_ext.components.binding import VARIATIONS, Binding, Call
 from deap_ext.components.component import Component
 from deap_ext.components.context import Context, encode, root_context
 from deap_ext.components.environment import Environment
@@ -25,14 +25,16 @@ from deap_ext.components.returns import (
     as_pair,
     as_population,
     as_rows,
+    n_parents_of,
     require_sort,
 )
-from deap_ext.components.variation import call
+from deap_ext.components.variation import call, with_updates
 from deap_ext.errors import number, show
 from deap_ext.registry.building import Spec, build
 from deap_ext.registry.fitting import check_fit, make_environment
-from deap_ext.space.arrays import Array
-from deap_ext.space.population import Population
+from deap_ext.space.arrays import Array, State
+from deap_ext.space.data import as_objects, attributes_of
+from deap_ext.space.population import Population, with_margins
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.rows import read_numbers, table_of
@@ -59,7 +61,7 @@ def make_context(
 
 
 def _environment_for(
-    component: Component, space: Space | None, encoding: Spec | None, seed: int
+    component: Component, space: Space | None, encoding: Spec | None, seed: int, objectives: int = 1
 ) -> Environment:
     if component.kind == "encoding":
         encoding = component
@@ -67,6 +69,7 @@ def _environment_for(
         encoding = getattr(component, "encoding", None)
     built = None if encoding is None else build(encoding, kind="encoding")
     env = make_environment(space, "clip", built, seed)
+    env.objectives = objectives
     check_fit(env, component)
     return env
 
@@ -80,6 +83,7 @@ class Scenario:
     with_nan: bool = False
     encoding: str | None = None
     objectives: int = 1
+    constrained: bool = False
     samples: tuple[Any, ...] = ()
     allow_pickle: bool = False
 
@@ -96,7 +100,7 @@ class Rig:
         self.sort = "numbers" if component.kind == "algorithm" else acts_on(component)
         # An operator of these sorts gets no bounds in a toolbox. An initializer may need a length.
         space: Space | None = self.space
-        self._rows = _rows_of_samples(scenario.samples, self.sort)
+        self._rows = _rows_of_samples(scenario.samples, self.sort, component)
         if self._rows is not None:
             ends = self._rows.min(axis=0), self._rows.max(axis=0)
             self.space = Space(np.column_stack(ends).astype(float))
@@ -105,11 +109,13 @@ class Rig:
             self.space = Space([(0, 1)] * self.space.dim**2, integrality=True)
             space = None
         try:
-            self.env = _environment_for(component, space, scenario.encoding, seed=1)
+            self.env = _environment_for(component, space, scenario.encoding, 1, scenario.objectives)
         except ValueError:
             if self.sort != "bits":
                 raise
-            self.env = _environment_for(component, self.space, scenario.encoding, seed=1)
+            self.env = _environment_for(
+                component, self.space, scenario.encoding, 1, scenario.objectives
+            )
         self.env.evaluate = self._evaluated_for_operator
         self._samples = copy.deepcopy(scenario.samples)
         self.outputs: list[Any] = []
@@ -124,17 +130,18 @@ class Rig:
     def play(self, generations: int | None = None) -> "Rig":
         for _ in range(generations or self.generations):
             history = self.env.history
+            history.progress = history.generation / self.generations
+            if history.population is None and self.component.kind in VARIATIONS:
+                history.advance(self._members())  # as in a run, where they come after the first
             for population in filter(None, (history.population, history.previous)):
                 self._watch(population.x, population.values)
-            members = self._evaluated(encode(self.env, self._points()))
-            if self.component.kind in ("selection", "survival", "controller"):
-                members.individuals, members._read_rows = members.x.tolist(), read_numbers
-                members._children = np.arange(len(members)) >= len(members) // 2
-            context = root_context(self.env, self.component)
+            members, context = self._members(), root_context(self.env, self.component)
             survivors = getattr(self, f"_{self.component.kind}")(members, context)
             for given, before in self._watched:
                 self.changed_input |= not np.array_equal(given, before, equal_nan=True)
             self._watched.clear()
+            if survivors is None:  # what was made up for this call is no part of a saved state
+                members.individuals = members._data = None
             history.advance(members if survivors is None else survivors)
         return self
 
@@ -148,12 +155,29 @@ class Rig:
         self.component = component
         return self
 
+    def _members(self) -> Population:
+        """Return a new population, with all that a selection, survival or controller may ask."""
+        members = self._evaluated(encode(self.env, self._points()))
+        if self.component.kind in ("selection", "survival", "controller"):
+            n, samples, rng = len(members), self._samples, self._own_rng
+            members.individuals, members._read_rows = members.x.tolist(), read_numbers
+            if samples:
+                members.individuals = [clone(samples[i]) for i in self._picks]
+            else:
+                members._data = as_objects([_AnyOutputs(seed=rng.random()) for _ in range(n)])
+            members._children = np.arange(n) >= n // 2
+            members._descent = np.where(members._children, rng.integers(-1, n // 2, (2, n)), -1)
+        return members
+
     def _points(self) -> Array:
         n = 1 if self.scenario.identical else self.scenario.size
+        self._picks = np.resize(
+            self._own_rng.integers(len(self._samples) or 1, size=n), self.scenario.size
+        )
         points = (
             sample_rows(self.sort, self.space.low, self.space.up, n, self._own_rng)
             if self._rows is None
-            else self._rows[self._own_rng.integers(len(self._rows), size=n)]
+            else self._rows[self._picks]
         )
         return np.resize(points, (self.scenario.size, self.space.dim))
 
@@ -164,7 +188,8 @@ class Rig:
         if self.scenario.with_nan:
             values[::3] = np.nan
         self._watch(genes, values)
-        return Population(genes, values, None, self.scenario.maximize)
+        margins = np.sin(7 * genes[:, :1] + [0, 1]) if self.scenario.constrained else None
+        return with_margins(genes, values, margins, self.scenario.maximize)
 
     def _evaluated_for_operator(self, x: Any) -> Population:
         if not isinstance(x, list):
@@ -194,31 +219,48 @@ class Rig:
 
     def _survival(self, members: Population, context: Context) -> None:
         for k in sorted({1, ((n := len(members)) + 1) // 2, n}):
-            chosen = as_distinct_indices(self.component(members, k, context), k, n, self.component)
+            chosen = self.component(members, k, context)
+            count = max(1, np.size(chosen)) if self.component.resizes else k
+            chosen = as_distinct_indices(chosen, count, n, self.component)
             self.outputs.append(chosen.astype(float))
 
     def _selection(self, members: Population, context: Context) -> None:
         for k in (1, len(members)):
             self._keep_indices(self.component(members, k, context), k, len(members))
 
-    def _crossover(self, members: Population, context: Context) -> None:
-        mates = self._evaluated(members.x[::-1].copy())
-        self._vary((members, mates), context)
+    def _crossover(self, members: Population, context: Context) -> Population:
+        return self._vary(n_parents_of(self.component), members, context._binding)
 
-    def _mutation(self, members: Population, context: Context) -> None:
-        self._vary((members,), context)
+    def _mutation(self, members: Population, context: Context) -> Population:
+        return self._vary(1, members, context._binding)
 
-    def _vary(self, parents: tuple[Population, ...], context: Context) -> None:
-        if self.sort != "individuals":
-            self.outputs += map(
-                np.copy, call(context._binding, tuple(p.x for p in parents), parents)
-            )
-            return
+    def _vary(self, m: int, members: Population, binding: Binding) -> Population:
+        """Call it on `m` groups of the population. The next one has its children's data."""
+        history, n = self.env.history, len(members)
+        assert history.population is not None
+        history.population._index = np.arange(n)
+        parents = tuple(history.population[np.roll(np.arange(n), i)] for i in range(m))
+        self._watch(*(one.x for one in parents))
+        if self.sort == "individuals":
+            self._vary_individuals(parents, binding)
+        else:
+            self.outputs += map(np.copy, call(binding, tuple(p.x for p in parents), parents))
+        updates: dict[int, State] = {}
+        for one in binding.call.data:
+            one.add_to(updates, np.arange(n) + n * one.array)
+        members = with_updates(members, updates)
+        history.outcomes_by_operator = {binding.path: self._own_rng.integers(-1, 2, size=n)}
+        history.offspring = {binding.path: (members, parents[0])}
+        return members
+
+    def _vary_individuals(self, parents: tuple[Population, ...], binding: Binding) -> None:
         choices = 1 if self.scenario.identical else len(self._samples)
         picks = self._own_rng.integers(choices, size=(len(parents), self.scenario.size))
         before = content(self._samples)
         given = tuple([clone(self._samples[i]) for i in row] for row in picks)
-        children = [child for made in call(context._binding, given, parents) for child in made]
+        for members, own in zip(parents, given, strict=True):
+            members._data = as_objects(list(map(attributes_of, own)))
+        children = [child for made in call(binding, given, parents) for child in made]
         self.changed_input |= content(self._samples) != before
         changeable = [child for child in children if clone(child) is not child]
         if len(set(map(id, changeable))) < len(changeable):
@@ -269,12 +311,21 @@ class Rig:
 _DEEPEST = 12
 
 
-def _rows_of_samples(samples: Sequence[Any], sort: str) -> Array | None:
-    if not samples or sort == "individuals":
+class _AnyOutputs(dict[str, Any]):
+    """A member's data, with a number from 0 to 1 for whatever output a component asks for."""
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return (self["seed"] * zlib.crc32(name.encode())) % 1
+
+
+def _rows_of_samples(samples: Sequence[Any], sort: str, component: Any) -> Array | None:
+    """Return the samples as rows, if the component gets rows, or needs bounds around them."""
+    if not samples or (sort == "individuals" and not component.needs_bounds):
         return None
-    if (table := table_of(samples, sort, None)) is None:
+    table = table_of(samples, "numbers" if sort == "individuals" else sort, None)
+    if table is None and hasattr(component, "acts_on"):
         raise ValueError(f"samples={show(samples)} are not what acts_on={sort!r} needs.")
-    return table.x
+    return None if table is None else table.x
 
 
 def sample_rows(sort: str, low: Any, up: Any, n: int, rng: "np.random.Generator") -> Any:

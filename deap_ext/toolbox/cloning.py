@@ -137,6 +137,19 @@ def overwrite(individual: Any, genes: Any) -> None:
         individual[:] = genes
 
 
+def set_attributes(individual: Any, data: dict[str, Any]) -> None:
+    """Give an individual an operator's data. A row goes into the container that it replaces."""
+    for name, value in data.items():
+        if isinstance(value, np.ndarray):
+            old = vars(individual).get(name)
+            if isinstance(old, (list, array.array)):
+                overwrite(fresh := copy.deepcopy(old), value.tolist())
+                value = fresh
+            else:
+                value = value.copy() if isinstance(old, np.ndarray) else value.tolist()
+        setattr(individual, name, value)
+
+
 def become(target: Any, source: Any) -> bool:
     """Give `target` the content and attributes of `source`. Return False if it cannot change."""
     is_container = isinstance(target, (list, dict, set, deque, array.array, np.ndarray))

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.binding import Binding
-from deap_ext.components.returns import WHOLE, acts_on
+from deap_ext.components.returns import WHOLE, acts_on, n_parents_of
 from deap_ext.errors import whole_number
 from deap_ext.space.arrays import Indices, Mask, State, taken
 from deap_ext.space.layout import has_variables
 from deap_ext.space.population import Population
+from deap_ext.toolbox.cloning import set_attributes
 from deap_ext.toolbox.fitness import individuals_of
 from deap_ext.toolbox.lineage import TrackedChild, current
 from deap_ext.toolbox.operators import Operator, make_individuals, root_of
@@ -61,7 +62,11 @@ class Select(Operator):
             return []
         members, is_survival = self.members(individuals), self.component.kind == "survival"
         if is_survival:
-            members._children = self._children(individuals, k)
+            members._children, pool = self._children(individuals, k), current(self.lineage).pool
+            if pool is not None and list(map(id, individuals)) == list(
+                map(id, individuals_of(pool))
+            ):
+                members._children, members._descent = pool._children, pool._descent  # if decorated
         chosen = taken(members.individuals, self.choose(members, int(k), overrides).tolist())
         if is_survival:
             self._survivors.append(chosen)
@@ -107,7 +112,7 @@ class Variation(Operator):
         children = self.vary(binding, inputs, partial(self._parents, inputs, known))
         for path, _, changed in binding.call.contributions:
             heritage = known or self._heritage(inputs)
-            for (child,), flags, values in zip(children, changed, heritage, strict=True):
+            for (child,), flags, values in zip(children, changed, heritage, strict=False):
                 if values and flags.size:
                     tried = TrackedChild(path, child, bool(flags.any()), values)
                     current(self.lineage).line.tried.append(tried)
@@ -117,27 +122,43 @@ class Variation(Operator):
         return current(self.lineage).heritage([own[0] for own in inputs])
 
     def _parents(self, inputs: tuple[list[Any], ...], heritage: Any) -> tuple[Population, ...]:
-        rows = ([values] for values in heritage or self._heritage(inputs))
-        return tuple(map(current(self.lineage).members, inputs, rows))
+        lineage, rows = current(self.lineage), [[one] for one in heritage or self._heritage(inputs)]
+        return tuple(map(lineage.with_index, map(lineage.members, inputs, rows), rows))
+
+    def _with_data(self, binding: Binding, children: Sequence[list[Any]]) -> tuple[Any, ...]:
+        for one in binding.call.data:
+            one.add_to(updates := dict[int, State](), one.rows)
+            set_attributes(children[one.array][0], updates.get(0, {}))
+        return tuple(own[0] for own in children)
 
 
 class Mate(Variation):
-    def __call__(self, ind1: Any, ind2: Any, **overrides: Any) -> tuple[Any, ...]:
-        binding, inputs = self.binding(overrides), ([ind1], [ind2])
+    def __call__(self, ind1: Any, ind2: Any, *others: Any, **overrides: Any) -> tuple[Any, ...]:
+        binding = self.binding(overrides)
+        inputs: tuple[list[Any], ...] = ([ind1], [ind2])
+        if others or self.has_n_parents:
+            inputs += tuple([one] for one in others)
+            if (m := n_parents_of(binding.component)) != len(inputs):
+                raise TypeError(
+                    f"{self.__name__} has n_parents={m}, and got {len(inputs)}. DEAP's loops cross "
+                    "pairs: call deap_ext.evolve, with no decorator on toolbox.mate."
+                )
         self.models = inputs[0]
         if self.needs_history:
-            first, second = self._vary_with_history(binding, inputs)
-        else:
-            first, second = self.vary(binding, inputs, ())
-        return first[0], second[0]
+            return self._with_data(binding, self._vary_with_history(binding, inputs))
+        made = self.vary(binding, inputs, ())
+        is_usual = len(made) == 2 and not binding.call.data
+        return (made[0][0], made[1][0]) if is_usual else self._with_data(binding, made)
 
 
 class Mutate(Variation):
     def __call__(self, individual: Any, **overrides: Any) -> tuple[Any, ...]:
         binding, self.models = self.binding(overrides), (given := [individual])
         if self.needs_history:
-            return (self._vary_with_history(binding, (given,))[0][0],)
-        return (self.vary(binding, (given,), ())[0][0],)
+            made = self._vary_with_history(binding, (given,))
+        else:
+            made = self.vary(binding, (given,), ())
+        return self._with_data(binding, made) if binding.call.data else (made[0][0],)
 
 
 class Evaluate(Operator):

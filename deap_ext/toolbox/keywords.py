@@ -6,7 +6,7 @@ from collections.abc import Mapping, MutableMapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from deap_ext.components.steering import ALIASES, is_numeric, parameters_of, usable
+from deap_ext.components.steering import ALIASES, SIZE, is_numeric, parameters_of, usable
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.decorators import layers_of
 
@@ -24,6 +24,7 @@ class SteeredKeywords:
 
     def __init__(self) -> None:
         self.registered: State = {}
+        self.size: int | None = None  # the population's first, in a run that can follow it
         self._entries: list[Any] = []
         self._operators: list[Any] = []  # ours among them, even behind decorators
         self._keywords: dict[str, _Keyword] = {}
@@ -43,6 +44,8 @@ class SteeredKeywords:
         for name, (holder, key, default) in self._keywords.items():
             if is_numeric(value := holder.get(key, default)):
                 self.registered[name] = value
+        if self.size is not None:
+            self.registered[SIZE] = self.size
         return self.registered
 
     def apply(self, values: Mapping[str, float]) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ext.components.environment import Attempt, History
-from deap_ext.space.arrays import State
+from deap_ext.space.arrays import Indices, State
 from deap_ext.space.content import digest
 from deap_ext.space.population import Population, Ranking, without_genes
 from deap_ext.toolbox.fitness import members_of, weighted
@@ -73,6 +73,7 @@ class Lineage:
     toolbox: Any = None
     evaluate: Callable[[list[Any]], Population] | None = None  # a driven run's
     parents: Sequence[Any] = ()  # a driven run's current population
+    pool: Population | None = None  # those who compete to stay, during `evolve`'s survival
 
     def __init__(self, toolbox: Any, family: object = None, driven: bool = False) -> None:
         self.toolbox, self.family, self.driven = toolbox, family or object(), driven
@@ -101,6 +102,21 @@ class Lineage:
     def members(self, individuals: Sequence[Any], rows: Sequence[Any] | None = None) -> Population:
         read_rows = partial(rows_of, self.has_orderings, self.items)
         return members_of(individuals, self.ranking, read_rows, rows)
+
+    def places_of(self, chosen: Sequence[Any]) -> Indices:
+        """Return where individuals, or their clones, are in a driven run's population; else -1."""
+        places = {id(weighted(one)): i for i, one in enumerate(self.parents)}
+        places |= {id(one): i for i, one in enumerate(self.parents)}
+        found = (places.get(id(one), places.get(id(weighted(one)), -1)) for one in chosen)
+        return np.fromiter(found, np.intp, len(chosen))
+
+    def with_index(self, parents: Population, heritage: Sequence[Any]) -> Population:
+        """Find parents in the current generation by their weighted values, which clones share."""
+        current = list(map(weighted, self.parents)) if self.driven else self.line.values
+        places = {id(values): i for i, values in enumerate(current)}
+        if all(id(values) in places for values in heritage):
+            parents._index = np.array([places[id(values)] for values in heritage], np.intp)
+        return parents
 
     def advance(self, individuals: Sequence[Any], members: Population | None = None) -> None:
         line = self.line

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,12 +20,13 @@ from deap_ext.registry.fitting import check_fit
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Array, State
 from deap_ext.space.population import Population
+from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import as_child, clone, overwrite
+from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.lineage import Lineage, current, scope
 from deap_ext.toolbox.misfits import misfit, require_fit
-from deap_ext.toolbox.rows import Table, as_lists, table_of
+from deap_ext.toolbox.rows import Table, as_lists, read_numbers, table_of
 from deap_ext.toolbox.stream import BranchingGenerator
 
 
@@ -34,7 +36,7 @@ class Operator:
     # Slots, because Toolbox.register copies a function's __dict__.
     __slots__ = (
         *("__dict__", "_binding", "_last", "_stream", "alias", "component", "container"),
-        *("lineage", "models", "needs_history", "env", "table"),
+        *("has_n_parents", "lineage", "models", "needs_history", "env", "table"),
     )
 
     def __init__(
@@ -48,6 +50,7 @@ class Operator:
         self.alias, self.component, self.env = alias, component, env
         self.lineage, self._stream = lineage, stream
         self.needs_history = any(part.needs_history for part in walk(component))
+        self.has_n_parents = hasattr(component, "n_parents")
         self.container: Any = None  # an initializer's
         self.models: Sequence[Any] = ()  # the individuals of the call that is under way
         self.table: Table | None = None  # and their rows
@@ -71,6 +74,14 @@ class Operator:
             return lineage.items
         table = self.table or (self.models and table_of(self.models, "permutation", None))
         return table.items if table and lineage.has_orderings else None
+
+    def require_run(self, name: str, is_bred: bool) -> None:
+        lineage = current(self.lineage)
+        if not (lineage.is_batched if is_bred else lineage.driven):
+            raise TypeError(
+                f"{self.__name__} reads context.{name}, which DEAP's loops and your own cannot "
+                f"supply. Call deap_ext.evolve{'' if is_bred else ' or deap_ext.iterate'}."
+            )
 
     def binding(self, overrides: State | None = None) -> Binding:
         """Return the component's binding, with the history and the generator of this moment."""
@@ -114,16 +125,38 @@ class Operator:
         """Call a crossover or a mutation on lists of individuals, which it changes in place."""
         if (sort := binding.sort) == "individuals":
             require_fit(inputs[0], binding, None)
+            were_inside = list(map(self._inside, inputs))
             made = vary(binding, inputs, parents)
-            return [list(map(as_child, *pair)) for pair in zip(made, inputs, strict=True)]
-        everyone = inputs[0] if len(inputs) == 1 else inputs[0] + inputs[1]
+            children = [list(map(as_child, *pair)) for pair in zip(made, inputs, strict=False)]
+            for own, before in zip(children, were_inside, strict=False):
+                self._repair(own, before)
+            return children
+        everyone = inputs[0] if len(inputs) == 1 else list(chain(*inputs))
         table = self.table = table_of(everyone, sort, self.env.genes, self.lineage.items)
         if table is None:
             return self._vary_unlike(binding, inputs, parents)
         binding.space, x, n = table.space, table.x, len(inputs[0])
-        if x.size:
-            table.write(vary(binding, (x,) if n == len(x) else (x[:n], x[n:]), parents))
-        return inputs
+        if not x.size:
+            return inputs
+        rows = (x,) if n == len(x) else tuple([x[i : i + n] for i in range(0, len(x), n)])
+        count = len(varied := vary(binding, rows, parents))
+        table.write(varied if count == len(rows) else [*varied, *rows[count:]])
+        return inputs[:count]
+
+    def _inside(self, individuals: list[Any]) -> Array | None:
+        """Return whole individuals as rows, if they are numbers within the toolbox's bounds."""
+        space = self.env.genes
+        x = None if space is None or is_tree(individuals[0]) else read_numbers(individuals)
+        return x if space and x is not None and x.shape[1] == space.dim and space.holds(x) else None
+
+    def _repair(self, children: list[Any], parents: Array | None) -> None:
+        """Bring the children of an operator on whole individuals back into the bounds."""
+        space = self.env.genes
+        x = None if parents is None else read_numbers(children)
+        if space is None or x is None or x.shape[1] != space.dim or space.holds(x):
+            return
+        if table := table_of(children, "numbers", space):
+            table.write([repair(x, parents, space, self.env.repair)])
 
     def individuals_from(self, x: Array, sort: str) -> list[Any]:
         """Return rows as new individuals with no fitness, like those of the current call."""
@@ -154,6 +187,7 @@ class Operator:
         """Vary individuals that make no table, since their lengths or their items differ."""
         if len(inputs[0]) > 1:
             known, contributions = parents() if callable(parents) else parents, []
+            data = []
             for i in range(len(inputs[0])):
                 self.vary(
                     binding, tuple([own[i]] for own in inputs), tuple(p[i : i + 1] for p in known)
@@ -161,14 +195,15 @@ class Operator:
                 contributions += [
                     one._replace(rows=one.rows + i) for one in binding.call.contributions
                 ]
-            binding.call.contributions = contributions
+                data += [one._replace(rows=one.rows + i) for one in binding.call.data]
+            binding.call.contributions, binding.call.data = contributions, data
             return list(inputs)
         family = [own[0] for own in inputs]
         require_fit(family, binding, self.env.genes)
-        binding.call.contributions = []
+        binding.call.contributions, binding.call.data = [], []
         if common := min(map(len, family)):
             heads = tuple([one[:common]] for one in family)
-            for one, (head,) in zip(family, self.vary(binding, heads, parents), strict=True):
+            for one, (head,) in zip(family, self.vary(binding, heads, parents), strict=False):
                 one[:common] = head
             if binding.component.swaps_tails and not isinstance(family[0], np.ndarray):
                 family[0][common:], family[1][common:] = family[1][common:], family[0][common:]

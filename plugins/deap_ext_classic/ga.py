@@ -26,7 +26,9 @@ class GA(deap_ext.Algorithm):
     operator of their own sort.
     """
 
-    size: int = Field(default=100, ge=2, description="Individuals in a generation.")
+    size: int | None = Field(
+        default=100, ge=2, description="Individuals in a generation. None is 18 for each gene."
+    )
     elite: int = Field(default=1, ge=0, description="The best, who pass on unchanged.")
     cxpb: float = Field(default=0.9, ge=0, le=1, description="Probability of crossing a pair.")
     mutpb: float = Field(default=0.5, ge=0, le=1, description="Probability of mutating a child.")
@@ -58,7 +60,7 @@ class GA(deap_ext.Algorithm):
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
-        if self.elite >= self.size:
+        if self.size is not None and self.elite >= self.size:
             raise ValueError(f"elite={self.elite} must be less than size={self.size}")
         for sort, allowed in _MAY_ACT_ON.items():
             for name in (f"{sort}_crossover", f"{sort}_mutation"):
@@ -70,8 +72,11 @@ class GA(deap_ext.Algorithm):
         return self
 
     def check(self, context: Context) -> None:
-        context.check_size(self.size)
+        context.check_size(self.size or self.default_for("size", context))
         self._operators(context)
+
+    def default_for(self, parameter: str, context: Context) -> Any:
+        return 18 * len(context.low) if parameter == "size" else None  # as in L-SHADE
 
     def ask(self, context: Context) -> Array:
         if "plain" not in context.state:

@@ -44,8 +44,8 @@ class FuzzyRules(deap_ext.Controller):
     """Any scikit-fuzzy rule base, steering the rates or any numeric parameter of the operators.
 
     An antecedent's label is df, ds, better, worse, distinct, diversity, stall, generation or a key
-    of `signals`. A consequent's is cxpb, mutpb or a name such as mutate.sigma. Where no rule
-    fires, the value stays. To ship rules as a plugin, override `control_system`.
+    of `signals`. A consequent's is cxpb, mutpb, size or a name such as mutate.sigma. Where no
+    rule fires, the value stays. To ship rules as a plugin, override `control_system`.
     """
 
     needs_history = True
@@ -149,10 +149,12 @@ class FuzzyRules(deap_ext.Controller):
         names = [
             label
             for label in inference.consequents
-            if label not in inference.inner or label in _RATES or "." in label
+            if label not in inference.inner or label in (*_RATES, "size") or "." in label
         ]
+        usual = {"size": (4.0, 10_000.0), "mutate.cr": (0.0, 1.0)}
         return {
-            name: (0.0, 1.0) if name.endswith("pb") else (-math.inf, math.inf) for name in names
+            name: (0.0, 1.0) if name.endswith("pb") else usual.get(name, (-math.inf, math.inf))
+            for name in names
         }
 
     @cached_property

@@ -77,6 +77,19 @@ class FirstObjectiveOnly(deap_ext.Survival):
         return costs.argsort()[:k]
 
 
+class Misspelt(deap_ext.Survival):
+    def __call__(self, population, k, context):
+        return population.order[:k] if population.violations is None else population.violation
+
+
+class OneColumn(deap_ext.Algorithm):
+    def ask(self, context):
+        return context.rng.uniform(context.low, context.up, (5, context.dim))
+
+    def tell(self, batch, context):
+        return batch[batch.objectives.reshape(len(batch)).argsort()]
+
+
 calls = []
 FAULTY = [
     ("shapes", mutation(lambda x, context: x[0])),
@@ -100,6 +113,9 @@ FAULTY = [
     ("sort", mutation(lambda x, context: x + 0.5, acts_on="genes")),
     ("untouched inputs", SpoilsItsParent),
     ("several objectives", FirstObjectiveOnly),
+    ("several objectives", OneColumn),
+    ("constraints", Misspelt),
+    ("shapes", mutation(lambda x, context: context.set_data("age", [1, 2]) or x + 1)),
 ]
 
 
@@ -151,3 +167,31 @@ def test_check_tries_an_operator_on_its_own_samples():
     testing.check(
         deap_ext.from_deap(lambda s: ({*s, 1},), "mutation", acts_on="individuals", samples=[{2}])
     )
+
+
+def test_good_components_pass_under_what_they_declare():
+    class OnlyFronts(OneColumn):
+        def check(self, context):
+            if context.objectives < 2:
+                raise ValueError("It needs several objectives.")
+
+        def tell(self, batch, context):
+            return batch[batch.objectives[:, 1].argsort()]
+
+    class Aged(list):
+        age = 1
+
+    class Youngest(deap_ext.Survival):
+        def __call__(self, population, k, context):
+            return np.argsort([one.age for one in population.individuals] + population.data["age"])[
+                :k
+            ]
+
+    def clipped(individuals, context):
+        return [np.clip(one, context.low, context.up).tolist() for one in individuals]
+
+    testing.check(OnlyFronts)
+    testing.check(Youngest, samples=[Aged([0.0, 1.0]), Aged([2.0, 3.0])])
+    testing.check(mutation(lambda x, context: x + context.population.x[0], needs_history=True))
+    bounded = mutation(clipped, acts_on="individuals", needs_bounds=True)
+    testing.check(bounded, samples=[[0.0, 1.0], [2.0, 3.0]])

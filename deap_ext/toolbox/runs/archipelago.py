@@ -106,9 +106,10 @@ class Archipelago:
         return self.whole.objective()
 
     def adjusted(self, limits: Limits) -> Limits:
-        for island in self.islands:
-            island.evolution.adjusted(limits)
-        return self.whole.adjusted(limits)
+        self._factory.limits = limits = self.whole.adjusted(limits)
+        for i, island in enumerate(self.islands):
+            island.evolution.adjusted(self._factory.limits_of(i))
+        return limits
 
     @contextmanager
     def session(self) -> Iterator[None]:

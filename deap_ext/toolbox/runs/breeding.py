@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.components.environment import History
 from deap_ext.components.generation import Plan, Rates, breed, next_population
-from deap_ext.components.returns import as_pair
+from deap_ext.components.returns import as_pair, n_parents_of
 from deap_ext.errors import not_allowed, number, whole_number
 from deap_ext.space.arrays import Indices, State
 from deap_ext.space.population import Population
 from deap_ext.toolbox.conventions import Select, Variation
-from deap_ext.toolbox.fitness import individuals_of, shown_as_worst
+from deap_ext.toolbox.decorators import layers_of
+from deap_ext.toolbox.fitness import individuals_of, is_evaluated, shown_as_worst
 from deap_ext.toolbox.misfits import require_all_fit
 from deap_ext.toolbox.operators import undecorated
 from deap_ext.toolbox.runs.brood import IndividualBrood
@@ -39,11 +41,20 @@ class Breeding:
         self.options |= {"scheme": plan.scheme} | (
             {"lambda_": plan.lambda_} if plan.survives else {}
         )
-        self.has_survival = plan.survives
+        self.has_survival, self.lineage.keywords.size = plan.survives, plan.mu
 
     @property
     def rng(self) -> "np.random.Generator":
         return self._scope.rng
+
+    @property
+    def history(self) -> History:
+        return self.lineage.history
+
+    @property
+    def n_parents(self) -> int:
+        ours = undecorated(self.toolbox, "mate", Variation)
+        return 2 if ours is None else n_parents_of(ours[0].binding(ours[1]).steered_component())
 
     def breed(self, members: Any) -> list[Any]:
         if ours := undecorated(self.toolbox, "adapt", Adapt):
@@ -76,6 +87,23 @@ class Breeding:
             following = list(individuals_of(next_population(old, batch, plan, self)))
             return following, self._inject(following) if is_foreign else []
 
+    def salvage(self, batch: list[Any]) -> list[Any] | None:
+        """Our survivals rank a child without a value last, so they can judge half a brood."""
+        plan, alias = self._plan, self._survival
+        if not plan.survives or not undecorated(self.toolbox, alias, Select):
+            return None
+        plan.follow(self.history.steered)
+        with self._scope.entered():
+            old, bred = map(
+                self.lineage.members, (self._scope.population, batch[: plan.elite + plan.lambda_])
+            )
+            following = individuals_of(next_population(old, bred, plan, self))
+        return following if all(map(is_evaluated, following)) else None
+
+    @property
+    def _survival(self) -> str:
+        return "survive" if hasattr(self.toolbox, "survive") else "select"
+
     def with_rates(self, columns: State) -> State:
         if not hasattr(self.toolbox, "adapt"):
             return columns
@@ -90,17 +118,22 @@ class Breeding:
             _supply_crowding(self.toolbox.select, population)
             brood = IndividualBrood(self.lineage, self._call_selection("select", population, k))
         if self._plan.doubts_pressure and len(set(map(id, everyone))) == len(everyone):
-            self._plan.note_picks(list(map(id, brood.parents)), len(everyone))
+            self._plan.note_picks(list(map(id, brood.chosen)), len(everyone))
         return brood
 
     def brood(self, population: Population, parents: Indices) -> IndividualBrood:
         return IndividualBrood.of_members(self.lineage, population, parents)
 
     def survive(self, pool: Population, k: int) -> Population:
-        alias = "survive" if hasattr(self.toolbox, "survive") else "select"
-        if ours := undecorated(self.toolbox, alias, Select):
+        if ours := undecorated(self.toolbox, alias := self._survival, Select):
             return pool[ours[0].choose(pool, k, _parameters(ours[1]))]
-        return self.lineage.members(self._call_selection(alias, pool, k))
+        layers = layers_of(getattr(self.toolbox, alias))  # one of ours may be behind a decorator
+        resizes = any(getattr(getattr(one, "component", None), "resizes", False) for one in layers)
+        self.lineage.pool = pool
+        try:
+            return self.lineage.members(self._call_selection(alias, pool, k, resizes))
+        finally:
+            self.lineage.pool = None
 
     def offer(self, population: Population) -> list[Any]:
         ours = undecorated(self.toolbox, "inject", Inject)
@@ -111,11 +144,15 @@ class Breeding:
         assert ours is not None
         return ours[0].admit(population, candidates, ours[1])
 
-    def _call_selection(self, alias: str, members: Population, k: int) -> list[Any]:
+    def _call_selection(
+        self, alias: str, members: Population, k: int, resizes: bool = False
+    ) -> list[Any]:
         """Call a selection that is DEAP's, the user's own, or ours behind a decorator."""
         is_sound = members.violations is None and not np.count_nonzero(np.isnan(members.objectives))
         with nullcontext() if is_sound else shown_as_worst(members):
             chosen = getattr(self.toolbox, alias)(list(individuals_of(members)), k)
+        if resizes:
+            return list(chosen)
         if len(chosen) < k:
             raise ValueError(
                 f"toolbox.{alias} returned {len(chosen)} individuals when asked for {k}. DEAP's "
@@ -165,8 +202,9 @@ def _supply_crowding(select: Any, population: Population) -> None:
 
 def _plan_of(toolbox: Any, size: int, options: BreedingOptions, rates: Rates) -> Plan:
     """Check the toolbox and the arguments that shape a generation of `size` members."""
+    unused = {"mate": not rates["cxpb"], "mutate": not rates["mutpb"]}
     for alias in ("evaluate", "select", "mate", "mutate", "clone", "map"):
-        if not callable(getattr(toolbox, alias, None)):
+        if not unused.get(alias) and not callable(getattr(toolbox, alias, None)):
             raise ValueError(f"The toolbox has no {alias!r}. Register one before calling evolve.")
     mu = size if options.mu is None else whole_number("mu", options.mu, 1)
     elite, survives = whole_number("elite", options.elite, 0), hasattr(toolbox, "survive")

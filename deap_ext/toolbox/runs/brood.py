@@ -9,12 +9,22 @@ from deap_ext.components.binding import Binding
 from deap_ext.components.environment import MUTANTS, Attempt
 from deap_ext.components.returns import WHOLE, are_bits
 from deap_ext.components.row_operators import cross_rows, mutate_rows, vary_in_brood
+from deap_ext.components.variation import with_updates
 from deap_ext.errors import show
-from deap_ext.space.arrays import Indices, changed_rows, taken
+from deap_ext.space.arrays import Indices, State, changed_rows, taken
 from deap_ext.space.content import same_individual
+from deap_ext.space.data import attributes_of
 from deap_ext.space.population import Population, without_genes
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import are_plain, as_child, clone, cloner, overwrite, plain_copies
+from deap_ext.toolbox.cloning import (
+    are_plain,
+    as_child,
+    clone,
+    cloner,
+    overwrite,
+    plain_copies,
+    set_attributes,
+)
 from deap_ext.toolbox.conventions import Variation
 from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
@@ -33,13 +43,20 @@ class IndividualBrood:
     Args:
         parents: One for each child. Selection repeats individuals, and each is read only once.
         distinct: What `_distinct` would find of them, if that is known already.
+        indices: Their places in the population, likewise.
     """
 
     def __init__(
-        self, lineage: Lineage, parents: list[Any], distinct: _Distinct | None = None
+        self,
+        lineage: Lineage,
+        parents: list[Any],
+        distinct: _Distinct | None = None,
+        indices: Indices | None = None,
     ) -> None:
-        self.parents, self._lineage, self._toolbox = parents, lineage, lineage.toolbox
+        self.chosen, self._lineage, self._toolbox = parents, lineage, lineage.toolbox
         self._distinct_parents, self._clone = distinct, cloner(lineage.toolbox)
+        self._indices = indices
+        self.updates: dict[int, State] = {}
         self._members: Population | None = None  # the parents, once their values are wanted
         self._children: list[Any] = []  # none until they are needed as individuals
         self._are_plain = False
@@ -55,31 +72,47 @@ class IndividualBrood:
         used = places.nonzero()[0]
         places[used] = np.arange(len(used))
         distinct = taken(everyone, used.tolist()), places.take(chosen)
-        return cls(lineage, taken(everyone, chosen.tolist()), distinct)
+        return cls(lineage, taken(everyone, chosen.tolist()), distinct, chosen)
 
     def __len__(self) -> int:
-        return len(self.parents)
+        return len(self.chosen)
 
-    def cross(self, pairs: Indices) -> None:
+    @property
+    def indices(self) -> Indices:
+        if self._indices is None:
+            self._indices = self._lineage.places_of(self.chosen)
+        return self._indices
+
+    def parents(self) -> Population:
+        if self._members is None:
+            self._members = self._lineage.members(self.chosen)
+            self._members._index = self.indices
+        # DEAP's own operators change a child's attributes directly.
+        changed = {i: attributes_of(self._children[i]) for i in self._touched}
+        updates = {
+            i: changed.get(i, {}) | self.updates.get(i, {}) for i in {*changed, *self.updates}
+        }
+        return with_updates(self._members, {i: own for i, own in updates.items() if own})
+
+    def cross(self, groups: tuple[Indices, ...]) -> int:
         if binding := self._as_rows("mate"):
-            cross_rows(binding, self._x, pairs, self._evaluated_parents)
-        else:
-            self._vary_individuals("mate", 2 * pairs, 2 * pairs + 1)
+            return cross_rows(binding, self._x, groups, self)
+        return self._vary_individuals("mate", *groups)
 
     def mutate(self, rows: Indices) -> None:
         if binding := self._as_rows("mutate"):
-            self._x = mutate_rows(binding, self._x, rows, self._evaluated_parents)
+            self._x = mutate_rows(binding, self._x, rows, self)
             return
         history, children = self._lineage.history, self._as_individuals()
         before = [] if history.outcomes is None else [clone(children[i]) for i in rows.tolist()]
         self._vary_individuals("mutate", rows)
         if before:
             changed = ~np.array(list(map(same_individual, taken(children, rows), before)))
-            parents = without_genes(self._evaluated_parents(), rows)
+            parents = without_genes(self.parents(), rows)
             history.attempts.append(Attempt(MUTANTS, rows, changed, parents))
 
     def children(self, rows: Indices | None = None) -> list[Any]:
-        children, parents = self._as_individuals(), self.parents
+        children, parents = self._as_individuals(), self.chosen
         partners = parents + parents[-1:]  # the last one may have none
         are_lists = self._are_plain and isinstance(parents[0], list)
         for i in self._touched if rows is None else self._touched.intersection(rows.tolist()):
@@ -100,10 +133,6 @@ class IndividualBrood:
         self._lineage.history.keep_attempts(rows, len(children))
         return [children[i] for i in rows.tolist()]
 
-    def _evaluated_parents(self) -> Population:
-        self._members = self._members or self._lineage.members(self.parents)
-        return self._members
-
     def _as_rows(self, alias: str) -> Binding | None:
         """Have the children as rows, and return the operator's binding, if it works on rows."""
         if (ours := undecorated(self._toolbox, alias, Variation)) is None:
@@ -119,7 +148,7 @@ class IndividualBrood:
             table = self._read(sort, space)
         if table is None:
             return None
-        operator.table, operator.models, binding.space = table, self.parents, table.space
+        operator.table, operator.models, binding.space = table, self.chosen, table.space
         return binding
 
     def _fits(self, sort: str) -> bool:
@@ -136,7 +165,7 @@ class IndividualBrood:
         if self._children:
             distinct, self._places = _distinct(self._children)
         else:
-            distinct, self._places = self._distinct_parents or _distinct(self.parents)
+            distinct, self._places = self._distinct_parents or _distinct(self.chosen)
         table = table_of(distinct, sort, space, self._lineage.items)
         if table is not None and table.shares_genes and not self._children:
             self._as_individuals()  # each child needs genes of its own
@@ -146,7 +175,13 @@ class IndividualBrood:
         return table
 
     def _as_individuals(self) -> list[Any]:
-        """Return the children as individuals of their own, with any rows written into them."""
+        """Return the children as individuals of their own, with their genes and data up to date."""
+        children = self._with_genes()
+        for i, own in self.updates.items():
+            set_attributes(children[i], own)
+        return children
+
+    def _with_genes(self) -> list[Any]:
         table, self._table = self._table, None
         rows, genes = [], []
         if table is not None:
@@ -154,7 +189,7 @@ class IndividualBrood:
             rows = changed.tolist()
             genes = table.genes(self._x.take(changed, axis=0), self._places[changed].tolist())
         if not self._children:
-            parents = self.parents
+            parents = self.chosen
             distinct = (
                 table.individuals if table else list({id(one): one for one in parents}.values())
             )
@@ -172,18 +207,23 @@ class IndividualBrood:
             del self._children[i].fitness.values
         return self._children
 
-    def _vary_individuals(self, alias: str, *groups: Indices) -> None:
-        children, lineage = self._as_individuals(), self._lineage
+    def _vary_individuals(self, alias: str, *groups: Indices) -> int:
+        children, lineage, count = self._as_individuals(), self._lineage, len(groups)
         places = [group.tolist() for group in groups]
         given = [[children[i] for i in group] for group in places]
         if ours := undecorated(self._toolbox, alias, Variation):
             binding, ours[0].models = ours[0].binding(ours[1]), given[0]
             inputs = tuple(map(list, given))
-            varied = vary_in_brood(ours[0].vary, binding, inputs, groups, self._evaluated_parents)
-            made: Any = zip(*varied, strict=True)
+            varied = vary_in_brood(ours[0].vary, binding, inputs, groups, self)
+            count = len(varied)
+            made: Any = zip(*varied, *given[count:], strict=True)
+        elif not hasattr(self._toolbox, alias):
+            raise ValueError(f"The toolbox has no {alias!r}, and a controller has raised its rate.")
         else:
+            for i in chain(*places) if self.updates else ():
+                self.updates.pop(i, None)  # the child has them, and the operator may change them
             if lineage.is_read:  # one of ours behind a decorator may ask for the parents' values
-                lineage.after_variation(children, [one.fitness.wvalues for one in self.parents])
+                lineage.after_variation(children, [one.fitness.wvalues for one in self.chosen])
             made = map(getattr(self._toolbox, alias), *given)
         for family, inputs, outputs in zip(zip(*places), zip(*given), made):  # noqa: B905
             is_usual = type(outputs) is tuple and len(outputs) == len(inputs)
@@ -193,6 +233,7 @@ class IndividualBrood:
         for i in chain(*places):
             del children[i].fitness.values
         self._touched.update(*places)
+        return count
 
     def _returned(self, alias: str, outputs: Any, inputs: tuple[Any, ...]) -> list[Any]:
         """Return the children of an operator that did not simply hand back what it was given."""

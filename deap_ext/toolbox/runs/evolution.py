@@ -24,7 +24,7 @@ from deap_ext.errors import not_allowed
 from deap_ext.registry.names import versions
 from deap_ext.space.arrays import State
 from deap_ext.space.content import in_order
-from deap_ext.space.population import Population
+from deap_ext.space.population import Population, best_of
 from deap_ext.toolbox.cloning import clone, overwrite
 from deap_ext.toolbox.decorators import layers_of
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
@@ -54,6 +54,9 @@ class Reproduction(Protocol):
     def replace(self, batch: Population) -> tuple[list[Any], list[Any]]:
         """Return the next population, and any further individuals that it has evaluated."""
 
+    def salvage(self, batch: list[Any]) -> list[Any] | None:
+        """Return who stays of a partly evaluated batch, or None to keep simply the best."""
+
     def with_rates(self, columns: State) -> State:
         """Return the components' columns for the logbook, with the rates if those change."""
 
@@ -64,6 +67,7 @@ class Evolution:
     Attributes:
         pending: The generation that is being evaluated; None between generations.
         is_first: Whether the next generation is the population as it stands.
+        budget: The limits that `context.progress` goes by. An island has its share of them.
     """
 
     def __init__(
@@ -79,7 +83,7 @@ class Evolution:
         self.scope = scope = ToolboxScope(toolbox, population, seed)
         self.lineage = scope.lineage
         self.pending: list[Any] | None = None
-        self.is_first = True
+        self.is_first, self.budget = True, options.limits
         self._weights = weights = population[0].fitness.weights if population else ()
         self._dim, self._watches_stall = max(1, genes_in(population) or 1), False
         self.seeks_front = self.lineage.ranking == "fronts" and len(weights) != 1
@@ -150,12 +154,14 @@ class Evolution:
         limits = replace(
             limits, ends_when_idle=not (is_bounded and self.reproduction.may_seem_idle)
         )
-        return limits.completed(self._dim, self.status.samples)
+        self.budget = limits.completed(self._dim, self.status.samples)
+        return self.budget
 
     def session(self) -> AbstractContextManager[None]:
         return self.scope.session()
 
     def prepare(self) -> None:
+        self._tell_progress()
         toolbox = self.scope.toolbox
         layers = layers_of(getattr(toolbox, "adapt", None))
         hidden: Any = next(((one, {}) for one in layers if isinstance(one, Adapt)), None)
@@ -192,6 +198,7 @@ class Evolution:
         if self.is_first:
             self.begin_from([])
             return
+        self._tell_progress()
         with self.scope.entered():
             self.lineage.advance(self.population, members := self.members())
             self.pending = self.reproduction.breed(members)
@@ -213,7 +220,7 @@ class Evolution:
                 following, others = self.reproduction.replace(batch)
                 self.consider(others)
             elif len(pending) > (n := len(self.population)):
-                following = individuals_of(batch[np.sort(batch.order[:n])])
+                following = individuals_of(batch[best_of(batch, n)])
         self.is_first = False
         self._close(following, pending + others)
 
@@ -223,7 +230,10 @@ class Evolution:
     def log_partial_generation(self) -> None:
         self.update_best()
         evaluated, following = list(filter(is_evaluated, self.pending or ())), self.population
-        if not self.is_first and following:
+        is_bred = not self.is_first and following and self.pending
+        if is_bred and (survivors := self.reproduction.salvage(self.pending or [])):
+            following = survivors
+        elif is_bred:
             competes = self.reproduction.has_survival
             pool = self.lineage.members(following + evaluated * competes)
             ranked = [*evaluated * (not competes), *individuals_of(pool[pool.order])]
@@ -245,6 +255,14 @@ class Evolution:
         is_better = bool(len(members)) and self.status.consider(members)
         self.status.update_estimate()
         return is_better
+
+    def _tell_progress(self) -> None:
+        if not self.under_way:  # a resumed generation has had its own
+            history = self.lineage.history
+            history.evaluations, history.progress = (
+                self.status.nfev,
+                self.budget.progress(self.status),
+            )
 
     def _close(self, generation: list[Any], newcomers: list[Any]) -> None:
         self.population[:], self.pending, logbook = generation, None, self.status.logbook

@@ -89,6 +89,7 @@ class IslandFactory:
     classes: Sequence[type] = ()  # the user's functions may look these up in `creator`
     shared_objects: Sequence[Any] = ()
     makes_rows: bool = False
+    limits: Limits = field(default_factory=Limits)  # of the whole run
     _made: dict[int, Island] = field(default_factory=dict)
     title = "A toolbox"
 
@@ -99,7 +100,14 @@ class IslandFactory:
         evolution = Evolution(population, toolbox, breeding, loop, self.options, self.seeds[i])
         evolution.status.samples = None  # the run as a whole makes the estimate
         evolution.evaluator.rows = EvaluationRows(None) if self.makes_rows else None
+        evolution.adjusted(self.limits_of(i))
         return Island(evolution, OwnCopies(toolbox, self.may_change), self.options)
+
+    def limits_of(self, i: int) -> Limits:
+        most = self.limits.max_evals
+        return replace(
+            self.limits, max_evals=most and max(1, most * self.sizes[i] // sum(self.sizes))
+        )
 
     def __call__(self, epoch: Epoch, results: list[State]) -> None:
         """Add the island's new state to `results`, even after an error if it is consistent."""

@@ -26,6 +26,9 @@ class Stepping:
     def prepare(self) -> None:
         self._require_evaluate(self.population)
 
+    def salvage(self, batch: list[Any]) -> None:
+        return None
+
     def with_rates(self, columns: State) -> State:
         return columns
 
