@@ -43,6 +43,8 @@ def read_outputs(given: Mapping[Any, Any], is_taken: Callable[[str], Any]) -> St
                 "the name of a variable, an objective, a column of the record or an attribute of "
                 "the individual."
             )
+        if type(value) is np.float64:
+            value = float(value)
         outputs[name] = value if type(value) in _AS_THEY_ARE else _read_output(name, value)
     return outputs or None
 
@@ -63,7 +65,7 @@ def _read_output(name: str, value: Any) -> Any:
 
 def read_value(returned: Any) -> float:
     """Return a number, or the only item of DEAP's 1-tuple, as a float. A missing one is NaN."""
-    if type(returned) is int:
+    if type(returned) in (int, float, np.float64):
         return float(returned)
     array = as_floats(returned)
     if array is None or array.size != 1:

@@ -45,9 +45,9 @@ class Data(Mapping[str, Any]):
 
 
 def _column(values: list[Any]) -> Any:
-    known = [one for one in values if one is not None]
-    if len(known) == len(values) and all(isinstance(one, (float, Number)) for one in known):
+    if all(issubclass(cls, Number) for cls in set(map(type, values))):
         return np.array(values)
+    known = [one for one in values if one is not None]
     if not known or (table := as_floats(known)) is None:
         return as_objects(values) if known else np.full(len(values), np.nan)
     column = np.full((len(values), *table.shape[1:]), np.nan)

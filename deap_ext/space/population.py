@@ -84,6 +84,9 @@ class Population:
         if (everyone := self.individuals) is not None:
             picks = np.arange(len(everyone))[rows].tolist()
             taken.individuals, taken._read_rows = [everyone[i] for i in picks], self._read_rows
+            if x is None and not picks:  # nobody is left to tell the number of genes
+                with contextlib.suppress(NoRows):
+                    taken.x = self.x[:0]
         return taken
 
     def __add__(self, other: "Population") -> "Population":

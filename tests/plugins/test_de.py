@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from deap import algorithms
+from hypothesis import given
+from hypothesis import strategies as st
+
+import deap_ext
+from deap_ext_de.differential import others
+from kit import BOX, bowl, call, members, toolbox_with
+
+PARTS = {"select": "each", "mutate": "shade", "survive": "replace_parent"}
+
+
+class Watched(deap_ext.Mutation):
+    """Hands on to a part, and keeps what it saw."""
+
+    needs_history = True
+    part: deap_ext.Mutation = deap_ext.part("shade", "Does the work.")
+
+    def __call__(self, x, context):
+        own = context.of(self.part)
+        children, parents = own.offspring
+        made = context.mutate(self.part, x)
+        memory = own.state.get("f", np.zeros(0)).copy(), own.state.get("cr", np.zeros(0)).copy()
+        SEEN.append((x.copy(), made, context.population, children, parents, memory))
+        return made
+
+
+SEEN = []
+
+
+def watched(part, ngen, n=8):
+    SEEN.clear()
+    wide = {"bounds": None}
+    toolbox, ext = toolbox_with(**PARTS)
+    population = toolbox.population(n=n)
+    ext = deap_ext.extend(toolbox, seed=1, **wide)
+    ext.register("mutate", Watched(part=part))
+    deap_ext.evolve(population, toolbox, 0, 1, ngen, verbose=False, seed=1)
+    return SEEN
+
+
+def test_each_picks_everyone_once_before_anyone_twice():
+    chosen = call("each", members(np.eye(5)), 12)
+    assert sorted(chosen[:5]) == sorted(chosen[5:10]) == [0, 1, 2, 3, 4]
+    assert len(chosen) == 12
+
+
+@given(st.integers(4, 9), st.integers(0, 99))
+def test_the_drawn_members_differ_from_the_parent_and_from_each_other(n, seed):
+    own = np.arange(n)
+    drawn = others(own, [n, n, n + 3], np.random.default_rng(seed))
+    assert all(len(set(row)) == 4 for row in np.column_stack([own, *drawn]).tolist())
+    assert max(drawn[0].max(), drawn[1].max()) < n
+
+
+@pytest.mark.parametrize("base", ["random", "best", "current"])
+def test_a_trial_vector_is_a_base_plus_a_difference_of_two_others(base):
+    part = deap_ext.create("differential", f=0.7, cr=1, base=base)
+    (x, made, population, *_), *_ = watched(part, 1, n=5)
+    everyone = population.x
+    for parent, child in zip(x, made, strict=True):
+        rest = [row for row in everyone if (row != parent).any()]
+        bases = {"random": rest, "best": [everyone[population.best]], "current": [parent]}[base]
+        possible = [a + 0.7 * (b - c) for a in bases for b in rest for c in rest if b is not c]
+        assert np.isclose(possible, child).all(axis=1).any()
+
+
+def test_with_no_crossover_exactly_one_gene_changes():
+    (x, made, *_), *_ = watched(deap_ext.create("differential", cr=0), 1)
+    assert (x != made).sum(axis=1).tolist() == [1] * 8
+
+
+def test_shade_remembers_the_weighted_lehmer_means_of_what_succeeded():
+    *_, children, parents, (f, cr) = watched(deap_ext.create("shade"), 2, n=30)[1]
+    gains = [max(0, old - new) for old, new in zip(parents.values, children.values, strict=True)]
+    for name, memory in (("shade_f", f), ("shade_cr", cr)):
+        pairs = list(zip(gains, children.data[name], strict=True))
+        mean = sum(w * v * v for w, v in pairs) / sum(w * v for w, v in pairs)
+        assert memory.tolist() == pytest.approx([mean, *[0.5] * 5])
+
+
+def family(values, parent):
+    pool = members(np.zeros((len(values), 1)), values)
+    pool._children = np.arange(len(values)) >= 3
+    pool._descent = np.array([parent, [-1] * len(values)])
+    return pool
+
+
+def test_a_child_replaces_its_own_parent_unless_it_is_worse():
+    pool = family([1, 5, 9, 9, 2, 4], [-1, -1, -1, 2, 0, 1])
+    assert call("replace_parent", pool, 3).tolist() == [0, 5, 3]
+    assert call("replace_parent", pool, 2).tolist() == [0, 5]
+
+
+def test_the_size_falls_in_a_line():
+    toolbox, _ = toolbox_with(**PARTS, adapt="shrink_size")
+    population, logbook = deap_ext.evolve(
+        toolbox.population(n=44), toolbox, 0, 1, verbose=False, max_evals=1000
+    )
+    spent = np.cumsum(logbook.select("nevals"))
+    assert logbook.select("nevals")[1:-1] == [round(44 - 40 * n / 1000) for n in spent[:-2]]
+    assert (len(population), spent[-1]) == (4, 1000)
+
+
+def test_lshade_is_precise_on_a_bowl():
+    assert deap_ext.minimize(bowl, BOX, algorithm="lshade", max_evals=4000, seed=1).fun < 1e-10
+
+
+def test_shade_in_deaps_loop_says_to_use_evolve():
+    toolbox, _ = toolbox_with(mutate="shade")
+    with pytest.raises(TypeError, match=r"deap_ext\.evolve"):
+        algorithms.eaSimple(toolbox.population(n=8), toolbox, 0, 1, 2, verbose=False)

@@ -1,0 +1,43 @@
+import math
+
+import numpy as np
+import pytest
+from deap import algorithms
+
+import deap_ext
+from kit import BOX, call, individual_class, members, toolbox_with
+
+
+def test_the_steps_change_log_normally_before_they_are_used():
+    x = [[1.0, 2.0, 3.0, 4.0]]
+    draws = [[[0.5]], [[1.0, -1.0, 0.0, 2.0]], [[1.0, 1.0, -2.0, 0.5]]]
+    made = call("self_adaptive", x, draws=draws, parameters={"sigma": 2}, parents=[members(x)])
+    steps = [2 * math.exp(0.5 / math.sqrt(8) + own / 2) for own in draws[1][0]]
+    assert made[0] == pytest.approx(x[0] + np.multiply(steps, draws[2][0]))
+
+
+@pytest.mark.parametrize("loop", [deap_ext.evolve, algorithms.eaSimple])
+def test_deaps_strategy_is_inherited(loop):
+    cls = individual_class(strategy=None)
+    toolbox, _ = toolbox_with(cls=cls, mutate=("self_adaptive", {"c": 0}))
+    population = toolbox.population(n=6)
+    for one in population:
+        one.strategy = [1e-3, 2e-3, 3e-3]
+    population, _ = loop(population, toolbox, 0, 1, 3, verbose=False)
+    assert [list(one.strategy) for one in population] == [[1e-3, 2e-3, 3e-3]] * 6
+
+
+def test_the_steps_shrink_as_the_run_closes_in():
+    options = {"mutation": "self_adaptive", "cxpb": 0, "mutpb": 1, "elite": 0}
+    options |= {"scheme": "comma", "size": 5, "lambda_": 35, "survival": "best"}
+    result = deap_ext.minimize(
+        lambda x: x @ x, BOX, algorithm="ga", options=options, max_evals=3000, seed=1
+    )
+    assert result.fun < 1e-10
+
+
+def test_spx_keeps_its_parents_mean_and_covariance():
+    corners = np.array([[0.0, 0.0], [4.0, 1.0], [1.0, 3.0]])
+    children = np.concatenate(call("simplex", *(np.tile(one, (20_000, 1)) for one in corners)))
+    assert children.mean(axis=0) == pytest.approx([5 / 3, 4 / 3], abs=0.03)
+    assert np.cov(children.T) == pytest.approx(np.cov(corners.T, bias=True), abs=0.06)
