@@ -51,6 +51,12 @@ def one_of(name: str, value: object, allowed: Iterable[str]) -> str:
     return value
 
 
+def true_or_false(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise not_allowed(name, value, "True or False")
+    return bool(value)
+
+
 def whole_number(name: str, value: object, least: int) -> int:
     """Return `value` as an int. A float such as 1e5 passes."""
     if isinstance(value, float) and value.is_integer():

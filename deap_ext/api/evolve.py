@@ -14,10 +14,11 @@ from deap_ext.components.global_random import seed_from_random
 from deap_ext.engine.launcher import launch
 from deap_ext.engine.options import Callback, OnError, RunOptions
 from deap_ext.engine.stopping import Limits
-from deap_ext.errors import not_allowed, whole_number
+from deap_ext.errors import not_allowed, true_or_false, whole_number
 from deap_ext.saved.starting import starter
 from deap_ext.toolbox.runs.archipelago import Archipelago
 from deap_ext.toolbox.runs.archipelago_saving import ArchipelagoSaver
+from deap_ext.toolbox.runs.asynchronous import AsynchronousEvolution
 from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.description import describe_toolbox
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
@@ -53,6 +54,8 @@ def evolve(
     noisy: bool = False,
     cache: bool = False,
     workers: Any = 1,
+    batch: int | None = None,
+    asynchronous: bool = False,
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
@@ -77,6 +80,9 @@ def evolve(
         lambda_: How many children each generation has. By default, `mu`.
         elite: How many of the best pass unchanged into the next generation.
         constraints: Functions of an individual that are at most 0 where it is feasible.
+        asynchronous: Give a worker that finishes a new child at once. Each result joins through
+            `toolbox.survive`; without one, the best stay.
+        batch: With that, the number under way. By default, one for each worker.
         state: Whatever your own code remembers. A checkpoint saves it, and a resume refills it.
         seed: Seeds our components and DEAP's operators. By default it is drawn from `random`.
         allow_pickle: Let the checkpoint hold what is not plain data, such as GP trees.
@@ -91,10 +97,13 @@ def evolve(
         record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 1)
-    breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
+    if not true_or_false("asynchronous", asynchronous) and batch is not None:
+        raise not_allowed("batch", batch, "left out without asynchronous=True")
+    breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite, asynchronous)
     reproduction = partial(Breeding, breeding, len(population), noisy)
     loop = LoopOptions(stats, halloffame, state)
-    return population, _run("evolve", population, toolbox, reproduction, loop, options)
+    make = partial(AsynchronousEvolution, batch=batch) if asynchronous else Evolution
+    return population, _run("evolve", population, toolbox, reproduction, loop, options, make)
 
 
 def iterate(
@@ -257,12 +266,13 @@ def _run(
     reproduction: Callable[[FitnessEvaluator], Reproduction],
     loop: LoopOptions,
     options: RunOptions,
+    make: Callable[..., Evolution] = Evolution,
 ) -> Any:
     path = options.checkpoint
     storage = Storage(population if path else [], loop.state or {}, options.allow_pickle)
 
     def create(seed: Seed) -> tuple[Evolution, EvolutionSaver]:
-        search = Evolution(population, toolbox, reproduction, loop, options, _drawn(seed))
+        search = make(population, toolbox, reproduction, loop, options, _drawn(seed))
         search.describe(name, search.reproduction.options | describe_toolbox(toolbox))
         return search, EvolutionSaver(search, {"toolbox": toolbox}, storage, path)
 

@@ -7,6 +7,7 @@ from typing import Any
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.components.draws import Seed, seed_or_rng
+from deap_ext.engine.asynchronous_rows import search_class
 from deap_ext.engine.front import DEFAULT_KEEP
 from deap_ext.engine.launcher import launch
 from deap_ext.engine.options import Callback, OnError, RunOptions
@@ -43,6 +44,7 @@ def minimize(
     cache: bool = False,
     workers: Any = 1,
     batch: int | None = None,
+    asynchronous: bool = False,
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
@@ -87,6 +89,8 @@ def minimize(
             objective must not change during the run.
         workers: A number of processes (-1: one per core), an Executor, a map or a Dask client.
         batch: How many evaluations can run at once. `auto` then asks for that many at a time.
+        asynchronous: Give a worker that finishes a new child at once. It needs `ga` or a preset of
+            it. `batch` is then the number under way, by default one for each worker.
         on_error: With "skip", a point whose evaluation raises, or kills its worker, ranks last.
         timeout: The seconds after which an evaluation is ended, and its point ranks last.
         callback: Called with the result so far each generation. A true return stops the run.
@@ -114,7 +118,7 @@ def minimize(
         record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     search = partial(
-        RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
+        search_class(asynchronous), bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
         integrality=integrality, batch=batch, maximize=False,
     )  # fmt: skip
     result: Result = _optimize(search, fun, args, vectorized, run)
@@ -145,6 +149,7 @@ def maximize(
     cache: bool = False,
     workers: Any = 1,
     batch: int | None = None,
+    asynchronous: bool = False,
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
@@ -167,7 +172,7 @@ def maximize(
         record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     search = partial(
-        RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
+        search_class(asynchronous), bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
         integrality=integrality, batch=batch, maximize=True,
     )  # fmt: skip
     result: Result = _optimize(search, fun, args, vectorized, run)
@@ -199,6 +204,7 @@ def pareto(
     cache: bool = False,
     workers: Any = 1,
     batch: int | None = None,
+    asynchronous: bool = False,
     on_error: OnError = "raise",
     timeout: float | None = None,
     callback: Callback | None = None,
@@ -235,7 +241,7 @@ def pareto(
         record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     search = partial(
-        RowSearch, bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
+        search_class(asynchronous), bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
         integrality=integrality, batch=batch, maximize=False, objectives=objectives, keep=keep,
     )  # fmt: skip
     front: Front = _optimize(search, fun, args, vectorized, run)

@@ -1,7 +1,8 @@
 """Ask and tell, for those who run the loop themselves."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,20 @@ from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, read_path
 from deap_ext.checkpoint.lock import locked
 from deap_ext.components.draws import Seed, seed_or_rng
+from deap_ext.engine.asynchronous_rows import AsynchronousRows, search_class
 from deap_ext.engine.constraints import is_truth
 from deap_ext.engine.front import DEFAULT_KEEP
 from deap_ext.engine.launcher import watched
 from deap_ext.engine.objective import Request, Scores
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.resuming import restore
-from deap_ext.engine.row_search import RowSearch
 from deap_ext.engine.saving import RowSaver, load_rows
 from deap_ext.engine.stopping import Limits
 from deap_ext.engine.values import read_values, split_outputs
-from deap_ext.errors import CheckpointError, not_allowed
+from deap_ext.errors import CheckpointError, not_allowed, whole_number
 from deap_ext.registry.building import Spec
 from deap_ext.saved.starting import starter
-from deap_ext.space.arrays import State, as_floats
+from deap_ext.space.arrays import State, as_floats, check_size
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.space import Space
 
@@ -52,13 +53,14 @@ class Optimizer:
         keep: int = DEFAULT_KEEP,
         noisy: bool = False,
         batch: int | None = None,
+        asynchronous: bool = False,
         observers: Any = (),
         record: FilePath | bool | None = None,
         start_from: Any = None,
     ) -> None:
         if maximize and objectives is not None:
             raise not_allowed("maximize", maximize, 'left out; write "max" in objectives')
-        self._search = RowSearch(
+        self._search = search_class(asynchronous)(
             bounds,
             algorithm=algorithm,
             options=options,
@@ -87,24 +89,39 @@ class Optimizer:
             self._observers.load(saved.get("observers", {}))
         self._observers.run_started(resumed=saved is not None)
 
-    def ask(self) -> Any:
+    def ask(self, n: int | None = None) -> Any:
         """Return the points to evaluate: the same until `tell`, and none if nothing is new.
 
-        They are the rows of an `(n, d)` array or, for a space of variables, a list.
+        They are the rows of an `(n, d)` array or, for a space of variables, a list. With
+        `asynchronous=True`, they are `n` new ones, whatever is outstanding; by default `batch`.
         """
         search = self._search
+        if isinstance(search, AsynchronousRows):
+            n = whole_number("n", search.batch or 1 if n is None else n, 1)
+            check_size(n, search.space.dim)
+            rows = search.waiting if search.status.ending else search.hand_out(n)
+            return search.space.points(rows)
+        if n is not None:
+            raise not_allowed("n", n, "left out without asynchronous=True")
         points = search.waiting[:0] if search.status.ending else search.next_points()
         return search.space.points(points[: self._most_at_once])
 
-    def tell(self, values: Any, violations: Any = None) -> None:
+    def tell(self, values: Any, violations: Any = None, *, points: Any = None) -> None:
         """Give each point's value and any `g(x)`, as `(n,)` or `(n, m)`, where <= 0 is met.
 
-        A value may end in a dict of outputs, as an objective's may.
+        A value may end in a dict of outputs, as an objective's may. With `asynchronous=True`,
+        `points` says whose values these are: any that are outstanding, in any order.
         """
-        search = self._search
-        n = len(asked := search.waiting[: self._most_at_once])
-        if not n:
-            if (search.is_over or search.status.ending) and not np.size(values):
+        search, asked = self._search, self._search.waiting[: self._most_at_once]
+        if isinstance(search, AsynchronousRows):
+            children = search.outstanding(points)
+            asked = np.array([one.point for one in children])
+        elif points is not None:
+            raise not_allowed("points", points, "left out without asynchronous=True")
+        if not (n := len(asked)):
+            if (search.is_over or search.status.ending or points is not None) and not np.size(
+                values
+            ):
                 return
             raise RuntimeError("No points are waiting for values. Call ask() before tell().")
         # With as many objectives as variables, the values may well be the variables.
@@ -131,14 +148,24 @@ class Optimizer:
                 hint = " If True means feasible, write np.where(feasible, 0.0, 1.0)."
                 raise ValueError(f"{error}{hint * is_truth(violations)}")
             margins = table.reshape(n, -1)
-        generations = search.status.generations
-        search.tell(values, margins, outputs.outputs)
+        if not isinstance(search, AsynchronousRows):
+            self._step(partial(search.tell, values, margins, outputs.outputs))
+            return
+        for i, child in enumerate(children):
+            own = {0: outputs.outputs[i]} if i in outputs.outputs else {}
+            limits = [] if margins is None else [margins[i : i + 1]]
+            self._step(partial(search.take, child, Scores(values[i : i + 1], limits, outputs=own)))
+
+    def _step(self, tell: Callable[[], None]) -> None:
+        search = self._search
+        generations, was_over = search.status.generations, search.status.ending or search.is_over
+        tell()
         self._observers.evaluated()
         if search.status.generations > generations and (
             message := self._observers.generation_finished()
         ):
             search.status.ending = True, message
-        if search.status.ending or search.is_over:
+        if (search.status.ending or search.is_over) and not was_over:
             self._observers.run_finished(self.result)
 
     def result(self) -> Any:
@@ -156,6 +183,7 @@ class Optimizer:
                     "The file is left as it is."
                 )
         own = {"most at once": self._most_at_once, "observers": self._observers.dump()}
+        own["under way"] = getattr(self._search, "batch", None)
         with locked(file.path):
             file.write(RowSaver(self._search).dump() | own | {"saved at": time.time()})
 
@@ -188,6 +216,7 @@ class Optimizer:
         options = {k.removeprefix("option "): v for k, v in settings.items() if k[:7] == "option "}
         names = ("f0", "seed", "integrality", "maximize", "noisy", "batch", "objectives", "keep")
         given = {name: settings[name] for name in names if settings.get(name) is not None}
+        given["asynchronous"] = settings.get("asynchronous", False)
         if saved.get("names"):
             given["objectives"] = dict(zip(saved["names"], given["objectives"], strict=True))
         if settings["x0"] is not None:
@@ -202,5 +231,7 @@ class Optimizer:
         restore(optimizer._search, RowSaver(optimizer._search), file, saved)
         optimizer._most_at_once = saved.get("most at once")
         optimizer._search.status.ending = None
+        if isinstance(optimizer._search, AsynchronousRows):
+            optimizer._search.batch = saved.get("under way")
         optimizer._watch(observers, record, saved)
         return optimizer

@@ -66,6 +66,9 @@ def run(
     on_error: Annotated[str, typer.Option(help="raise, or skip the point.")] = "raise",
     timeout: Annotated[float | None, option(seconds, "End an evaluation after this.")] = None,
     batch: Annotated[int | None, option(whole, "Evaluations that can run at once.")] = None,
+    asynchronous: Annotated[
+        bool, typer.Option("--asynchronous", help="With ga, wait for no evaluation.")
+    ] = False,
     equality_tolerance: Annotated[float | None, option(real, "How nearly one must hold.")] = None,
     keep: Annotated[int | None, option(whole, "The most points in a front.")] = None,
     seed: Annotated[int | None, option(whole, "Repeats a run.")] = None,
@@ -157,6 +160,7 @@ def run(
                     checkpoint=saved_in, checkpoint_every=checkpoint_every,
                     resume=resuming, allow_pickle=allow_pickle, observers=observers,
                     on_error=on_error, timeout=timeout, batch=batch, cache=cache,
+                    asynchronous=asynchronous,
                     equality_tolerance=equality_tolerance, record=record, start_from=start_from,
                     **extras,
                 )  # fmt: skip

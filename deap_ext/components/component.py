@@ -1,6 +1,7 @@
 """The base of every component: frozen, validated parameters."""
 
 import inspect
+import re
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -18,6 +19,8 @@ class Component(BaseModel):
         needs_bounds: Whether to refuse it at once in a toolbox that has no bounds.
         needs_history: Whether it reads `context.population`, `previous`, `parents`, `generation`
             or `outcomes`.
+        needs_generations: Whether to refuse it with `asynchronous=True`, where children are bred,
+            and join, a few at a time.
     """
 
     model_config = ConfigDict(
@@ -32,11 +35,21 @@ class Component(BaseModel):
     reference: ClassVar[str] = ""
     needs_bounds: ClassVar[bool] = False
     needs_history: ClassVar[bool] = False
+    needs_generations: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         if "reference" not in vars(cls):
             cls.reference = ""  # a variant is not the paper's method
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        # pydantic keeps the defining function's variables, which would travel to workers.
+        kept = dict(cls.__pydantic_parent_namespace__ or {})
+        hints = " ".join(map(str, inspect.get_annotations(cls).values()))
+        cls.__pydantic_parent_namespace__ = {
+            name: kept[name] for name in re.findall(r"\w+", hints) if name in kept
+        }
 
     def check(self, context: Any) -> None:
         """Raise ValueError if the component cannot run in this `Context`, before any evaluation."""

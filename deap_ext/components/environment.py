@@ -28,6 +28,36 @@ class Attempt(NamedTuple):
     parents: Population
 
 
+@saved_as("child")
+@dataclass(eq=False)
+class Child:
+    """One point of an asynchronous run, from its birth to the end of the generation it joins."""
+
+    point: Any  # what is evaluated: a row of variables, or an individual
+    genes: Any = None  # None if it is never to join, as a starting point under an encoding
+    member: Population | None = None  # itself, once it has a value
+    parents: tuple[int, int] = (-1, -1)  # their places in the population as it is now
+    data: State | None = None
+    is_injected: bool = False
+
+
+@saved_as("steady state")
+@dataclass
+class SteadyState:
+    """An asynchronous run's children. The history's attempts count rows among `born`."""
+
+    born: list[Child] = field(default_factory=list)
+    waiting: list[Child] = field(default_factory=list)  # for their values
+    arrived: list[Child] = field(default_factory=list)  # and not yet offered to the survival
+    size: int = 0  # of the first population
+    length: int | None = None  # the evaluations of this generation; None between two
+    opening: Population | None = None  # the population as this generation began
+    repeats: int = 0  # children in a row that were known already
+    # For the call at hand: how many children are bred or join, and whether they are the first.
+    count: int = 0
+    is_opening: bool = False
+
+
 @saved_as("history")
 @dataclass
 class History:
@@ -50,6 +80,7 @@ class History:
     descent: Indices | None = None
     children_data: list[State] | None = None
     data_names: list[str] = field(default_factory=list)
+    steady: SteadyState | None = None
     evaluations: int = 0
     progress: float | None = None
     estimate: Population | None = None  # the point that the algorithm recommends under noise
@@ -58,6 +89,11 @@ class History:
         population._children = None
         self.previous, self.population = self.population, population
         self.generation += 1
+
+    @property
+    def opens_generation(self) -> bool:
+        """Whether the children now bred are a generation's first. Controllers go by that."""
+        return self.steady is None or self.steady.is_opening
 
     def columns(self) -> State:
         """Return what the components want in this generation's row of the logbook."""

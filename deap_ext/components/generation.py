@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
@@ -26,8 +26,8 @@ def breed(
     """Yield the groups to evaluate: the elites, the children, and any injected candidates."""
     rng, cxpb, mutpb = operators.rng, rates["cxpb"], rates["mutpb"]
     history, m = operators.history, operators.n_parents
-    plan.follow(history.steered)
-    if plan.elite:
+    plan.follow(history)
+    if plan.elite and history.steady is None:
         yield operators.brood(population, plan.elites(population)).children()
     if plan.scheme == "simple":
         brood = operators.select(population, plan.lambda_ * (1 if m == 2 else m))
@@ -37,7 +37,7 @@ def breed(
     if plan.survives:
         history.descent = made.descent(brood.indices)
     yield brood.children(made.rows)
-    if len(candidates := operators.offer(population)):
+    if history.opens_generation and len(candidates := operators.offer(population)):
         yield candidates
 
 
@@ -45,7 +45,11 @@ def next_population(
     population: Population, batch: Population, plan: "Plan", operators: "Operators"
 ) -> Population:
     """Return who stays, given all that `breed` yielded as one evaluated batch."""
-    plan.follow(operators.history.steered)
+    plan.follow(operators.history)
+    if operators.history.steady is not None and plan.elite:
+        if len(population) <= plan.elite:
+            return population + batch
+        batch = population[plan.elites(population)] + batch
     bred = plan.elite + plan.lambda_
     following = batch if len(batch) == bred else batch[:bred]
     if plan.survives:
@@ -76,7 +80,7 @@ def _in_pool(
         )
         places[staying] = np.arange(len(pool) - plan.lambda_)
     if descent is not None:  # an older checkpoint's children have none
-        table[:, -plan.lambda_ :] = places[descent]
+        table[:, len(pool) - plan.lambda_ :] = places[descent]
     return table
 
 
@@ -199,11 +203,22 @@ class Plan:
     """A generation's scheme and sizes: `mu` members have `lambda_` children."""
 
     def __init__(
-        self, scheme: str, mu: int, lambda_: int | None, elite: int, survives: bool, rates: Rates
+        self,
+        scheme: str,
+        mu: int,
+        lambda_: int | None,
+        elite: int,
+        survives: bool,
+        rates: Rates,
+        is_steady: bool = False,
     ) -> None:
+        if is_steady and scheme == "comma":
+            raise not_allowed("scheme", scheme, "'simple' or 'plus' with asynchronous=True")
+        if is_steady and lambda_ is not None:
+            raise not_allowed("lambda_", lambda_, "left out with asynchronous=True; set `batch`")
         self.scheme = one_of("scheme", scheme, get_args(Scheme))
         self.mu, self.elite, self._first_mu, self._has_lambda = mu, elite, mu, lambda_ is not None
-        self.survives = survives or scheme != "simple"
+        self.survives = survives or is_steady or scheme != "simple"
         self.lambda_ = mu if lambda_ is None else whole_number("lambda_", lambda_, 1)
         if elite >= mu:
             raise not_allowed("elite", elite, f"less than the population's size, {mu}")
@@ -218,9 +233,11 @@ class Plan:
         # The chance that a selection with some pressure would never have repeated a pick so far.
         self._log_chance = -math.inf if self.survives else 0.0
 
-    def follow(self, steered: Mapping[str, float]) -> None:
+    def follow(self, history: History) -> None:
         """Take the size that a controller has set. The children follow, unless `lambda_` is set."""
-        if (mu := round(steered.get(SIZE, self._first_mu))) == self.mu:
+        if history.steady is not None:
+            self.lambda_, self._has_lambda = history.steady.count, True
+        if (mu := round(history.steered.get(SIZE, self._first_mu))) == self.mu:
             return
         if not self.elite < mu <= MAX_GENES:
             allowed = f"above elite={self.elite}, and at most {MAX_GENES:,}. Keep it within limits"

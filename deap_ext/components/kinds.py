@@ -204,6 +204,7 @@ class Algorithm(Component):
     kind = "algorithm"
     needs_bounds = True
     needs_history = True
+    needs_generations = True
 
     @abstractmethod
     def ask(self, context: Context) -> Array:

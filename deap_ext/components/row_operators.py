@@ -55,7 +55,10 @@ class RowOperators:
         self._rates = {"cxpb": ga.cxpb, "mutpb": ga.mutpb}
         survives = ga.survival is not None
         size = ga.size or ga.default_for("size", self._context)
-        self._plan = plan = Plan(ga.scheme, size, ga.lambda_, ga.elite, survives, self._rates)
+        is_steady = self.history.steady is not None
+        self._plan = plan = Plan(
+            ga.scheme, size, ga.lambda_, ga.elite, survives, self._rates, is_steady
+        )
         self._context.check_size(plan.mu + plan.lambda_ * plan.survives)
         self._is_checked, self._size, self.n_parents = False, size, 2
         self._broods: list[RowBrood] = []
@@ -69,7 +72,7 @@ class RowOperators:
         rates = context.state.get("rates") or context.state.setdefault("rates", dict(self._rates))
         if ga.controller is not None:
             self._check(ga.controller, (ga.selection, crossover, mutation), rates)
-            if population is not None:
+            if population is not None and self.history.opens_generation:
                 adapted = context.adapt(ga.controller, population, rates)
                 rates.update({name: adapted[name] for name in rates})
             context.log.update(rates := self._plan.usable(rates))
@@ -87,7 +90,9 @@ class RowOperators:
         history, plan = self._env.history, self._plan
         if history.population is None:
             return batch
-        plan.follow(history.steered)
+        if history.steady is not None:
+            return next_population(history.population, batch, plan, self)
+        plan.follow(history)
         if len(batch) != (bred := plan.elite + plan.lambda_) and (
             len(batch) < bred or not self._ga.injector
         ):
@@ -133,7 +138,10 @@ class RowOperators:
         return self._broods[-1]
 
     def survive(self, pool: Population, k: int) -> Population:
-        chosen = self._context.select(self._ga.survival or self._ga.selection, pool, k)
+        if self._ga.survival is None and self.history.steady is not None:
+            chosen = pool.order[:k]
+        else:
+            chosen = self._context.select(self._ga.survival or self._ga.selection, pool, k)
         survivors = pool[chosen]
         if "_front_keys" in vars(pool):  # as in NSGA-II, they compete with the places that they won
             survivors._front_keys = pool.keys[chosen]

@@ -71,7 +71,8 @@ class Driver:
                 status.event_is_due = False
                 if message := self._observers.generation_finished():
                     return not isinstance(message, Abort), str(message)
-            if verdict := self._limits.verdict(status, between := not search.under_way):
+            between = search.is_asynchronous or not search.under_way
+            if verdict := self._limits.verdict(status, between):
                 return verdict
             if between:
                 self._unbroken(search.propose)

@@ -1,7 +1,9 @@
 """The one evaluator: every call of the objective goes through it, and is counted."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -18,6 +20,8 @@ from deap_ext.space.arrays import Array, Indices, taken
 from deap_ext.space.data import as_objects
 from deap_ext.space.population import Population
 from deap_ext.workers.dispatch import Dispatcher
+from deap_ext.workers.pools import Task
+from deap_ext.workers.shipment import Answer
 
 SECONDS_BETWEEN_LOOKS = 0.1  # at a batch that is under way, to report and to save it
 
@@ -40,6 +44,7 @@ class Evaluator:
         first_point: The first that had a value, by which a resume knows the objective.
         rows: Makes a row of each evaluation, if an observer wants them.
         report: Hands those rows to the observers.
+        under_way: In an asynchronous run, what is sent and not yet collected, by the sender's key.
         look: Called now and then while workers are busy, if the run has observers or a checkpoint.
     """
 
@@ -57,6 +62,8 @@ class Evaluator:
         self.awaits_first_point = True
         self._request, self._numbers, self._due = Request((), 1), list[int](), 0.0
         self._runs: list[tuple[int, list[Scores]]] = []  # each with its first point's place
+        self.under_way: dict[Hashable, Task] = {}
+        self._arrived: deque[tuple[Hashable, Answer]] = deque()
 
     def open(self, objective: Objective, dispatcher: Dispatcher | None, limits: Limits) -> None:
         self.objective, self.dispatcher, self.limits = objective, dispatcher, limits
@@ -69,7 +76,7 @@ class Evaluator:
     def left(self) -> int | None:
         """The evaluations that the search may still spend; None without a budget."""
         left = self.limits.left(self._status)
-        return left and max(0, left - self.limits.reserved)
+        return left and max(0, left - self.limits.reserved - len(self.under_way))
 
     def run(self, request: Request, own_map: Any = None, may_pause: bool = True) -> None:
         """Evaluate a batch. With `may_pause`, it may return early to let the driver save."""
@@ -126,6 +133,52 @@ class Evaluator:
         if self.rows is not None and counted:
             self._add_rows(self.rows, places, values, table, details)
         return Evaluated(values, table, at, changed, as_objects(outputs) if found else None)
+
+    def send(self, requests: Mapping[Hashable, Request]) -> None:
+        """Start evaluating single points, each under a key of the caller's."""
+        dispatcher, tasks = self.dispatcher, []
+        for key, request in requests.items():
+            request = request._replace(is_timed=self.rows is not None)
+            make = Task if dispatcher is None else dispatcher.task
+            tasks.append(make(request, partial(self.receive, key)))
+            self.under_way[key] = tasks[-1]
+        if dispatcher is not None and tasks:
+            dispatcher.pool.start(tasks)
+
+    def receive(self, key: Hashable, answer: Answer) -> None:
+        self._arrived.append((key, answer))
+
+    def listen(self) -> None:
+        """Wait briefly for a point that was sent. Without workers, evaluate the first."""
+        if not self._arrived and self.dispatcher is not None:
+            self.dispatcher.pool.listen()
+        elif not self._arrived and (task := next(iter(self.under_way.values()), None)):
+            self.objective.evaluate(task.argument, results := list[Scores]())
+            task.finish(Answer(results))
+        if errors := [answer.error for _, answer in self._arrived if answer.error is not None]:
+            raise errors[0]
+
+    def collect_sent(self, most: int) -> tuple[list[Any], Evaluated | None]:
+        """Count at most this many of the answers, and return their keys and values."""
+        keys, requests = list[Hashable](), list[Request]()
+        while self._arrived and len(keys) < most:
+            key, answer = self._arrived.popleft()
+            if answer.error is None:
+                self._runs.append((len(keys), answer.results))
+                keys.append(key)
+                requests.append(self.under_way.pop(key).argument)
+        if keys:
+            points = [request.points[0] for request in requests]
+            is_rows = self.objective.space is not None
+            self._start(requests[0]._replace(points=np.array(points) if is_rows else points))
+        return keys, self.collect()
+
+    def abandon(self) -> None:
+        """Give up the points that are still under way."""
+        if self.dispatcher is not None and self.under_way:
+            self.dispatcher.pool.withdraw(set(self.under_way.values()))
+        self.under_way.clear()
+        self._arrived.clear()
 
     def now(self, request: Request, own_map: Any = None, counted: bool = True) -> Evaluated:
         """Evaluate one or more points outside the generation's batch."""

@@ -103,7 +103,10 @@ def opened(search: Search, options: RunOptions, limits: Limits) -> Iterator[None
     workers = open_workers(options.workers, objective, None if may_call else policy, may_change)
     with dask_kept_off_random(), search.session(), workers as dispatcher:
         search.evaluator.open(objective, dispatcher, limits)
-        yield
+        try:
+            yield
+        finally:
+            search.evaluator.abandon()
 
 
 def _digests(objective: Objective, options: RunOptions) -> State:

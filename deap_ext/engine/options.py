@@ -8,7 +8,7 @@ from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.components.draws import Seed
 from deap_ext.engine.stopping import Limits
-from deap_ext.errors import not_allowed, number, one_of
+from deap_ext.errors import not_allowed, number, one_of, true_or_false
 
 OnError = Literal["raise", "skip"]
 Callback: TypeAlias = Callable[..., object] | Sequence[Callable[..., object]]
@@ -40,9 +40,7 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         one_of("on_error", self.on_error, get_args(OnError))
-        if self.cache not in (True, False):
-            raise not_allowed("cache", self.cache, "True or False")
-        if self.cache and self.noisy:
+        if true_or_false("cache", self.cache) and self.noisy:
             raise not_allowed("cache", True, "False with noisy=True, where each evaluation differs")
         if self.timeout is not None and not number("timeout", self.timeout) > 0:
             raise not_allowed("timeout", self.timeout, "a number of seconds, above 0")

@@ -49,6 +49,8 @@ _TRIES_TO_TOP_UP = (2, 20, 400)  # spare points drawn for each one that a batch 
 class RowSearch:
     """The `Search` of an algorithm. Ask and tell steps it by hand, with no objective."""
 
+    is_asynchronous = False
+
     def __init__(
         self,
         bounds: Any,

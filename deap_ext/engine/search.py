@@ -25,6 +25,7 @@ class Search(Protocol):
     settings: State  # what a resume must match
     env: Environment
     seeks_front: bool
+    is_asynchronous: bool  # then `propose` comes before each `evaluate`, to keep the workers busy
 
     @property
     def directions(self) -> Sequence[str]:

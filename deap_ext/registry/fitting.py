@@ -111,6 +111,23 @@ def require_searchable(algorithm: Any, sorts: set[str], objectives: int) -> None
         )
 
 
+def require_steady(component: Component) -> None:
+    """Refuse what needs whole generations in an asynchronous run, and say what would do."""
+
+    def is_able(cls: Any) -> bool:
+        if hasattr(cls, "base"):  # a preset
+            return is_able(class_of(cls.base))
+        return cls is not None and not cls.needs_generations
+
+    for part in walk(component):
+        if part.needs_generations:
+            able = [e.name for e in entries() if e.cls.kind == part.kind and is_able(e.cls)]
+            raise Mismatch(
+                f"The {part.kind} {name_of(part)!r} needs whole generations, so it cannot run with "
+                f"asynchronous=True. These can: {', '.join(able)}."
+            )
+
+
 def _takes(cls: Any, individual: Any) -> bool:
     """Say whether an operator on whole individuals has claimed those like this one."""
     claims = getattr(cls, "takes_individual", Crossover.takes_individual)

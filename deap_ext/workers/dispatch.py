@@ -1,21 +1,23 @@
 """The argument `workers`: spreading the calls of one function over a pool."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
 from deap_ext.errors import not_allowed
 from deap_ext.workers.pools import (
-    Collector,
     DaskPool,
     ExecutorPool,
     LossPolicy,
     MapPool,
     Pool,
+    Task,
     TimedOut,
 )
 from deap_ext.workers.shipment import Answer, Shipment, Work
@@ -26,6 +28,7 @@ _KINDS = (
     "a concurrent.futures.Executor, a map-like callable or a dask.distributed.Client"
 )
 _SECONDS_PER_CHUNK = 0.05
+_SECONDS_OF_GRACE = 1.0  # for the calls under way, after one has failed
 _UNTIMED_CHUNKS = 256  # until the cost is known, items go singly up to this many
 
 
@@ -39,6 +42,18 @@ class Dispatcher:
         if work is not (sent := self.pool.shipment).work or sent.is_stale():
             self.pool.load(Shipment(work, sent.may_change))
 
+    def task(self, argument: Any, receive: Callable[[Answer], None]) -> Task:
+        """Return a call for the pool. If it is lost, the policy may answer in its place."""
+
+        def take(answer: Answer) -> None:
+            if (policy := self._policy) and answer.is_lost and answer.error:  # noqa: SIM102
+                if policy.skips_crashes or isinstance(answer.error, TimedOut):
+                    answer.results = policy.stand_in(argument, answer.error, answer.seconds)
+                    answer.error = None
+            receive(answer)
+
+        return Task(argument, take)
+
     def run(
         self,
         arguments: Sequence[Any],
@@ -49,18 +64,31 @@ class Dispatcher:
 
         `meanwhile` is called often while they work.
         """
+        seconds, errors = list[float](), dict[int, BaseException]()
 
         def take(i: int, answer: Answer) -> None:
-            if (policy := self._policy) and answer.is_lost and answer.error:  # noqa: SIM102
-                if policy.skips_crashes or isinstance(answer.error, TimedOut):
-                    answer.results = policy.stand_in(arguments[i], answer.error, answer.seconds)
-                    answer.error = None
             receive(i, answer)
+            seconds.append(answer.seconds)
+            if answer.error is not None:
+                errors[i] = answer.error
 
-        self.pool.run(arguments, collector := Collector(take, meanwhile))
-        if collector.errors:
-            raise collector.errors[min(collector.errors)]
-        return collector.seconds
+        tasks = [self.task(one, partial(take, i)) for i, one in enumerate(arguments)]
+        try:
+            self.pool.start(tasks)
+            while len(seconds) < len(tasks) and not errors:
+                if meanwhile is not None:
+                    meanwhile()
+                self.pool.listen()
+            if errors:
+                self.pool.withdraw(set(tasks), only_unstarted=True)
+                deadline = time.monotonic() + _SECONDS_OF_GRACE
+                while any(t.is_open for t in tasks) and time.monotonic() < deadline + max(seconds):
+                    self.pool.listen()
+                raise errors[min(errors)]
+        finally:
+            if len(seconds) < len(tasks):
+                self.pool.withdraw({task for task in tasks if task.is_open})
+        return sum(seconds)
 
     def run_in_chunks(
         self,
@@ -76,7 +104,7 @@ class Dispatcher:
             count = n  # so that a crash or a hang costs only its own point
         elif self._seconds_per_item is not None and workers:
             count = workers * max(1, int(self._seconds_per_item * n / workers / _SECONDS_PER_CHUNK))
-        elif workers and (few_chunks or not self.pool.answers_early):
+        elif workers and few_chunks:
             count = workers
         else:
             count = max(workers, _UNTIMED_CHUNKS)
@@ -103,6 +131,14 @@ def open_workers(
         if workers == 1 and timeout is None:
             yield None
             return
+        from multiprocessing import current_process
+
+        if current_process().daemon:
+            raise ValueError(
+                f"workers={workers} with timeout={timeout} needs processes of its own, which a "
+                "worker of multiprocessing.Pool or Dask may not start. Leave both out, or give "
+                "workers a ThreadPoolExecutor."
+            )
         from deap_ext.workers.processes import Processes
 
         processes, at_once = Processes(int(workers), shipment, timeout), True
@@ -114,7 +150,9 @@ def open_workers(
     elif timeout is not None:
         reason = "an executor, a map or a Dask client cannot end a task; give workers a number"
         raise not_allowed("timeout", timeout, f"left out, since {reason}")
-    elif "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
+    elif _is_client(getattr(workers, "__self__", None)):
+        raise not_allowed("workers", workers, "the Dask client itself: write workers=client")
+    elif _is_client(workers):
         yield Dispatcher(DaskPool(workers, shipment), policy)
     elif isinstance(workers, Executor):
         yield Dispatcher(ExecutorPool(workers, shipment), policy)
@@ -122,3 +160,7 @@ def open_workers(
         yield Dispatcher(MapPool(workers, shipment), policy)
     else:
         raise not_allowed("workers", workers, _KINDS)
+
+
+def _is_client(value: Any) -> bool:
+    return "distributed" in sys.modules and isinstance(value, sys.modules["distributed"].Client)

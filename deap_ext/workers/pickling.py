@@ -7,6 +7,8 @@ import io
 import pickle
 import sys
 import traceback
+import uuid
+import weakref
 from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Any
@@ -15,11 +17,14 @@ import cloudpickle
 import numpy as np
 
 from deap_ext.components.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
-from deap_ext.space.content import is_users_module
+from deap_ext.space.content import digest, is_users_module
 
 _CACHED_FUNCTION = type(functools.lru_cache(abs))
 _ephemerals: dict[tuple[int, str], Any] = {}  # in a worker, by their id in the sender
 _senders_ids: dict[type, int] = {}  # so that they arrive back there as the same classes
+# A `creator` class has a token in every process, which tells it from a later one of its name.
+_tokens: "weakref.WeakKeyDictionary[type, str]" = weakref.WeakKeyDictionary()
+_classes: "weakref.WeakValueDictionary[str, type]" = weakref.WeakValueDictionary()
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -35,7 +40,11 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _global_generator, (GENERATOR_NAMES[id(obj)],)
         metaclass = type(obj).__name__ if isinstance(obj, type) else None
         if metaclass == "MetaCreator":
-            return _creator_class, obj.reduce_args
+            if obj not in _tokens:
+                _classes[_tokens.setdefault(obj, uuid.uuid4().hex)] = obj
+            return _creator_class, (*obj.reduce_args, _tokens[obj])
+        if type(obj) is functools.cached_property:  # before Python 3.12 it holds a lock
+            return functools.cached_property, (obj.func,), {"attrname": obj.attrname}
         if metaclass == "MetaEphemeral":
             return _ephemeral_class, (_senders_ids.get(obj, id(obj)), obj.name, obj.func, obj.ret)
         if type(obj) is _CACHED_FUNCTION and (
@@ -148,19 +157,22 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _creator_class(name: str, base: type, attributes: dict[str, Any]) -> Any:
-    """Return the class that `creator` has by this name. DEAP's own way would replace it."""
+def _creator_class(name: str, base: type, attributes: dict[str, Any], token: str) -> Any:
+    """Return the class that this process has for it. DEAP's own way would replace that."""
     from deap import creator
 
-    known = getattr(creator, name, None)
-    if known is None or _outline(*known.reduce_args[1:]) != _outline(base, attributes):
-        return creator.meta_create(name, base, attributes)
+    if (known := _classes.get(token)) is None:
+        own: Any = getattr(creator, name, None)
+        is_twin = own is not None and own not in _tokens
+        is_twin = is_twin and _outline(*own.reduce_args[1:]) == _outline(base, attributes)
+        known = _classes[token] = own if is_twin else creator.meta_create(name, base, attributes)
+        _tokens[known] = token
     return known
 
 
 def _outline(base: type, attributes: dict[str, Any]) -> Any:
-    weights = attributes.get("weights", getattr(attributes.get("fitness"), "weights", None))
-    return base.__name__, sorted(attributes), attributes.get("typecode"), repr(weights)
+    data = {name: None if callable(one) else digest(one) for name, one in attributes.items()}
+    return base.__name__, data, repr(getattr(attributes.get("fitness"), "weights", None))
 
 
 def _ephemeral_class(identity: int, name: str, function: Any, returns: Any) -> Any:

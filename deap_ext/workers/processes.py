@@ -6,13 +6,12 @@ import os
 import signal
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import wait
-from typing import Any
 
 from deap_ext.workers.pickling import dumps
-from deap_ext.workers.pools import Collector, Pool, TimedOut, WorkerDied
+from deap_ext.workers.pools import Pool, Task, TimedOut, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment
 from deap_ext.workers.worker import NEW_FUNCTION, SAFE_PATH, imports_under_way, serve
 
@@ -33,7 +32,8 @@ class _Process:
         self.process.start()
         theirs.close()
         self.ready = False
-        self.job: int | None = None
+        self.task: Task | None = None
+        self.payload = b""  # of the function that it has
         self.since = 0.0
 
     def send(self, message: bytes) -> None:
@@ -73,35 +73,43 @@ class Processes(Pool):
         self._timeout = math.inf if timeout is None else timeout
         self._count: int = loky.cpu_count() if count == -1 else count
         self._workers: list[_Process] = []
+        self._queued: deque[Task] = deque()
         self._imports = imports_under_way()
         self.load(shipment)  # fail now if it cannot be sent
 
     def load(self, shipment: Shipment) -> None:
         self.shipment, self._payload = shipment, shipment.payload()
-        for worker in self._workers:
-            worker.send(NEW_FUNCTION + self._payload)
 
     def size(self) -> int:
         return self._count
 
-    def run(self, arguments: Sequence[Any], collector: Collector) -> None:
-        queued = deque(enumerate(arguments))
-        while not collector.has_given_up():
-            if collector.errors:
-                queued.clear()
-            if queued:
-                self._fill()
-            for worker in self._workers:
-                if queued and worker.ready and worker.job is None:
-                    worker.job, argument = queued.popleft()
-                    worker.since = time.monotonic()
-                    worker.send(dumps(argument))
-            if not queued and all(worker.job is None for worker in self._workers):
-                return
-            self._listen(collector)
+    def start(self, tasks: Sequence[Task]) -> None:
+        self._queued += tasks
+        self._hand_out()
+
+    def withdraw(self, tasks: Collection[Task], only_unstarted: bool = False) -> None:
+        for task in [task for task in self._queued if task in tasks]:
+            task.is_open = False
+        self._queued = deque(task for task in self._queued if task.is_open)
+        for worker in [] if only_unstarted else list(self._workers):
+            if worker.task is not None and worker.task in tasks:
+                worker.task.is_open = False
+                self._workers.remove(worker)
+                worker.end()
+
+    def _hand_out(self) -> None:
+        if self._queued:
+            self._fill()
+        for worker in self._workers:
+            if self._queued and worker.ready and worker.task is None:
+                if worker.payload is not self._payload:
+                    worker.payload = self._payload
+                    worker.send(NEW_FUNCTION + self._payload)
+                worker.task, worker.since = self._queued.popleft(), time.monotonic()
+                worker.send(dumps(worker.task.argument))
 
     def stop(self, at_once: bool) -> None:
-        idle = [w for w in self._workers if not at_once and w.ready and w.job is None]
+        idle = [w for w in self._workers if not at_once and w.ready and w.task is None]
         for worker in idle:
             worker.send(b"")
         deadline = time.monotonic() + _SECONDS_TO_EXIT
@@ -109,15 +117,16 @@ class Processes(Pool):
             worker.end(max(0.0, deadline - time.monotonic()) if worker in idle else 0.0)
         self._workers.clear()
 
-    def _listen(self, collector: Collector) -> None:
+    def listen(self) -> None:
+        self._hand_out()
         speaking = wait([worker.pipe for worker in self._workers], _SECONDS_BETWEEN_LOOKS)
         now = time.monotonic()
         for worker in list(self._workers):
             # A dead worker's pipe stays open while a process that it forked lives on.
             is_busy = worker.pipe not in speaking and worker.process.is_alive()
-            if is_busy and (worker.job is None or now - worker.since < self._timeout):
+            if is_busy and (worker.task is None or now - worker.since < self._timeout):
                 continue
-            job, worker.job = worker.job, None
+            task, worker.task = worker.task, None
             if (answer := worker.receive()) is None:
                 self._workers.remove(worker)
                 worker.end()
@@ -126,8 +135,8 @@ class Processes(Pool):
                 late = TimedOut(f"The evaluation was ended after timeout={self._timeout:g} s.")
                 answer = Answer([], now - worker.since, late if is_busy else WorkerDied(), True)
             worker.ready = True
-            if job is not None:
-                collector.take(job, answer)
+            if task is not None:
+                task.finish(answer)
 
     def _fill(self) -> None:
         if (running := len(self._workers)) < self._count:
@@ -135,6 +144,7 @@ class Processes(Pool):
             with ThreadPoolExecutor(1) as starter:
                 starter.submit(self._start).result()
             for worker in self._workers[running:]:
+                worker.payload = self._payload
                 worker.send(self._payload)
 
     def _start(self) -> None:

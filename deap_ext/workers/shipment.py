@@ -1,5 +1,6 @@
 """A function's way to the workers, and its answers' way back."""
 
+import os
 import pickle
 import time
 import uuid
@@ -11,6 +12,7 @@ from typing import Any, TypeAlias
 Work: TypeAlias = Callable[[Any, list[Any]], None]
 
 _KEPT_FUNCTIONS = 4
+_COPY = uuid.uuid4().hex  # with the process's id, it tells workers apart
 _received: dict[str, Work] = {}  # in a worker: the latest functions, by token
 
 
@@ -107,23 +109,24 @@ class Job:
 
     def __init__(self, shipment: Shipment, argument: Any, carries_function: bool) -> None:
         self.shipment, self.argument, self.carries_function = shipment, argument, carries_function
+        self.name = uuid.uuid4().hex  # which also keeps Dask from merging equal calls
 
     def __reduce__(self) -> tuple[Any, ...]:
         from deap_ext.workers.pickling import dumps
 
         payload = self.shipment.payload() if self.carries_function else None
-        return tuple, ((self.shipment.token, payload, dumps(self.argument)),)
+        return tuple, ((self.name, self.shipment.token, payload, dumps(self.argument)),)
 
 
-def perform(job: Job | tuple[str, bytes | None, bytes]) -> Answer | None:
-    """Return a job's answer, or None if this worker lacks the function."""
+def perform(job: Job | tuple[str, str, bytes | None, bytes]) -> tuple[str, Answer | str]:
+    """Return a job's name, with its answer or, if this worker lacks the function, the worker's."""
     if isinstance(job, Job):
-        return answer(job.shipment.work, job.argument)
-    token, payload, argument = job
+        return job.name, answer(job.shipment.work, job.argument)
+    name, token, payload, argument = job
     if (work := _received.get(token)) is None:
         if payload is None:
-            return None
+            return name, f"{_COPY} {os.getpid()}"
         for oldest in list(_received)[: 1 - _KEPT_FUNCTIONS]:
             _received.pop(oldest, None)
         work = _received[token] = unpack_work(payload)
-    return answer(work, pickle.loads(argument))
+    return name, answer(work, pickle.loads(argument))

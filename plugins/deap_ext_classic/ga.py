@@ -26,6 +26,8 @@ class GA(deap_ext.Algorithm):
     operator of their own sort.
     """
 
+    needs_generations = False
+
     size: int | None = Field(
         default=100, ge=2, description="Individuals in a generation. None is 18 for each gene."
     )

@@ -48,6 +48,8 @@ class Archipelago:
         allowances: What each island's count of evaluations may reach in this epoch.
     """
 
+    is_asynchronous = False
+
     def __init__(
         self,
         populations: list[list[Any]],

@@ -41,6 +41,7 @@ class Breeding:
         self.options |= {"scheme": plan.scheme} | (
             {"lambda_": plan.lambda_} if plan.survives else {}
         )
+        self.options |= {"asynchronous": True} if options.is_steady else {}
         self.has_survival, self.lineage.keywords.size = plan.survives, plan.mu
 
     @property
@@ -56,7 +57,7 @@ class Breeding:
         ours = undecorated(self.toolbox, "mate", Variation)
         return 2 if ours is None else n_parents_of(ours[0].binding(ours[1]).steered_component())
 
-    def breed(self, members: Any) -> list[Any]:
+    def _adapt(self, members: Any) -> None:
         if ours := undecorated(self.toolbox, "adapt", Adapt):
             self.rates = ours[0].steer(members, self.rates, ours[1])
         elif hasattr(self.toolbox, "adapt"):
@@ -66,6 +67,10 @@ class Breeding:
                 "two rates",
             )
             self.rates = dict(zip(self.rates, rates, strict=True))
+
+    def breed(self, members: Any) -> list[Any]:
+        if self.history.opens_generation:
+            self._adapt(members)
         groups = breed(members, self._plan.usable(self.rates), self._plan, self)
         children = list(chain.from_iterable(groups))
         if self._noisy:
@@ -77,22 +82,22 @@ class Breeding:
         plan, history = self._plan, self.lineage.history
         if history.attempts or history.outcomes_by_operator:
             history.review(batch[plan.elite :])
-        is_foreign = hasattr(self.toolbox, "inject") and not undecorated(
-            self.toolbox, "inject", Inject
-        )
         if not (plan.survives or hasattr(self.toolbox, "inject")):
             return individuals_of(batch), []
         with self._scope.entered():
             old = self.lineage.members(self._scope.population) if plan.survives else batch
-            following = list(individuals_of(next_population(old, batch, plan, self)))
-            return following, self._inject(following) if is_foreign else []
+            following = list(individuals_of(self.join(old, batch)))
+            return following, self.inject(following)
+
+    def join(self, members: Population, batch: Population) -> Population:
+        return next_population(members, batch, self._plan, self)
 
     def salvage(self, batch: list[Any]) -> list[Any] | None:
         """Our survivals rank a child without a value last, so they can judge half a brood."""
         plan, alias = self._plan, self._survival
         if not plan.survives or not undecorated(self.toolbox, alias, Select):
             return None
-        plan.follow(self.history.steered)
+        plan.follow(self.history)
         with self._scope.entered():
             old, bred = map(
                 self.lineage.members, (self._scope.population, batch[: plan.elite + plan.lambda_])
@@ -125,6 +130,8 @@ class Breeding:
         return IndividualBrood.of_members(self.lineage, population, parents)
 
     def survive(self, pool: Population, k: int) -> Population:
+        if self.history.steady is not None and self._survival != "survive":
+            return pool[pool.order[:k]]
         if ours := undecorated(self.toolbox, alias := self._survival, Select):
             return pool[ours[0].choose(pool, k, _parameters(ours[1]))]
         layers = layers_of(getattr(self.toolbox, alias))  # one of ours may be behind a decorator
@@ -161,8 +168,10 @@ class Breeding:
             )
         return list(chosen[:k])
 
-    def _inject(self, following: list[Any]) -> list[Any]:
+    def inject(self, following: list[Any]) -> list[Any]:
         """Call a `toolbox.inject` of the user's own, which evaluates its candidates itself."""
+        if not hasattr(self.toolbox, "inject") or undecorated(self.toolbox, "inject", Inject):
+            return []
         before = [one.fitness.wvalues for one in following]
         self.toolbox.inject(following)
         known = set(map(id, before))
@@ -208,7 +217,7 @@ def _plan_of(toolbox: Any, size: int, options: BreedingOptions, rates: Rates) ->
             raise ValueError(f"The toolbox has no {alias!r}. Register one before calling evolve.")
     mu = size if options.mu is None else whole_number("mu", options.mu, 1)
     elite, survives = whole_number("elite", options.elite, 0), hasattr(toolbox, "survive")
-    plan = Plan(options.scheme, mu, options.lambda_, elite, survives, rates)
+    plan = Plan(options.scheme, mu, options.lambda_, elite, survives, rates, options.is_steady)
     if mu != size and not plan.survives:
         raise not_allowed("mu", options.mu, "left out without a toolbox.survive or a scheme")
     return plan

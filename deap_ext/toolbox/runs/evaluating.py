@@ -51,12 +51,21 @@ class FitnessEvaluator:
             self._recall(recent, _waiting(batch))
             self.evaluator.recent = None
 
+    @property
+    def own_map(self) -> Any:
+        """The toolbox's `map`, unless it is Python's."""
+        return self._own_calls.own_map
+
+    def unknown(self, batch: list[Any]) -> list[Any]:
+        """Return those that need an evaluation, once the store has given what it knows."""
+        waiting, store = _waiting(batch), self.evaluator.store
+        return waiting if store is None else self._recall(store, waiting)
+
     def send(self, batch: list[Any], most: int | None) -> None:
         """Evaluate at most this many of those that lack a fitness."""
         self.renew_objective()
-        evaluator, waiting = self.evaluator, _waiting(batch)
-        store = evaluator.store
-        self._sent = sent = (waiting if store is None else self._recall(store, waiting))[:most]
+        evaluator = self.evaluator
+        self._sent = sent = self.unknown(batch)[:most]
         if not sent:
             return
         self._unchanged = list(map(clone, sent)) if evaluator.awaits_first_point else []
@@ -75,14 +84,20 @@ class FitnessEvaluator:
         """Assign the values that have come, and return True if nobody is left waiting."""
         store = self.evaluator.store
         if (evaluated := self.evaluator.collect()) is not None:
-            done = assign(self._sent, evaluated)
-            if self.evaluator.awaits_first_point:
-                self._note_first(self._unchanged, evaluated)
-            if store is not None and (valid := list(filter(weighted, done))):
-                self._remember(store, valid, [self._keys[id(one)] for one in valid])
+            self.take(self._sent, self._unchanged, evaluated, self._keys)
         if store is not None:
             self._recall(store, _waiting(batch))
         return not _waiting(batch)
+
+    def take(
+        self, sent: list[Any], unchanged: list[Any], evaluated: Evaluated, keys: dict[int, bytes]
+    ) -> None:
+        """Give those that were sent their values. `keys` are the store's, by their ids."""
+        done, store = assign(sent, evaluated), self.evaluator.store
+        if self.evaluator.awaits_first_point:
+            self._note_first(unchanged, evaluated)
+        if store is not None and (valid := list(filter(weighted, done))):
+            self._remember(store, valid, [keys[id(one)] for one in valid])
 
     # Other evaluations
 

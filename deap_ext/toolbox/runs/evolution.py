@@ -70,6 +70,8 @@ class Evolution:
         budget: The limits that `context.progress` goes by. An island has its share of them.
     """
 
+    is_asynchronous = False
+
     def __init__(
         self,
         population: list[Any],

@@ -30,3 +30,4 @@ class BreedingOptions:
     mu: int | None
     lambda_: int | None
     elite: int
+    is_steady: bool = False

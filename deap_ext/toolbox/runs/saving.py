@@ -104,6 +104,7 @@ def restart_evolution(
         hall.clear()
     history = evolution.lineage.history
     history.population, history.previous, history.attempts = None, None, []
+    history.steady = None
 
 
 class EvolutionSaver:
