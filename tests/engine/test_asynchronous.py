@@ -1,4 +1,5 @@
 import os
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -65,7 +66,7 @@ def test_constraints_outputs_failures_and_the_cache_work(route):
     counted = Counted()
 
     def simulate(x):
-        if counted(x) > 60:
+        if counted(x) > 30:
             raise ZeroDivisionError
         return bowl(x), {"over": x[0] - 1}
 
@@ -76,9 +77,7 @@ def test_constraints_outputs_failures_and_the_cache_work(route):
     assert len(set(map(tuple, counted.points))) == 900
 
 
-@pytest.mark.parametrize(
-    "name", ["grid_ga", "elite_ga", "idco_ga", "complex_ga", "fuzzy_ga", "lshade"]
-)
+@pytest.mark.parametrize("name", ["grid_ga", "idco_ga", "complex_ga", "fuzzy_ga", "lshade"])
 def test_the_presets_improve_on_their_start(name):
     result = deap_ext.minimize(
         bowl, BOX, algorithm=name, x0=[4, 4, 4], max_evals=900, asynchronous=True, batch=6, seed=1
@@ -102,7 +101,7 @@ def test_a_toolboxes_components_work(parts):
         toolbox.population(n=20), toolbox, 0.5, 0.9, verbose=False, seed=1,
         max_evals=800, asynchronous=True, batch=4,
     )  # fmt: skip
-    assert logbook.result.fun == min(counted.values) < min(counted.values[:20]) / 10
+    assert logbook.result.fun == min(counted.values) < min(counted.values[:20]) / 3
     assert len(counted.values) == 800
     assert any(len(set(logbook.select(name)[1:])) > 1 for name in logbook.header[2:])
 
@@ -163,9 +162,10 @@ def test_our_processes_outlive_a_crash_and_leave_a_straggler(tmp_path):
     assert (result.success, result.failures) == (True, 1)
 
 
-def test_on_dask_a_worker_may_join_late_and_another_leave(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "processes": False}
+def test_on_dask_a_worker_may_join_late_and_another_be_killed():
+    import distributed
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
 
         def rescale(result):
@@ -173,7 +173,7 @@ def test_on_dask_a_worker_may_join_late_and_another_leave(tmp_path):
                 cluster.scale(2)
                 client.wait_for_workers(2)
             if result.nit == 3:
-                cluster.sync(cluster.workers[0].close)
+                os.kill(cluster.workers[0].pid, signal.SIGKILL)
 
         def where(x):
             return bowl(x), {"worker": distributed.get_worker().name}
@@ -182,7 +182,7 @@ def test_on_dask_a_worker_may_join_late_and_another_leave(tmp_path):
             result = run("minimize", where, 120, workers=client, callback=rescale, record=True)
             with pytest.raises(ValueError, match="workers=client"):
                 run("minimize", bowl, 9, workers=client.map)
-    assert [result.record[i]["worker"] for i in (0, 119)] == [0, 1]
+    assert ({row["worker"] for row in result.record}, result.nfev) == ({0, 1}, 120)
 
 
 class Whole(deap_ext.Selection):

@@ -79,6 +79,7 @@ Data: y x
         ("nist.py . auto --seeds 1", "| auto | 1 of 1 |"),
         ("rates.py --seeds 1 --budget 300 --problems trees --rates 0.1", "| fuzzy_balance |"),
         ("individuals.py --repeats 1 --generations 1 --cases 5", "| `lexicase`"),
+        ("asynchronous.py --seeds 1 --time 3", "| `ga`, asynchronous |"),
         ("record.py --rows 200", "rows a second"),
         ("nsga2.py --repeats 1 --sizes 8", "| pareto |"),
         ("fronts.py --seeds 1 --budget 300", "| `idco` |"),
