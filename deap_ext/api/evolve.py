@@ -85,7 +85,7 @@ def evolve(
         batch: With that, the number under way. By default, one for each worker.
         state: Whatever your own code remembers. A checkpoint saves it, and a resume refills it.
         seed: Seeds our components and DEAP's operators. By default it is drawn from `random`.
-        allow_pickle: Let the checkpoint hold what is not plain data, such as GP trees.
+        allow_pickle: Let the checkpoint hold what is not plain data, such as your own objects.
         progress: Show a progress bar. By default, only on a terminal and if not `verbose`.
     """
     options = RunOptions(
@@ -223,7 +223,12 @@ def evolve_islands(
     toolboxes, every = _toolboxes_for(populations, toolbox), whole_number("every", every, 1)
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
     loop = LoopOptions(stats, halloffame, state)
-    storage = Storage(list(chain(*populations)) if checkpoint else [], state or {}, allow_pickle)
+    storage = Storage(
+        list(chain(*populations)) if checkpoint else [],
+        state or {},
+        allow_pickle,
+        toolboxes if checkpoint else [],
+    )
 
     def create(seed: Seed) -> tuple[Archipelago, ArchipelagoSaver]:
         search = Archipelago(populations, toolboxes, every, breeding, loop, options, _drawn(seed))
@@ -269,7 +274,12 @@ def _run(
     make: Callable[..., Evolution] = Evolution,
 ) -> Any:
     path = options.checkpoint
-    storage = Storage(population if path else [], loop.state or {}, options.allow_pickle)
+    storage = Storage(
+        population if path else [],
+        loop.state or {},
+        options.allow_pickle,
+        [toolbox] if path else [],
+    )
 
     def create(seed: Seed) -> tuple[Evolution, EvolutionSaver]:
         search = make(population, toolbox, reproduction, loop, options, _drawn(seed))

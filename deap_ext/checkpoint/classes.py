@@ -46,6 +46,13 @@ class Classes:
             )
         return cls
 
+    def node_fields(self, value: Any) -> list[Any] | None:
+        """Return a node of a GP tree as plain data, if `node` could make it again."""
+        return None
+
+    def node(self, fields: list[Any]) -> Any:
+        raise CheckpointError("The checkpoint holds GP trees. Resume it with their toolbox.")
+
     def pickled(self, value: Any, fault: Unsupported) -> bytes:
         """Return the pickle of what has no plain form, if the user allows that."""
         from deap_ext.workers.pickling import Pickler

@@ -111,6 +111,8 @@ class Decoder:
                 return FUNCTIONS[data]
             case "class":
                 return self._classes.named(data)
+            case "node":
+                return self._classes.node(self._each(data))
             case "pickle":
                 return self._classes.unpickled(self._arrays[data].tobytes())
         raise ValueError(f"unknown tag {tag!r}")

@@ -106,6 +106,8 @@ class Encoder:
             # The seed sequence counts the generators that were spawned from this one.
             source = value.bit_generator
             return _tagged("generator", self._each([source.state, source.seed_seq.state]))
+        if fields := self._classes.node_fields(value):
+            return _tagged("node", self._each(fields))
         for known, function in FUNCTIONS.items():
             if value is function:
                 return _tagged("function", known)
@@ -152,7 +154,8 @@ class Encoder:
     def _other(self, value: Any) -> Any:
         fault = Unsupported(
             f"A checkpoint cannot hold a {type(value).__name__}. It holds numbers, strings, None, "
-            "containers, arrays, generators, dataclasses, Populations and DEAP's individuals."
+            "containers, arrays, generators, dataclasses, Populations and DEAP's individuals, "
+            "and GP trees if an entry of the toolbox has their set as `pset`."
         )
         if self._in_bundle:
             raise fault

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext.errors import show
-from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.arrays import Array, State, as_float, as_floats
 
 LAYOUT = (
     " With vectorized=True each row is a point, in the layout (n, d). SciPy's layout is the "
@@ -66,7 +66,7 @@ def _read_output(name: str, value: Any) -> Any:
 def read_value(returned: Any) -> float:
     """Return a number, or the only item of DEAP's 1-tuple, as a float. A missing one is NaN."""
     if type(returned) in (int, float, np.float64):
-        return float(returned)
+        return as_float(returned)
     array = as_floats(returned)
     if array is None or array.size != 1:
         several = " For several objectives, use deap_ext.pareto." if array is not None else ""

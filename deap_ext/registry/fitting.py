@@ -82,6 +82,7 @@ def mismatch(
         if entry.cls.kind == kind and (has_bounds or not entry.cls.needs_bounds)
         if acts_on(entry.cls) in sorts or _takes(entry.cls, model)
     ]
+    needs = getattr(component, "individuals", _NEEDS[sort])
     offer = (
         f"These {kind}s would fit: {', '.join(names)}."
         if names
@@ -89,7 +90,7 @@ def mismatch(
         "with acts_on='individuals'."
     )
     return Mismatch(
-        f"{name_of(component)} has acts_on={sort!r}: it needs {_NEEDS[sort]}, and cannot work "
+        f"{name_of(component)} has acts_on={sort!r}: it needs {needs}, and cannot work "
         f"on {what}. {offer}"
     )
 

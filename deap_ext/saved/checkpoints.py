@@ -18,13 +18,16 @@ from deap_ext.registry.fitting import make_environment
 from deap_ext.results.record import Stretch
 from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import State
+from deap_ext.space.content import node_classes
 from deap_ext.space.data import attributes_of, set_outputs
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.population import Population, signed_values, with_margins
 from deap_ext.space.space import Space
+from deap_ext.toolbox.cloning import is_tree
 from deap_ext.toolbox.fitness import members_of, weighted
 from deap_ext.toolbox.runs.saving import individuals_in
 from deap_ext.toolbox.runs.storage import Storage
+from deap_ext.toolbox.tree_nodes import Node, stand_in
 
 _NEEDS_PICKLE = " Its individuals are pickled: they need allow_pickle=True, and their classes."
 
@@ -34,6 +37,9 @@ class _StandIns(Storage):
 
     def named(self, name: str, base: type = object) -> type:
         return self._find(name) or _made_up(name.rpartition(":")[2], base)
+
+    def node(self, fields: list[Any]) -> Any:
+        return stand_in(Node(*fields))
 
     def unpickled(self, content: bytes) -> Any:
         with contextlib.suppress(Exception):
@@ -112,6 +118,7 @@ def _individuals(saved: State, storage: Storage) -> tuple[RunStatus, Population 
             _stand_in(*one) for one in saved.get("plain individuals", ())
         ]
     weights = saved.get("weights") or saved["settings"]["weights"] or [-1.0]
+    found = [_as_tree(one) for one in found]
     for one in found:
         if not getattr(one.fitness, "weights", None):
             one.fitness.weights = weights
@@ -131,6 +138,19 @@ def _individuals(saved: State, storage: Storage) -> tuple[RunStatus, Population 
     status.standing = status.x = None
     status.consider(members)
     return status, members
+
+
+def _as_tree(individual: Any) -> Any:
+    """Have a list of nodes, whose class was made up, print as its formula."""
+    if not isinstance(individual, list) or is_tree(individual):
+        return individual
+    if not (individual and isinstance(individual[0], node_classes())):
+        individual[:] = map(_as_tree, individual)
+        return individual
+    from deap.gp import PrimitiveTree
+
+    vars(tree := PrimitiveTree(individual)).update(getattr(individual, "__dict__", {}))
+    return tree
 
 
 def _stand_in(genes: Any, values: tuple[float, ...], outputs: State | None = None) -> Any:

@@ -157,7 +157,7 @@ def _as_individual(evolution: Evolution, point: Any) -> tuple[Any, bool]:
         row, is_whole = space.matched(point, evolution.scope.rng)
         genes = as_lists(encode(env, row[None]), env.genes)[0]
     elif is_tree(individual):
-        genes = point if is_tree(point) else evolution.scope.bridge.parse_tree(point)
+        genes = evolution.scope.bridge.own_tree(point)
     elif isinstance(point, np.ndarray):
         genes = point.tolist()
     elif is_plain or isinstance(point, str):

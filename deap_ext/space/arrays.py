@@ -1,5 +1,6 @@
 """Array types, their size limit, and reading what users give as numbers."""
 
+import contextlib
 import math
 import sys
 from numbers import Number
@@ -39,11 +40,20 @@ LARGEST_EXACT_INTEGER = 2**53  # a float holds every integer up to here
 _PLAIN = frozenset({float, int, bool, np.float64})
 
 
+def as_float(number: Any) -> float:
+    """A whole number, or a fraction, may be too large for a float. It is then infinite."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
 def as_floats(value: Any) -> Array | None:
     """Return real numbers as an array, or None if `value` is anything else."""
     if isinstance(value, (list, tuple)):
         if _PLAIN.issuperset(map(type, value)):
-            return np.array(value, dtype=float)
+            with contextlib.suppress(OverflowError):
+                return np.array(value, dtype=float)
         items: list[Any] = [as_floats(item) for item in value]
         if any(item is None or item.shape != items[0].shape for item in items):
             return None
@@ -51,7 +61,7 @@ def as_floats(value: Any) -> Array | None:
     if _is_missing(value):
         return np.array(math.nan)
     if isinstance(value, Number) and not isinstance(value, (complex, np.generic)):
-        return np.array(float(value))  # type: ignore[arg-type]
+        return np.array(as_float(value))
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):

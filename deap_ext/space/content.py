@@ -39,7 +39,7 @@ def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
         return True
     if type(first) is not type(second) or depth > _DEEPEST:
         return False
-    if isinstance(first, _tree_nodes()):  # a resumed tree holds copies of its set's nodes
+    if isinstance(first, node_classes()):  # a resumed tree holds copies of its set's nodes
         fields = ("name", "value", "ret")
         return all(same_individual(getattr(first, f, 0), getattr(second, f, 0)) for f in fields)
     if not _same_content(first, second, depth + 1):
@@ -59,7 +59,7 @@ def _without_outputs(attributes: Any) -> Any:
     return {k: v for k, v in attributes.items() if k != OUTPUTS and k not in attributes[OUTPUTS]}
 
 
-def _tree_nodes() -> Any:
+def node_classes() -> Any:
     gp = sys.modules.get("deap.gp")
     return () if gp is None else (gp.Primitive, gp.Terminal)
 
@@ -126,7 +126,7 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
     """Return an object's own bytes, and the objects that it holds."""
     if type(item) in _FLAT or isinstance(item, (np.generic, bytes, Number, PurePath, range)):
         return repr(item).encode(errors="replace"), []
-    if isinstance(item, _tree_nodes()):
+    if isinstance(item, node_classes()):
         return f"{item.name} {getattr(item, 'value', '')!r}".encode(), []
     if isinstance(item, (type, ModuleType)):
         return f"{item.__name__} None None".encode(), []  # checkpoints hold digests of this text

@@ -281,7 +281,8 @@ class Population:
         if not len(finite):
             return math.nan, math.nan
         scale = float(np.abs(finite).max()) or 1.0  # so that the squares cannot overflow
-        return float((finite / scale).mean()) * scale, float((finite / scale).std()) * scale
+        with np.errstate(under="ignore"):  # a script may have made that an error
+            return float((finite / scale).mean()) * scale, float((finite / scale).std()) * scale
 
     @property
     def _each_data(self) -> Any:

@@ -9,7 +9,7 @@ from deap_ext.components.component import walk
 from deap_ext.components.returns import acts_on
 from deap_ext.space.arrays import State
 from deap_ext.toolbox import wrappers
-from deap_ext.toolbox.cloning import clone, cloner
+from deap_ext.toolbox.cloning import clone, cloner, is_tree
 from deap_ext.toolbox.coding import Coder, DecodedEvaluation
 from deap_ext.toolbox.decorators import layers_of
 from deap_ext.toolbox.fitness import ranking_of
@@ -17,6 +17,7 @@ from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import Operator
 from deap_ext.toolbox.steering import Adapt
+from deap_ext.toolbox.tree_nodes import TreeNodes, described
 
 
 class Bridge:
@@ -80,10 +81,15 @@ class Bridge:
             register("decode", coder.decode)
             register("encode", coder.encode)
 
-    def parse_tree(self, text: Any) -> Any:
-        """Return the tree of this text, in the first primitive set that it fits."""
+    def own_tree(self, text: Any) -> Any:
+        """Return a saved tree, or the tree of this text, with the nodes of the toolbox's sets."""
         from deap.gp import PrimitiveTree
 
+        if is_tree(text):
+            own, nodes = TreeNodes(primitive_sets(self.toolbox)), list(map(described, text))
+            if own and not all(map(own.has, nodes)):
+                raise ValueError("No primitive set of the toolbox has its primitives.")
+            return list(map(own.made, nodes)) if own else text
         for pset in primitive_sets(self.toolbox):
             with contextlib.suppress(TypeError):
                 return PrimitiveTree.from_string(str(text), pset)

@@ -12,7 +12,7 @@ from deap.base import Fitness
 from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SELECTIONS
 from deap_ext.components.tags import saved_as
 from deap_ext.engine.objective import is_ruled_out
-from deap_ext.space.arrays import Array
+from deap_ext.space.arrays import Array, as_float
 from deap_ext.space.data import OUTPUTS, outputs_of, set_outputs
 from deap_ext.space.population import Population, Ranking, violations, with_objectives
 from deap_ext.toolbox.decorators import layers_of
@@ -60,11 +60,14 @@ def set_values(individuals: Sequence[Any], values: Sequence[tuple[float, ...]]) 
     kind: Any = type(individuals[0].fitness) if len(individuals) else None
     is_single = getattr(kind, "values", None) is Fitness.values and len(kind.weights) == 1
     for one, own in zip(individuals, values):  # noqa: B905
-        if is_single and type(fitness := one.fitness) is kind and own:
-            # DEAP's setter, in a third of the time.
-            fitness.wvalues = (own[0] * fitness.weights[0],)
-        elif own:
-            one.fitness.values = own
+        try:
+            if is_single and type(fitness := one.fitness) is kind and own:
+                # DEAP's setter, in a third of the time.
+                fitness.wvalues = (own[0] * fitness.weights[0],)
+            elif own:
+                one.fitness.values = own
+        except OverflowError:
+            one.fitness.values = tuple(map(as_float, own))
 
 
 def set_margins(individuals: Sequence[Any], margins: Array | None) -> None:

@@ -1,13 +1,12 @@
 """Trees as DEAP keeps them: lists of nodes, each followed by its arguments."""
 
+import math
 import operator
 import random
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
-
-_MOST_EXTRA_LEVELS = 4
 
 
 def subtree_at(tree: Any, start: int) -> slice:
@@ -30,8 +29,13 @@ def _depths(nodes: list[Any]) -> tuple[int, int]:
     return height, waiting[-1] if waiting else 0
 
 
-def graft(tree: Any, place: slice, branch: list[Any], max_height: int) -> None:
-    """Replace a subtree, unless the new one would reach past the highest level allowed."""
+def graft(
+    tree: Any, place: slice, branch: list[Any], max_height: int, max_size: int | None
+) -> None:
+    """Replace a subtree, unless the tree would then grow past a limit."""
+    growth = len(branch) - (place.stop - place.start)
+    if max_size is not None and growth > 0 and len(tree) + growth > max_size:
+        return
     height = _depths(branch)[0] if len(branch) > 1 else 0
     # A node is no deeper than its place, and a leaf can take no tree higher.
     if height and place.start + height > max_height:  # noqa: SIM102
@@ -40,24 +44,63 @@ def graft(tree: Any, place: slice, branch: list[Any], max_height: int) -> None:
     list.__setitem__(tree, place, branch)
 
 
-def grow(pset: Any, kind: Any, height: int, rng: "np.random.Generator") -> list[Any] | None:
-    """Return a random subtree of this type and about this height; None if none was found.
+def is_adjustable(node: Any, pset: Any) -> bool:
+    """Say whether a node is a number that was drawn or fitted, and no terminal of the set."""
+    if type(getattr(node, "value", None)) not in (int, float):
+        return False
+    return hasattr(node, "func") or node.name not in pset.mapping
 
-    A branch goes on where its type has no terminal, and ends where it has no primitive. A random
-    constant is still a class, which the caller must call.
-    """
-    nodes, wanted = [], [(0, kind)]
-    while wanted:
-        depth, kind = wanted.pop()
-        primitives, terminals = pset.primitives.get(kind), pset.terminals.get(kind)
-        choices = (terminals or primitives) if depth >= height else (primitives or terminals)
-        if not choices or depth > height + _MOST_EXTRA_LEVELS:
-            return None
-        node = choices[int(rng.random() * len(choices))]
-        nodes.append(node)
-        if choices is primitives:
-            wanted += [(depth + 1, argument) for argument in reversed(node.args)]
-    return nodes
+
+def with_value(node: Any, value: float) -> Any:
+    """Return a constant like this one. Copies of a tree share their nodes, so none may change."""
+    if not hasattr(node, "func"):
+        return type(node)(value, False, node.ret)
+    twin = object.__new__(type(node))  # a random constant's constructor would draw
+    twin.value = value
+    return twin
+
+
+class Grower:
+    """Makes random subtrees. It picks only nodes whose arguments can be finished."""
+
+    def __init__(self, pset: Any) -> None:
+        self._terminals, self._primitives = pset.terminals, pset.primitives
+        # For each type, the height of its lowest tree.
+        self.lowest: dict[Any, float] = {kind: 0 for kind, own in pset.terminals.items() if own}
+        self._can_end_anywhere = self.lowest.keys() >= pset.primitives.keys()
+        for _ in () if self._can_end_anywhere else pset.primitives:
+            for kind, own in pset.primitives.items():
+                heights = [self.lowest.get(kind, math.inf), *map(self._height, own)]
+                self.lowest[kind] = min(heights)
+
+    def can_make(self, kind: Any) -> bool:
+        return self.lowest.get(kind, math.inf) < math.inf
+
+    def grow(
+        self, kind: Any, height: int, rng: "np.random.Generator", least: float = math.inf
+    ) -> list[Any]:
+        """Return a subtree of this height, or as near as the types allow.
+
+        From the depth `least` on, a branch may end early, except the first. A random constant is
+        still a class, which the caller must call.
+        """
+        nodes, wanted = list[Any](), [(height, kind)]
+        while wanted:
+            room, kind = wanted.pop()
+            primitives, terminals = self._primitives.get(kind), self._terminals.get(kind)
+            if primitives and not self._can_end_anywhere:
+                most = max(room, self.lowest[kind])
+                primitives = [one for one in primitives if self._height(one) <= most]
+            is_free = height - room >= least and len(nodes) > height - room
+            ends = room <= 0 or (is_free and rng.random() < 0.5)
+            choices = (terminals or primitives) if ends else (primitives or terminals)
+            nodes.append(node := choices[int(rng.random() * len(choices))])
+            if choices is primitives:
+                wanted += [(room - 1, argument) for argument in reversed(node.args)]
+        return nodes
+
+    def _height(self, primitive: Any) -> float:
+        return 1 + max((self.lowest.get(kind, math.inf) for kind in primitive.args), default=-1)
 
 
 @cache

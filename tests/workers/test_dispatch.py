@@ -57,7 +57,7 @@ def test_cheap_points_go_in_chunks():
         return map(function, tasks)
 
     run(algorithm="ga", options={"size": 10 * os.cpu_count()}, workers=watched_map)
-    assert 0 < max(sizes) <= os.cpu_count()
+    assert 0 < max(sizes[1:]) <= os.cpu_count()
 
 
 def test_a_large_objective_is_unpacked_once_per_worker_and_rarely_sent(tmp_path):

@@ -30,6 +30,7 @@ from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import undecorated
 from deap_ext.toolbox.rows import PlainTable, Table, table_of
+from deap_ext.toolbox.tree_nodes import has_trees, unshare_constants
 
 # After an operator of the first sort, one of the second can go on with the same rows.
 _FOLLOWS = {("genes", "bits"), ("genes", "numbers"), ("bits", "genes"), ("numbers", "genes")}
@@ -224,6 +225,8 @@ class IndividualBrood:
                 self.updates.pop(i, None)  # the child has them, and the operator may change them
             if lineage.is_read:  # one of ours behind a decorator may ask for the parents' values
                 lineage.after_variation(children, [one.fitness.wvalues for one in self.chosen])
+            for child in chain(*given) if has_trees(children[0]) else ():
+                unshare_constants(child)
             made = map(getattr(self._toolbox, alias), *given)
         for family, inputs, outputs in zip(zip(*places), zip(*given), made):  # noqa: B905
             is_usual = type(outputs) is tuple and len(outputs) == len(inputs)

@@ -11,23 +11,38 @@ from deap_ext.checkpoint.encoding import Bundle, Encoder
 from deap_ext.errors import CheckpointError
 from deap_ext.registry.parameters import plain
 from deap_ext.space.arrays import State
+from deap_ext.space.content import node_classes
+from deap_ext.toolbox.bridge import primitive_sets
 from deap_ext.toolbox.cloning import clone, is_tree, overwrite
+from deap_ext.toolbox.tree_nodes import Node, TreeNodes, described
 
 
 class Storage(Classes):
     """Classes never enter the file. They are those of the running program."""
 
     def __init__(
-        self, population: Sequence[Any], state: dict[Any, Any], allow_pickle: bool
+        self,
+        population: Sequence[Any],
+        state: dict[Any, Any],
+        allow_pickle: bool,
+        toolboxes: Sequence[Any] = (),
     ) -> None:
         kinds = {type(one) for one in population} | {type(one.fitness) for one in population}
         # What `state` begins with, such as a strategy, is refilled in place and so needs its class.
         kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
-        super().__init__(kinds, allow_pickle)
+        super().__init__(kinds | set(map(type, _trees(population))), allow_pickle)
+        self._sets = TreeNodes([one for own in toolboxes for one in primitive_sets(own)])
         self._nodes = {type(node) for tree in _trees(population) for node in tree}
 
     def require_storable(self, value: Any) -> None:
         Encoder(self).encode(Bundle(value))
+
+    def node_fields(self, value: Any) -> list[Any] | None:
+        is_node = self._sets and isinstance(value, node_classes())
+        return list(node) if is_node and self._sets.has(node := described(value)) else None
+
+    def node(self, fields: list[Any]) -> Any:
+        return self._sets.made(Node(*fields))
 
     def _reference(self, value: Any) -> tuple[str, ...] | None:
         if type(value).__name__ == "MetaEphemeral":
