@@ -51,6 +51,7 @@ def evolve(
     max_time: float | None = None,
     target: float | None = None,
     stall: int | None = None,
+    vectorized: bool = False,
     noisy: bool = False,
     cache: bool = False,
     workers: Any = 1,
@@ -80,6 +81,8 @@ def evolve(
         lambda_: How many children each generation has. By default, `mu`.
         elite: How many of the best pass unchanged into the next generation.
         constraints: Functions of an individual that are at most 0 where it is feasible.
+        vectorized: `toolbox.evaluate` gets a list of individuals, and returns a value, or a row of
+            values, for each. Constraints still get one individual.
         asynchronous: Give a worker that finishes a new child at once. Each result joins through
             `toolbox.survive`; without one, the best stay.
         batch: With that, the number under way. By default, one for each worker.
@@ -94,7 +97,7 @@ def evolve(
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
-        record=record, start=starter(start_from, allow_pickle),
+        vectorized=vectorized, record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 1)
     if not true_or_false("asynchronous", asynchronous) and batch is not None:
@@ -123,6 +126,7 @@ def iterate(
     max_time: float | None = None,
     target: float | None = None,
     stall: int | None = None,
+    vectorized: bool = False,
     noisy: bool = False,
     cache: bool = False,
     workers: Any = 1,
@@ -155,7 +159,7 @@ def iterate(
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
-        record=record, start=starter(start_from, allow_pickle),
+        vectorized=vectorized, record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 0)
     reproduction, loop = partial(Stepping, step, options), LoopOptions(stats, halloffame, state)
@@ -185,6 +189,7 @@ def evolve_islands(
     max_time: float | None = None,
     target: float | None = None,
     stall: int | None = None,
+    vectorized: bool = False,
     noisy: bool = False,
     cache: bool = False,
     workers: Any = 1,
@@ -218,7 +223,7 @@ def evolve_islands(
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
         callback=callback, observers=observers, checkpoint=checkpoint, resume=resume,
         checkpoint_every=checkpoint_every, allow_pickle=allow_pickle, progress=progress,
-        record=record, start=starter(start_from, allow_pickle),
+        vectorized=vectorized, record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     toolboxes, every = _toolboxes_for(populations, toolbox), whole_number("every", every, 1)
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)

@@ -29,6 +29,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     x0: Any = None,
     f0: Any = None,
+    sigma0: Any = None,
     seed: Seed = None,
     rng: Seed = None,
     max_evals: int | None = None,
@@ -69,6 +70,8 @@ def minimize(
         x0: One or more good points, perhaps as a list of dicts or a data frame. The
             result is never worse.
         f0: Their values, if they are known. Those points are then not evaluated.
+        sigma0: The size of the first steps around `x0`, in the variables' units: a number, or one
+            for each.
         seed: Repeats the run. By default one is drawn, and reported in the result.
         rng: SciPy's name for `seed`.
         max_evals: The most evaluations. With no limit on evaluations, generations or time, it is
@@ -119,7 +122,7 @@ def minimize(
     )  # fmt: skip
     search = partial(
         search_class(asynchronous), bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
-        integrality=integrality, batch=batch, maximize=False,
+        sigma0=sigma0, integrality=integrality, batch=batch, maximize=False,
     )  # fmt: skip
     result: Result = _optimize(search, fun, args, vectorized, run)
     return result
@@ -134,6 +137,7 @@ def maximize(
     args: tuple[Any, ...] = (),
     x0: Any = None,
     f0: Any = None,
+    sigma0: Any = None,
     seed: Seed = None,
     rng: Seed = None,
     max_evals: int | None = None,
@@ -173,7 +177,7 @@ def maximize(
     )  # fmt: skip
     search = partial(
         search_class(asynchronous), bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
-        integrality=integrality, batch=batch, maximize=True,
+        sigma0=sigma0, integrality=integrality, batch=batch, maximize=True,
     )  # fmt: skip
     result: Result = _optimize(search, fun, args, vectorized, run)
     return result
@@ -190,6 +194,7 @@ def pareto(
     args: tuple[Any, ...] = (),
     x0: Any = None,
     f0: Any = None,
+    sigma0: Any = None,
     seed: Seed = None,
     rng: Seed = None,
     max_evals: int | None = None,
@@ -242,7 +247,8 @@ def pareto(
     )  # fmt: skip
     search = partial(
         search_class(asynchronous), bounds, algorithm=algorithm, options=options, x0=x0, f0=f0,
-        integrality=integrality, batch=batch, maximize=False, objectives=objectives, keep=keep,
+        sigma0=sigma0, integrality=integrality, batch=batch, maximize=False, objectives=objectives,
+        keep=keep,
     )  # fmt: skip
     front: Front = _optimize(search, fun, args, vectorized, run)
     return front

@@ -45,6 +45,7 @@ class Optimizer:
         options: Mapping[str, Any] | None = None,
         x0: Any = None,
         f0: Any = None,
+        sigma0: Any = None,
         seed: Seed = None,
         rng: Seed = None,
         integrality: Any = None,
@@ -66,6 +67,7 @@ class Optimizer:
             options=options,
             x0=x0,
             f0=f0,
+            sigma0=sigma0,
             seed=seed_or_rng(seed, rng),
             integrality=integrality,
             maximize=maximize,
@@ -216,7 +218,7 @@ class Optimizer:
         options = {k.removeprefix("option "): v for k, v in settings.items() if k[:7] == "option "}
         names = ("f0", "seed", "integrality", "maximize", "noisy", "batch", "objectives", "keep")
         given = {name: settings[name] for name in names if settings.get(name) is not None}
-        given["asynchronous"] = settings.get("asynchronous", False)
+        given |= {name: settings[name] for name in ("asynchronous", "sigma0") if settings.get(name)}
         if saved.get("names"):
             given["objectives"] = dict(zip(saved["names"], given["objectives"], strict=True))
         if settings["x0"] is not None:

@@ -59,6 +59,7 @@ def run(
             metavar="FILE.py:G", help="A constraint g(x) <= 0, or an output's name; repeatable."
         ),
     ] = None,
+    sigma0: Annotated[float | None, option(real, "The first steps' size, around --x0.")] = None,
     maximize: parsing.Maximize = False,
     vectorized: parsing.Vectorized = False,
     noisy: Annotated[bool, typer.Option("--noisy", help="Values have random error.")] = False,
@@ -160,7 +161,7 @@ def run(
                     checkpoint=saved_in, checkpoint_every=checkpoint_every,
                     resume=resuming, allow_pickle=allow_pickle, observers=observers,
                     on_error=on_error, timeout=timeout, batch=batch, cache=cache,
-                    asynchronous=asynchronous,
+                    asynchronous=asynchronous, sigma0=sigma0,
                     equality_tolerance=equality_tolerance, record=record, start_from=start_from,
                     **extras,
                 )  # fmt: skip

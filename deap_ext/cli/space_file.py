@@ -12,9 +12,9 @@ from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real, V
 _MOST_BYTES = 10_000_000
 # For each type: its class, the keys that it needs, and those that it may have.
 _TYPES: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
-    "real": (Real, ("low", "up"), ("log", "size")),
+    "real": (Real, ("low", "up"), ("log", "size", "step")),
     "integer": (Integer, ("low", "up"), ("step", "size")),
-    "choice": (Choice, ("options",), ()),
+    "choice": (Choice, ("options",), ("size",)),
     "bits": (Bits, ("size",), ()),
     "permutation": (Permutation, ("items",), ()),
 }

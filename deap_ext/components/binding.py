@@ -1,16 +1,17 @@
 """A component bound to a run: the core's side of a `Context`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from deap_ext.components.component import Component, parts_of
+from deap_ext.components.component import Component, is_by_key, parts_of
 from deap_ext.components.environment import Environment, History
 from deap_ext.components.returns import acts_on
 from deap_ext.components.steering import INDPB, steered_columns, with_steered
-from deap_ext.space.arrays import Array, Indices, Mask, State
+from deap_ext.errors import Mismatch
+from deap_ext.space.arrays import Array, Indices, Mask, State, taken
 from deap_ext.space.population import NoRows, Population, with_genes
 from deap_ext.space.space import Space
 
@@ -88,8 +89,11 @@ class Binding:
         self.sees_variables = kind in ("initializer", "encoding")
         self.space = env.variables if self.sees_variables else env.genes
         self.sort = acts_on(component)
-        if env.toolbox is not None and component is not None and kind in VARIATIONS:
-            self.sort = _sort_in_toolbox(component)
+        if component is not None and kind in VARIATIONS:
+            if env.toolbox is not None and not env.is_within:
+                self.sort = _sort_in_toolbox(component)
+            if self.sort == "individuals" and self.variables and is_by_key(component):
+                self.sort = "numbers"
         self.call = Call()
         self.breeder: Any = None  # a genetic algorithm's `RowOperators`
         self._parts: dict[Any, Any] = {}  # their bindings, kept because making one takes time
@@ -99,6 +103,25 @@ class Binding:
     @property
     def name(self) -> str:
         return type(self.component).__name__
+
+    @property
+    def variables(self) -> dict[Any, slice]:
+        """The genes of each named variable, or of each one in a list of variables."""
+        layout = self.env.genes and self.env.genes.layout
+        return {key: genes for key, _, genes in layout.blocks if key is not None} if layout else {}
+
+    def genes_of(self, key: Any) -> Indices:
+        if (genes := self.variables.get(key)) is None:
+            raise no_such_key(self.name, key, "the variables", self.variables)
+        return np.arange(genes.start, genes.stop)
+
+    def at(self, key: Any) -> "Binding":
+        """Return this binding for one part of each individual."""
+        if (own := self._parts.get(("at", key))) is None:
+            env = replace(self.env, keys=(*self.env.keys, key))
+            own = Binding(env, self.component, self.state, type(self.context), self)
+            own.path, self._parts["at", key] = self.path, own
+        return own
 
     def part(self, part: Component, key: str | None = None) -> "Binding":
         own: Binding | None = self._parts.get(key or id(part))
@@ -117,6 +140,8 @@ class Binding:
             whole = self.bounded()
             space = whole.part(genes, low, up)
             env = replace(self.env, variables=space, genes=space, encoding=None, x0=None)
+            env.is_within = True
+            env.sigma0 = None if env.sigma0 is None else env.sigma0[genes]
             if len(genes) != whole.dim:
                 env.columns, env.linear = genes if env.columns is None else env.columns[genes], None
             own = Binding(env, self.component, self.state, type(self.context), self)
@@ -195,15 +220,20 @@ class Binding:
         return self.env.history
 
     def own_genes(self, members: Population | None) -> Population | None:
+        if self.env.keys and self.env.toolbox is not None and members is not None:
+            return with_genes(members, self.env.toolbox.rows_at(members, self.env.keys))
         if self.env.columns is None or members is None:
             return members
         return with_genes(members, members.x[:, self.env.columns])
 
-    def with_other_genes(self, x: Array) -> Array:
+    def with_other_genes(self, x: Any) -> Any:
         """Complete the rows of an operator that has only some genes, from its caller's rows."""
         rows, owner = np.arange(len(x)), self.operator()
         while owner is not None and len(owner.call.inputs[0]) > rows.max(initial=0):
-            if owner.env.columns is None:
+            if self.env.keys and not owner.env.keys and self.env.toolbox is not None:
+                wholes = taken(owner.call.inputs[0], rows)
+                return self.env.toolbox.with_parts(wholes, x, self.env.keys)
+            if owner.env.columns is None and not owner.env.keys:
                 whole: Array = owner.call.inputs[0][rows]
                 whole[:, self.env.columns] = x
                 return whole
@@ -232,6 +262,11 @@ class Binding:
             self._parts = {key: one for key, one in self._parts.items() if not isinstance(key, int)}
         self._parts[key or id(part)] = own
         return own
+
+
+def no_such_key(name: str, key: Any, whose: str, keys: Iterable[Any]) -> Mismatch:
+    known = ", ".join(map(repr, keys)) or "none"
+    return Mismatch(f"{name} has a part for the key {key!r}. The keys of {whose} are: {known}.")
 
 
 def _sort_in_toolbox(operator: Component) -> str:

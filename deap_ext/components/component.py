@@ -84,6 +84,13 @@ def _parts_in(name: str, value: Any) -> Iterator[tuple[str, Component]]:
     elif isinstance(value, (list, tuple)) and value and isinstance(value[-1], (Component, tuple)):
         for i, item in enumerate(value):
             yield from _parts_in(f"{name}.{i}", item)
+    elif isinstance(value, dict) and isinstance(next(iter(value.values()), None), Component):
+        for key, item in value.items():
+            yield f"{name}.{key}", item
+
+
+def is_by_key(component: Component) -> bool:
+    return any(getattr(part, "by_key", False) for part in walk(component))
 
 
 def documentation(cls: type[Component]) -> str:

@@ -29,7 +29,7 @@ from deap_ext.components.steering import (
     Steered,
     parameters_of,
 )
-from deap_ext.components.variation import vary_part
+from deap_ext.components.variation import vary_at
 from deap_ext.errors import number
 from deap_ext.space.arrays import Array, Indices, Mask, State, check_size
 from deap_ext.space.population import Population, with_genes
@@ -119,6 +119,11 @@ class Context:
     def x0(self) -> Array | None:
         """The user's starting points, as rows of variables."""
         return self._binding.env.x0
+
+    @property
+    def sigma0(self) -> Array | None:
+        """The size of the first steps around `x0` for each gene, if the user has given it."""
+        return self._binding.env.sigma0
 
     # The run
 
@@ -275,6 +280,9 @@ class Context:
                 f"{name} evaluates points itself, so it needs a run that has the objective: "
                 "minimize or a toolbox, and not ask and tell."
             )
+        if env.keys:
+            evaluated = env.evaluate(self._binding.with_other_genes(x))
+            return evaluated if isinstance(x, list) else with_genes(evaluated, np.array(x))
         if isinstance(x, list) and (env.toolbox is not None or self._binding.sort == "individuals"):
             return env.evaluate(x)
         whole = x = as_rows(x, None, self.dim, self._binding.component)
@@ -314,6 +322,9 @@ class Context:
         require_sort(x, (), acts_on(initializer), initializer)
         x = context.repair(x)
         if env.x0 is not None and env.history.generation == 0:
+            if env.sigma0 is not None:
+                near = np.resize(env.x0, x.shape) + env.sigma0 * self.rng.standard_normal(x.shape)
+                x = context.repair(np.where(np.isin(context.sorts, ("real", "integer")), near, x))
             x = np.concatenate([env.x0, x[len(env.x0) :]])[:n]
         return x if own.space is None else encode(env, x)
 
@@ -333,13 +344,15 @@ class Context:
         parents: tuple[Population, ...] = (),
         *,
         rows: Indices | None = None,
+        key: Any = None,
     ) -> tuple[Any, Any]:
         """Return the repaired children of each pair of rows, or of individuals.
 
         An operator that hands on only some of its own pairs names them in `rows`. The part then
-        knows their parents, and later their outcomes.
+        knows their parents, and later their outcomes. With a `key`, only that variable, or that part
+        of each individual, is crossed.
         """
-        first, second = vary_part(self._binding, crossover, (a, b), parents, rows)
+        first, second = vary_at(self._binding, crossover, (a, b), parents, rows, key)
         return first, second
 
     def mutate(
@@ -349,9 +362,10 @@ class Context:
         parents: tuple[Population, ...] = (),
         *,
         rows: Indices | None = None,
+        key: Any = None,
     ) -> Any:
-        """Return the repaired mutant of each row, or individual. `rows` is as in `cross`."""
-        return vary_part(self._binding, mutation, (x,), parents, rows)[0]
+        """Return the repaired mutant of each row, or individual. The rest is as in `cross`."""
+        return vary_at(self._binding, mutation, (x,), parents, rows, key)[0]
 
     def vary(
         self,

@@ -147,6 +147,12 @@ class Toolbox(Protocol):
     def require_run(self, name: str, is_bred: bool) -> None:
         """Refuse a name that only a run of ours can supply; with `is_bred`, only `evolve`."""
 
+    def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
+        """Return the part of each individual that these keys lead to, as rows."""
+
+    def with_parts(self, wholes: list[Any], x: Any, keys: tuple[Any, ...]) -> list[Any]:
+        """Return copies of the individuals, with these parts, or rows of them, in place."""
+
     def vary(self, context: Any, inputs: tuple[list[Any], ...], parents: Any) -> list[Any]:
         """Call the context's crossover or mutation on individuals, whatever it acts on."""
 
@@ -167,6 +173,9 @@ class Environment:
     noisy: bool = False
     linear: tuple[Array, Array, Array] | None = None
     columns: Indices | None = None  # of the history's populations, if `genes` is only a part
+    keys: tuple[Any, ...] = ()  # which lead from an individual to the part that is varied
+    is_within: bool = False  # whether the operators get some genes of rows, and no individuals
+    sigma0: Array | None = None
     evaluate: Callable[[Any], Population] | None = None
     toolbox: Toolbox | None = None
     # The registered value of each parameter that can be steered. None until they are known.

@@ -209,14 +209,18 @@ def from_deap(
     return cls
 
 
-def from_function(function: Callable[..., Any], kind: str) -> type[Component]:
+def from_function(function: Callable[..., Any], kind: str, defaults: State) -> type[Component]:
     """Turn a DEAP-style function into a part, which acts on whatever its owner gets."""
-    cls: Any = from_deap(function, kind)
+    cls: Any = from_deap(function, kind, **defaults)
     cls._takes_anything = True
     return cls  # type: ignore[no-any-return]
 
 
 def _rebuild(recipe: tuple[Any, str, State], parameters: State, takes_anything: bool) -> Component:
     function, kind, defaults = recipe
-    cls = from_function(function, kind) if takes_anything else from_deap(function, kind, **defaults)
+    cls = (
+        from_function(function, kind, defaults)
+        if takes_anything
+        else from_deap(function, kind, **defaults)
+    )
     return cls(**parameters)

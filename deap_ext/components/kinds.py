@@ -25,7 +25,7 @@ class _SortOfParts:
         if operator is None:
             return "parts"
         parts = [part for _, part in parts_of(operator) if part.kind in ("crossover", "mutation")]
-        sorts = {acts_on(one) for one in parts if not getattr(one, "_takes_anything", False)}
+        sorts = {acts_on(one) for one in parts if not _takes_anything(one)}
         if "individuals" in sorts:
             return "individuals"
         if "permutation" in sorts and len(sorts) > 1:
@@ -36,6 +36,13 @@ class _SortOfParts:
         return next(
             (s for s in ("numbers", "bits", "permutation", "genes") if s in sorts), "numbers"
         )
+
+
+def _takes_anything(operator: Component) -> bool:
+    """A plain function does, and so does an operator that has only such parts."""
+    if acts_on(type(operator)) != "parts":
+        return getattr(operator, "_takes_anything", False)
+    return all(_takes_anything(part) for _, part in parts_of(operator))
 
 
 class _MakesIndividuals(Component):
@@ -52,6 +59,8 @@ class _MakesIndividuals(Component):
 
 
 class _Variation(_MakesIndividuals):
+    by_key: ClassVar[bool] = False  # whether `parts` is a dict, and each gets what its key names
+
     def takes_individual(self, individual: Any) -> bool:
         """With `acts_on = "individuals"`, say whether it can work on individuals like this one."""
         return True

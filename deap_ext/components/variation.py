@@ -1,12 +1,14 @@
 """Calling a crossover or mutation: inputs in its own form, children checked and repaired."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from deap_ext.components.binding import Binding, Contribution, Parents
+from deap_ext.components.binding import Binding, Contribution, Parents, no_such_key
 from deap_ext.components.returns import (
     WHOLE,
     are_bits,
@@ -92,6 +94,36 @@ def _checked(made: Any, given: tuple[Any, ...], model: Any, sort: str, operator:
     if sort != "numbers":
         require_sort(made, given, sort, operator)
     return made if made.dtype is model.dtype else made.astype(model.dtype)
+
+
+def vary_at(
+    caller: Binding, part: Any, inputs: tuple[Any, ...], parents: Parents, rows: Any, key: Any
+) -> list[Any]:
+    """Call a part on what `key` names in each row or individual; for None, on all of it."""
+    if key is None:
+        return vary_part(caller, part, inputs, parents, rows)
+    if isinstance(inputs[0], list):
+        own = tuple([part_at(one, key, caller.name) for one in group] for group in inputs)
+        made = vary_part(caller.at(key), part, own, parents, rows)
+        for one, child in zip(chain(*inputs), chain(*made), strict=True):
+            if one[key] is not child:
+                one[key] = child
+        return list(inputs)
+    genes, children = caller.genes_of(key), [x.copy() for x in inputs]
+    own = tuple(x[:, genes] for x in inputs)
+    made = vary_part(caller.within(genes, None, None), part, own, parents, rows)
+    for x, new in zip(children, made, strict=True):
+        x[:, genes] = new
+    return children
+
+
+def part_at(individual: Any, key: Any, name: str) -> Any:
+    try:
+        return individual[key]
+    except (LookupError, TypeError):
+        count = len(individual) if hasattr(individual, "__getitem__") else 0
+        keys = individual if isinstance(individual, Mapping) else range(count)
+        raise no_such_key(name, key, "the individual", keys) from None
 
 
 def vary_part(

@@ -93,7 +93,7 @@ def opened(search: Search, options: RunOptions, limits: Limits) -> Iterator[None
     constraints = read_constraints(options.constraints, objective.space)
     may_call = not options.tolerates_failures
     constraints = with_tolerance(
-        constraints, slack, objective.space, objective.vectorized, may_call
+        constraints, slack, objective.space, objective.takes_rows, may_call
     )
     search.settings |= {"number of constraints": len(constraints), "equality_tolerance": slack}
     objective = replace(objective, constraints=constraints, skips_errors=options.skips_errors)

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, islice
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -74,22 +75,32 @@ class Objective:
     classes: Sequence[type] = ()  # `fun` may look these up in a worker's `creator`
     shared_objects: Sequence[Any] = ()  # `fun` may compare these with its module's own
 
+    @property
+    def takes_rows(self) -> bool:
+        """Whether the constraints too take a whole batch. A toolbox's take one individual."""
+        return self.vectorized and self.space is not None
+
     def __call__(self, request: Request, results: list[Scores]) -> None:
         """Evaluate on a worker, which must send back whatever `fun` changed in an individual."""
         if self.space is not None:
             self.evaluate(request, results)
             return
-        for one in request.points:
-            before, start = copy.deepcopy(one), len(results)
-            self.evaluate(request._replace(points=[one]), results)
-            if not same_individual(one, before) or is_ruled_out(one):
-                results[start] = results[start]._replace(changed=[one])
+        for group in [request.points] if self.vectorized else [[one] for one in request.points]:
+            befores, start = copy.deepcopy(group), len(results)
+            self.evaluate(request._replace(points=group), results)
+            members = iter(zip(group, befores, strict=True))
+            for i in range(start, len(results)):
+                own = list(islice(members, len(results[i].values)))
+                if any(not same_individual(*pair) or is_ruled_out(pair[0]) for pair in own):
+                    results[i] = results[i]._replace(changed=[one for one, _ in own])
 
     def evaluate(self, request: Request, results: list[Scores]) -> None:
         """Add to `results` as values come, so that an error loses none of them."""
         points = request.points
         if not self.vectorized:
             self._one_by_one(request, results)
+        elif self.space is None:
+            self._as_one_list(request, results)
         elif request.is_first and 1 < len(points) in (points.shape[1], request.objectives):
             # On a square batch, a function that reads columns would give no sign of it.
             self._all_at_once(request._replace(points=points[:1]), results)
@@ -111,7 +122,7 @@ class Objective:
         if not self.constraints:
             return None
         outputs = outputs or [None] * len(points)
-        if self.vectorized:
+        if self.takes_rows:
             return self._margins(points, len(points), self._named(outputs, [True] * len(points)))
         tables = []
         for point, own in zip(points, outputs, strict=True):
@@ -209,6 +220,43 @@ class Objective:
             else:
                 yield [scores]
 
+    def _as_one_list(self, request: Request, results: list[Scores]) -> None:
+        m = request.objectives
+        if self.constraints or self.skips_errors or request.is_timed or request.is_raw:
+            answers: Any = partial(self._answers, m)
+        else:
+            rows = self._rows(request.points, m)
+            if all(type(row) is tuple and len(row) == m for row in rows) and _FLOATS.issuperset(
+                map(type, chain.from_iterable(rows))
+            ):
+                results.append(Scores(rows, []))
+                return
+            answers = lambda _: rows  # noqa: E731
+        for scores in self.by_map(request, lambda _, individuals: answers(individuals)):
+            results += scores
+
+    def _answers(self, m: int, individuals: list[Any]) -> list[Answer]:
+        start, n = perf_counter(), len(individuals)
+        try:
+            rows = self._rows(individuals, m) if n else []
+        except (Exception, SystemExit) as error:
+            if not _is_skipped(error, self.skips_errors):
+                raise
+            if n == 1:
+                return [Answer([], perf_counter() - start, error)]
+            return self._answers(m, individuals[: n // 2]) + self._answers(m, individuals[n // 2 :])
+        return [Answer([row], (perf_counter() - start) / n) for row in rows]
+
+    def _rows(self, individuals: list[Any], m: int) -> list[Any]:
+        """Return what a vectorized `evaluate` gives, as if it had been called on each."""
+        returned, n = self.fun(list(individuals)), len(individuals)
+        is_listed = type(returned) is list and len(returned) == n and type(returned[0]) is tuple
+        if is_listed:
+            return list(returned)
+        values, outputs = self._read_batch(returned, n, m, individuals[0], "")
+        rows = map(tuple, values.reshape(n, m).tolist())
+        return [(*row, outputs[i] or {}) for i, row in enumerate(rows)] if outputs else list(rows)
+
     def _all_at_once(self, request: Request, results: list[Scores]) -> None:
         points, n, m = request.points, len(request.points), request.objectives
         start = perf_counter()
@@ -270,19 +318,25 @@ class Objective:
 
     def _values(self, points: Array, m: int) -> tuple[Array, dict[int, Any]]:
         """Return a vectorized objective's values, and each point's outputs by its place."""
-        n, name = len(points), "With vectorized=True, the objective's result"
-        returned, columns = split_outputs(whole := self.fun(self._formed(points, n), *self.args))
+        returned = self.fun(self._formed(points, n := len(points)), *self.args)
+        return self._read_batch(returned, n, m, points[0], LAYOUT)
+
+    def _read_batch(
+        self, whole: Any, n: int, m: int, first: Any, hint: str
+    ) -> tuple[Array, dict[int, Any]]:
+        name = "With vectorized=True, the objective's result"
+        returned, columns = split_outputs(whole)
         if columns is None:
-            return read_values(name, returned, n, m, LAYOUT), {}
+            return read_values(name, returned, n, m, hint), {}
         for key in [key for key, own in columns.items() if np.ndim(own) == 0 or len(own) != n]:
             raise BadValue(
                 f"With vectorized=True, the output {key!r} must have {n} rows, one per point."
             )
         table = np.column_stack(returned) if len(whole) > 2 else returned
-        is_taken = partial(self._is_taken, points[0])
+        is_taken = partial(self._is_taken, first)
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         outputs = {i: read_outputs(row, is_taken) for i, row in enumerate(rows)}
-        return read_values(name, table, n, m, LAYOUT), outputs
+        return read_values(name, table, n, m, hint), outputs
 
     def _is_taken(self, x: Any, name: str) -> bool:
         if name in self.columns:

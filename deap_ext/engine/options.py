@@ -24,6 +24,7 @@ class RunOptions:
     equality_tolerance: float | None = None
     noisy: bool = False
     cache: bool = False
+    vectorized: bool = False  # of a toolbox
     workers: Any = 1
     on_error: OnError = "raise"
     timeout: float | None = None
@@ -40,6 +41,7 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         one_of("on_error", self.on_error, get_args(OnError))
+        true_or_false("vectorized", self.vectorized)
         if true_or_false("cache", self.cache) and self.noisy:
             raise not_allowed("cache", True, "False with noisy=True, where each evaluation differs")
         if self.timeout is not None and not number("timeout", self.timeout) > 0:

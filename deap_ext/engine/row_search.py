@@ -31,7 +31,7 @@ from deap_ext.errors import not_allowed
 from deap_ext.registry.building import Spec, build, label
 from deap_ext.registry.fitting import check_fit, make_environment, read_batch
 from deap_ext.registry.names import versions
-from deap_ext.registry.parameters import options_of
+from deap_ext.registry.parameters import options_of, plain
 from deap_ext.space.arrays import Array, Indices, State, keep_memory_for, taken
 from deap_ext.space.data import as_objects
 from deap_ext.space.population import (
@@ -59,6 +59,7 @@ class RowSearch:
         options: Any,
         x0: Any,
         f0: Any = None,
+        sigma0: Any = None,
         seed: Seed,
         integrality: Any,
         maximize: bool,
@@ -86,6 +87,7 @@ class RowSearch:
             space, repair, getattr(self.algorithm, "encoding", None), seed
         )
         env.x0 = None if x0 is None else space.read_start(x0)
+        env.sigma0 = None if sigma0 is None else space.read_steps(sigma0, env.x0)
         env.noisy, env.objectives = bool(noisy), len(objectives or [None])
         env.batch = read_batch(batch, space.dim)
         self.f0 = None if f0 is None else _read_f0(f0, env.x0, env.objectives)
@@ -123,6 +125,7 @@ class RowSearch:
             **space.record(),
             "x0": None if start is None else start.tolist(),
             "f0": None if self.f0 is None else self.f0.tolist(),
+            "sigma0": None if sigma0 is None else plain(sigma0),
             "seed": seed,
             "maximize": bool(maximize),
             "noisy": bool(noisy),
@@ -315,7 +318,8 @@ class RowSearch:
             # So many draws miss no point, and need no code for each sort of variable.
             draws = self.env.rng.random((40 * int(self._size), self.space.dim)) * self.space.width
             return list(np.unique(self._context.repair(self.space.outer_low + draws), axis=0))
-        return [self.status.x] if self._has_recommendation() else None
+        starts = [] if self.env.x0 is None else [self.env.x0[0]]  # a good one must not be lost
+        return [self.status.x, *starts] if self._has_recommendation() else None
 
     def update_best(self) -> None:
         if (pending := self.pending) is not None and pending.early is not None:

@@ -90,6 +90,7 @@ def build(
             given = values[key] if key in values else field.get_default(call_default_factory=True)
             own_kind = cls.kind if cls.kind in ("crossover", "mutation") else None
             fill = _build_parts if isinstance(field.default_factory, _DefaultParts) else _build_part
+            fill = _build_keyed if get_origin(field.annotation) is dict else fill
             values[key] = fill(given, nested.get(key, {}), part_kind(field) or own_kind, path + key)
     try:
         return cls(**values)
@@ -144,8 +145,26 @@ def _build_parts(specs: Any, options: Mapping[str, Any], kind: str | None, path:
             raise not_allowed(f"{path}.{key}", value, f"set by a part's place, below {len(specs)}")
         specs = [value if i == int(place) and not rest else one for i, one in enumerate(specs)]
         own[int(place)] |= {rest: value} if rest else {}
-    built = [_build_part(spec, own[i], kind, f"{path}.{i}") for i, spec in enumerate(specs)]
-    # One instance in two places would have one state.
+    return _apart([_build_part(spec, own[i], kind, f"{path}.{i}") for i, spec in enumerate(specs)])
+
+
+def _build_keyed(specs: Any, options: Mapping[str, Any], kind: str | None, path: str) -> Any:
+    """Build a dict of parts. The keys of `options` begin with a part's key: `speeds.sigma`."""
+    if not isinstance(specs, Mapping) or not specs:
+        raise not_allowed(path, specs, 'a dict of at least one part, such as {"jobs": "swap"}')
+    specs, keys = dict(specs), {str(key): key for key in specs}
+    own: dict[Any, dict[str, Any]] = {key: {} for key in specs}
+    for name, value in options.items():
+        head, _, rest = name.partition(".")
+        if head not in keys:
+            raise not_allowed(f"{path}.{name}", value, f"set by one of the keys {', '.join(keys)}")
+        (own[keys[head]] if rest else specs)[rest or keys[head]] = value
+    built = [_build_part(spec, own[key], kind, f"{path}.{key}") for key, spec in specs.items()]
+    return dict(zip(specs, _apart(built), strict=True))
+
+
+def _apart(built: list[Any]) -> list[Any]:
+    """One instance in two places would have one state."""
     return [
         one.model_copy() if any(one is other for other in built[:i]) else one
         for i, one in enumerate(built)
@@ -157,7 +176,9 @@ def _build_part(spec: Any, options: Mapping[str, Any], kind: str | None, path: s
         spec, options = spec[0], _overlay(spec[1], options)
     is_function = callable(spec) and not isinstance(spec, (type, Component))
     if is_function and kind in ("crossover", "mutation"):
-        spec = from_function(spec, kind)
+        # Bounds that come with the function are its own, and are not filled in.
+        given = {**getattr(spec, "keywords", {}), **options}
+        spec = from_function(spec, kind, {k: v for k, v in given.items() if k in ("low", "up")})
     if spec is not None and not (isinstance(spec, str) and spec == "none"):
         return build(spec, options, kind, f"{path}.")
     for key, value in options.items():

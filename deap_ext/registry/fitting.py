@@ -1,18 +1,19 @@
 """Setting up a run, and refusing a component that does not fit it."""
 
+import contextlib
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from deap_ext.components.component import Component, walk
+from deap_ext.components.component import Component, is_by_key, walk
 from deap_ext.components.context import bind, root_context
 from deap_ext.components.environment import Environment, History
 from deap_ext.components.kinds import Crossover, Encoding
-from deap_ext.components.returns import acts_on
+from deap_ext.components.returns import acts_on, n_parents_of
 from deap_ext.errors import Mismatch, one_of, whole_number
-from deap_ext.registry.building import class_of
+from deap_ext.registry.building import build, class_of
 from deap_ext.registry.names import entries, name_of
 from deap_ext.space.arrays import check_size
 from deap_ext.space.repair import REPAIRS
@@ -44,11 +45,29 @@ def check_fit(env: Environment, component: Component) -> None:
         binding = bind(replace(env, history=History()), part, {})
         if part.needs_bounds:
             binding.bounded()
-        if component.kind == "algorithm" and hasattr(part, "acts_on"):
+        if getattr(part, "by_key", False) and (component.kind == "algorithm" or binding.variables):
+            for key, own in vars(part)["parts"].items():
+                inner = binding.within(binding.genes_of(key), None, None)
+                if acts_on(own) not in (sorts := _operator_sorts(inner.bounded(), every=False)):
+                    raise mismatch(own, sorts, f"the variable {key!r}")
+        elif component.kind == "algorithm" and hasattr(part, "acts_on") and not is_by_key(part):
             sorts = _operator_sorts(binding.bounded(), every=part.kind == "initializer")
             if acts_on(part) not in sorts:
                 raise mismatch(part, sorts, "these variables")
         part.check(binding.context)
+
+
+def fitted_to_variables(operator: Component, env: Environment) -> Component:
+    """Return a crossover or mutation for all the variables, as `ga` makes one of this operator."""
+    is_plain = operator.kind in ("crossover", "mutation") and acts_on(operator) != "individuals"
+    if is_plain and n_parents_of(operator) == 2:
+        with contextlib.suppress(ValueError):  # then it gets all the genes, if it can take them
+            ga = build("classic:ga", {operator.kind: operator})
+            fitted: Component = ga.fitted(
+                operator.kind, root_context(replace(env, history=History()))
+            )
+            return fitted
+    return operator
 
 
 def _operator_sorts(space: Space, every: bool) -> set[str]:

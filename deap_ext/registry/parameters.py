@@ -58,6 +58,8 @@ def options_of(component: Component, prefix: str = "", lasting: bool = False) ->
         own = [(name, part) for name, part in parts_of(component) if name.split(".")[0] == key]
         names = [name_of(part, lasting) for _, part in own]
         options[prefix + key] = names[0] if isinstance(value, Component) else names
+        if isinstance(value, dict):
+            options[prefix + key] = dict(zip(map(str, value), names, strict=True))
         for name, part in own:
             options |= options_of(part, f"{prefix}{name}.", lasting)
     return options

@@ -43,7 +43,8 @@ def scaled(objectives: Array) -> Array:
         halves = objectives / 2  # so that the range cannot overflow
         shifted = halves - halves.min(axis=0)
         spans = shifted.max(axis=0)
-        shares: Array = shifted / np.where(spans > 0, spans, 1.0)
+        with np.errstate(under="ignore"):
+            shares: Array = shifted / np.where(spans > 0, spans, 1.0)
         return shares
     finite = np.isfinite(objectives)
     filler = np.where(finite.any(axis=0), np.where(finite, objectives, np.inf).min(axis=0), 0.0)

@@ -1,7 +1,7 @@
 """Between rows of genes and points in the user's form: one variable, a list or a dict of them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,18 +38,40 @@ class Layout:
             self.blocks.append((name, variable, slice(end, end := end + variable._box[0])))
         check_size(2, end)
         counts = [variable._box[0] for _, variable, _ in self.blocks]
-        self.box: Array = np.array([v._box[1:] for _, v, _ in self.blocks], float).repeat(counts, 0)
+        self.box: Array = self._per_gene(lambda one: one._box[1:])
         self.sorts = np.array([variable._sort for _, variable, _ in self.blocks]).repeat(counts)
         self.orderings = tuple(genes for _, v, genes in self.blocks if isinstance(v, Permutation))
         self.logarithmic = np.array([getattr(v, "log", False) for _, v, _ in self.blocks])
         self.logarithmic = self.logarithmic.repeat(counts).nonzero()[0]
-        self._ends = np.array(
-            [(v.low, v.up) if isinstance(v, Real) else (1, 1) for _, v, _ in self.blocks], float
-        ).repeat(counts, 0)[self.logarithmic]
+        ends = self._per_gene(lambda one: (one.low, one.up) if isinstance(one, Real) else (1, 1))
+        self._ends = ends[self.logarithmic]
         # exp(log(x)) is not quite x, so values that the user gave are looked up.
         self._exact: dict[tuple[int, float], float] = {}
         for ends in self._ends.T:
             self._logs(ends)
+
+    def _per_gene(self, pair_of: Callable[[Variable], Any]) -> Array:
+        return np.hstack([[*map(one._each, pair_of(one))] for _, one, _ in self.blocks]).T
+
+    def steps(self, sizes: Any, start: Array) -> Array:
+        """Return steps in the variables' units as steps of the genes, at this row.
+
+        `sizes` is a number, or has an entry for each variable or for each gene.
+        """
+        keys, variables = zip(*(block[:2] for block in self.blocks), strict=True)
+        if isinstance(sizes, Mapping):
+            numeric = {key for key, one, _ in self.blocks if isinstance(one, (Real, Integer))}
+            if not numeric <= sizes.keys() <= set(keys):
+                raise ValueError("Its keys are not the variables'.")
+            sizes = [sizes.get(key, 1) for key in keys]
+        elif self.form == "one" or not hasattr(sizes, "__len__"):
+            sizes = [sizes] * len(keys)
+        elif len(sizes) == len(start) != len(keys):
+            sizes = [np.reshape(sizes[g], getattr(v, "size", 0) or -1) for _, v, g in self.blocks]
+        pairs = zip(variables, sizes, strict=True)
+        steps: Array = np.concatenate([one._each(size) / one._unit for one, size in pairs])
+        steps[self.logarithmic] /= np.exp(start[self.logarithmic])
+        return steps
 
     def point(self, row: Array) -> Any:
         return self.point_of_linear(self.linear(row[None])[0] if len(self.logarithmic) else row)
@@ -98,7 +120,11 @@ class Layout:
         for (key, _, _), value in zip(self.blocks, [point] if self.form == "one" else values):  # noqa: B905
             name = self.column(key)
             if isinstance(value, np.ndarray):
-                flat |= {f"{name}[{i}]": one for i, one in enumerate(value.tolist())}
+                places = (",".join(map(str, place)) for place in np.ndindex(value.shape))
+                own = range(len(value)) if value.ndim == 1 else places
+                flat |= {
+                    f"{name}[{i}]": one for i, one in zip(own, value.ravel().tolist(), strict=True)
+                }
             else:
                 flat[name] = value
         return flat
@@ -167,14 +193,15 @@ def point_of_cells(cells: Mapping[Any, Any]) -> Any:
     if list(cells) == [f"x{i}" for i in range(len(cells))]:
         numbers = as_floats(list(cells.values()))
         return list(cells.values()) if numbers is None else numbers
-    groups: dict[Any, Any] = {}
+    point, shapes = dict[Any, Any](), dict[str, list[int]]()
     for name, value in cells.items():
-        if found := re.fullmatch(r"(.+)\[\d+\]", str(name)):
-            groups.setdefault(found[1], []).append(value)
-    point = {
-        re.sub(r"(?<=.)\[\d+\]$", "", k) if isinstance(k, str) else k: v for k, v in cells.items()
-    }
-    point |= {name: np.array(values) for name, values in groups.items()}
+        if found := re.fullmatch(r"(.+)\[(\d+(?:,\d+)*)\]", str(name)):
+            point.setdefault(found[1], []).append(value)
+            shapes[found[1]] = [int(last) + 1 for last in found[2].split(",")]
+        else:
+            point[name] = value
+    for name, shape in shapes.items():
+        point[name] = np.reshape(point[name], shape if len(shape) > 1 else -1)
     return point["x"] if list(point) == ["x"] else point
 
 

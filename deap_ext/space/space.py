@@ -1,5 +1,6 @@
 """The search space: a box of genes, some of which may be integers, choices, bits or orderings."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -166,6 +167,19 @@ class Space:
             within = f"{kind} from {self.low[i]:g} to {self.up[i]:g}, the bounds of variable {i}"
             raise not_allowed(f"x0[{i}]", float(points[row, i]), within)
         return points
+
+    def read_steps(self, sigma0: Any, x0: Array | None) -> Array:
+        """Return the size of the first steps for each gene."""
+        if x0 is None:
+            raise not_allowed("sigma0", sigma0, "given along with x0, the point to step from")
+        with contextlib.suppress(ValueError, TypeError):
+            if self.layout is None:
+                steps = np.broadcast_to(as_floats(sigma0), self.dim).astype(float)  # type: ignore[arg-type]
+            else:
+                steps = self.layout.steps(sigma0, x0[0])
+            if ((steps > 0) & (steps < np.inf)).all():
+                return steps
+        raise not_allowed("sigma0", sigma0, "a number above 0, or one for each variable")
 
     def matched(self, point: Any, rng: "np.random.Generator") -> tuple[Array, bool]:
         """Return a row with an earlier run's point, by name, and whether it is the same point.

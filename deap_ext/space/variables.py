@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from deap_ext.errors import not_allowed, number, show, whole_number
+from deap_ext.errors import not_allowed, number, show, true_or_false, whole_number
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array, State, as_floats
 
 SORTS = ("real", "integer", "choice", "bit", "permutation")
@@ -18,11 +20,12 @@ MOST_GENES = 1_000_000  # of one variable, and the options of one choice
 
 class Variable(ABC):
     _sort: ClassVar[str]
+    _unit: ClassVar[float] = 1  # what a gene's change by 1 adds to the value
 
     @property
     @abstractmethod
-    def _box(self) -> tuple[int, float, float]:
-        """The number of genes, and the bounds of each."""
+    def _box(self) -> tuple[int, Any, Any]:
+        """The number of genes, and their bounds: numbers, or arrays of them."""
 
     @abstractmethod
     def _value(self, genes: Array) -> Any:
@@ -57,6 +60,11 @@ class Variable(ABC):
     def _record(self) -> State:
         return {"type": type(self).__name__} | {k: v for k, v in vars(self).items() if k[0] != "_"}
 
+    def _each(self, numbers: Any) -> Any:
+        """Return a number, or an array that fits the variable's shape, as one for each gene."""
+        shape = _shape(getattr(self, "size", None)) or self._box[0]
+        return np.broadcast_to(numbers, shape).astype(float).ravel()
+
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
 
@@ -67,99 +75,180 @@ def _read_count(name: str, value: Any) -> int:
     return count
 
 
-def _numbers(value: Any, name: str, size: int | None, low: float, up: float, whole: bool) -> Array:
-    genes = as_floats(value)
-    if genes is not None and genes.shape == (() if size is None else (size,)):
+def _shape(size: Any) -> tuple[int, ...]:
+    return () if size is None else (size,) if isinstance(size, int) else size
+
+
+def _numbers(value: Any, name: str, size: Any, low: Any, up: Any, whole: bool) -> Array:
+    genes, shape = as_floats(value), _shape(size)
+    if genes is not None and genes.shape == shape:
         inside = (genes >= low) & (genes <= up)
         if inside.all() and not (whole and (genes % 1).any()):
-            return genes.reshape(-1)
+            return genes
     noun = "whole number" if whole else "number"
-    what = f"a {noun}" if size is None else f"{size} {noun}s"
-    raise not_allowed(name, value, f"{what} from {low:g} to {up:g}")
+    what = f"{' x '.join(map(str, shape))} {noun}s" if shape else f"a {noun}"
+    ends = (show(end) if isinstance(end, tuple) else f"{end:g}" for end in (low, up))
+    raise not_allowed(name, value, f"{what} from {' to '.join(ends)}")
+
+
+def _read_end(name: str, value: Any, read: Callable[[str, Any], Any]) -> Any:
+    """Return a number, or an array as nested tuples, so that the variable can be hashed."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(value, (list, tuple)):
+        return read(name, value)
+    own = tuple(_read_end(name, one, read) for one in value)
+    if not own or as_floats(own) is None:
+        raise not_allowed(name, value, "a number, or an array of numbers")
+    return own
+
+
+def _read_size(size: Any, low: Any, up: Any) -> Any:
+    """Return None, a length or a shape. By default it is that of the bounds."""
+    given = size if isinstance(size, (list, tuple)) else () if size is None else (size,)
+    shape = tuple(_read_count("size", one) for one in given)
+    try:
+        found = np.broadcast_shapes(shape, np.shape(low), np.shape(up))
+    except ValueError:
+        found = None
+    if found is None or (size is not None and (found != shape or not shape)):
+        fitting = f"a shape that fits those of low and up, {np.shape(low)} and {np.shape(up)}"
+        raise not_allowed("size", size, fitting)
+    _read_count("size", math.prod(found))
+    return found if len(found) > 1 else found[0] if found else None
+
+
+class _Numeric(Variable):
+    """A number, or an array of them. `_low` is `low` as a number or an array."""
+
+    size: Any
+    _low: Any
+
+    def _value(self, genes: Array) -> Any:
+        values = self._column(genes[None])[0]
+        return values.item() if self.size is None else values
+
+    def _shaped(self, genes: Array) -> Array:
+        return genes.reshape(len(genes), *_shape(self.size))
 
 
 @dataclass(frozen=True)
-class Real(Variable):
-    """A `float` from `low` to `up`, both included.
+class Real(_Numeric):
+    """A `float` from `low` to `up`, both included. They may be arrays, for an array of numbers.
 
     Args:
         log: Search on a log scale, so that each factor of ten gets the same attention.
-        size: Make it an array of this many numbers.
+        size: Make it an array of this many numbers, or of this shape.
+        step: Take only `low`, `low + step` and so on, as far as `up`.
     """
 
-    low: float
-    up: float
+    low: Any
+    up: Any
     log: bool = field(default=False, kw_only=True)
-    size: int | None = field(default=None, kw_only=True)
+    size: Any = field(default=None, kw_only=True)
+    step: float | None = field(default=None, kw_only=True)
 
     _sort = "real"
 
     def __post_init__(self) -> None:
-        low, up = number("low", self.low), number("up", self.up)
-        if not (low <= up and math.isfinite(up - low)):
-            raise not_allowed("up", self.up, f"at least low={low:g}, and both must be finite")
-        if self.log not in (True, False):
-            raise not_allowed("log", self.log, "True or False")
-        if self.log and low <= 0:
+        low, up = _read_end("low", self.low, number), _read_end("up", self.up, number)
+        size = _read_size(self.size, low, up)
+        with np.errstate(all="ignore"):
+            widths = np.subtract(up, low)
+        if not ((widths >= 0) & np.isfinite(widths)).all():
+            least = show(low) if isinstance(low, tuple) else f"{low:g}"
+            raise not_allowed("up", self.up, f"at least low={least}, and both must be finite")
+        if true_or_false("log", self.log) and np.min(low) <= 0:
             raise not_allowed("low", self.low, "above 0 on a log scale")
-        size = None if self.size is None else _read_count("size", self.size)
-        self._set(low=low, up=up, log=bool(self.log), size=size)
+        self._set(low=low, up=up, log=bool(self.log), size=size, _low=np.array(low))
+        if self.step is not None:
+            step = number("step", self.step)
+            if self.log or not widths.max() / LARGEST_EXACT_INTEGER < step < math.inf:
+                raise not_allowed("step", self.step, "above 0 and finite, and left out with log")
+            # Rounding to the digits that were given makes 3 * 0.1 come out as 0.3.
+            given = map(Decimal, map(repr, [step, *self._low.ravel().tolist()]))
+            digits = max(-int(one.as_tuple().exponent) for one in given)
+            self._set(step=step, _sort="integer", _unit=step, _digits=digits)
 
     @property
-    def _box(self) -> tuple[int, float, float]:
-        ends = np.log([self.low, self.up]).tolist() if self.log else (self.low, self.up)
-        return self.size or 1, ends[0], ends[1]
+    def _box(self) -> tuple[int, Any, Any]:
+        """With a step, a gene is the number of steps."""
+        count = math.prod(_shape(self.size))
+        if self.step is not None:
+            return count, 0, np.floor((self.up - self._low) / self.step + 1e-9)
+        return (
+            (count, np.log(self.low), np.log(self.up)) if self.log else (count, self.low, self.up)
+        )
 
     def _value(self, genes: Array) -> Any:
-        return genes.item() if self.size is None else genes.copy()
+        return genes.item() if self.size is None is self.step else super()._value(genes)
 
     def _column(self, genes: Array) -> Any:
-        return (genes[:, 0] if self.size is None else genes).copy()
+        if self.step is None:
+            return self._shaped(genes).copy()
+        values, digits = self._low + self._shaped(genes) * self.step, vars(self)["_digits"]
+        return (values.round(digits) if digits <= 12 else values).clip(self._low, self.up)
 
     def _genes(self, value: Any, name: str) -> Array:
-        return _numbers(value, name, self.size, self.low, self.up, whole=False)
+        values = _numbers(value, name, self.size, self.low, self.up, whole=False)
+        if self.step is None:
+            return values.reshape(-1)
+        steps: Array = np.reshape((values - self._low) / self.step, -1)
+        if not np.allclose(steps, steps.round(), rtol=1e-12, atol=1e-6):
+            raise not_allowed(name, value, f"{self.low} plus a multiple of {self.step}")
+        return steps.round()
+
+    def _record(self) -> State:
+        return {k: v for k, v in super()._record().items() if (k, v) != ("step", None)}
 
 
 @dataclass(frozen=True)
-class Integer(Variable):
-    """An `int` from `low` to `up`, both included.
+class Integer(_Numeric):
+    """An `int` from `low` to `up`, both included. They may be arrays, for an array of integers.
 
     Args:
         step: Take only `low`, `low + step` and so on, as far as `up`.
-        size: Make it an array of this many integers.
+        size: Make it an array of this many integers, or of this shape.
     """
 
-    low: int
-    up: int
+    low: Any
+    up: Any
     step: int = field(default=1, kw_only=True)
-    size: int | None = field(default=None, kw_only=True)
+    size: Any = field(default=None, kw_only=True)
     _sort = "integer"
 
     def __post_init__(self) -> None:
-        low = whole_number("low", self.low, 1 - LARGEST_EXACT_INTEGER)
-        if (up := whole_number("up", self.up, low)) >= LARGEST_EXACT_INTEGER:
+        read = partial(whole_number, least=1 - LARGEST_EXACT_INTEGER)
+        low = _read_end("low", self.low, read)
+        up = _read_end("up", self.up, read if np.ndim(low) else partial(whole_number, least=low))
+        size, step = _read_size(self.size, low, up), whole_number("step", self.step, 1)
+        if max(np.max(low), np.max(up)) >= LARGEST_EXACT_INTEGER:
             raise not_allowed("up", self.up, "below 2**53, past which a float skips integers")
-        size = None if self.size is None else _read_count("size", self.size)
-        self._set(low=low, up=up, step=whole_number("step", self.step, 1), size=size)
+        if np.less(up, low).any():
+            raise not_allowed("up", self.up, f"at least low={show(low)}")
+        self._set(low=low, up=up, step=step, size=size, _low=np.array(low), _unit=step)
 
     @property
-    def _box(self) -> tuple[int, float, float]:
+    def _box(self) -> tuple[int, Any, Any]:
         """With a step, a gene is `low` plus the number of steps."""
-        return self.size or 1, self.low, self.low + (self.up - self.low) // self.step
+        return (
+            math.prod(_shape(self.size)),
+            self.low,
+            self._low + (self.up - self._low) // self.step,
+        )
 
     def _value(self, genes: Array) -> Any:
         if self.size is None:
             return self.low + (int(genes.item()) - self.low) * self.step
-        return self.low + (genes.astype(np.int64) - self.low) * self.step
+        return super()._value(genes)
+
+    def _column(self, genes: Array) -> Any:
+        return self._low + (self._shaped(genes).astype(np.int64) - self._low) * self.step
 
     def _genes(self, value: Any, name: str) -> Array:
-        offsets = (
-            _numbers(value, name, self.size, self.low, self.up, whole=True).astype(np.int64)
-            - self.low
-        )
-        if (offsets % self.step).any():
+        values = _numbers(value, name, self.size, self.low, self.up, whole=True)
+        if ((offsets := values.astype(np.int64) - self._low) % self.step).any():
             raise not_allowed(name, value, f"{self.low} plus a multiple of {self.step}")
-        return (self.low + offsets // self.step).astype(float)
+        return np.reshape(self._low + offsets // self.step, -1).astype(float)
 
     def _record(self) -> State:
         return {k: v for k, v in super()._record().items() if (k, v) != ("step", 1)}
@@ -189,37 +278,52 @@ class Bits(Variable):
 
 @dataclass(frozen=True)
 class Choice(Variable):
-    """One of `options`, which may be any objects. Their order means nothing."""
+    """One of `options`, which may be any objects. Their order means nothing.
+
+    Args:
+        size: Make it a list of this many options.
+    """
 
     options: Sequence[Any]
+    size: int | None = field(default=None, kw_only=True)
 
     _sort = "choice"
 
     def __post_init__(self) -> None:
         if isinstance(self.options, (str, bytes)):
             raise not_allowed("options", self.options, "a list of options, not one string")
-        self._set(options=_distinct("options", self.options))
+        size = None if self.size is None else _read_count("size", self.size)
+        self._set(options=_distinct("options", self.options), size=size)
 
     @property
     def _box(self) -> tuple[int, float, float]:
-        return 1, 0, len(self.options) - 1
+        return self.size or 1, 0, len(self.options) - 1
 
     @property
     def _listed(self) -> Sequence[Any]:
         return self.options
 
     def _value(self, genes: Array) -> Any:
-        return self.options[int(genes.item())]
+        values = [self.options[i] for i in genes.astype(np.intp).tolist()]
+        return values[0] if self.size is None else values
 
     def _column(self, genes: Array) -> Any:
-        values = list(map(self._value, genes))
+        values = [self.options[i] for i in genes.astype(np.intp).ravel().tolist()]
         is_uniform = len(kinds := set(map(type, self.options))) == 1 and kinds < {int, float, str}
-        return np.array(values) if is_uniform else np.fromiter(values, object, len(values))
+        column = np.array(values) if is_uniform else np.fromiter(values, object, len(values))
+        return column.reshape(len(genes), *_shape(self.size))
 
     def _genes(self, value: Any, name: str) -> Array:
-        if (place := _places([value], self.options)[0]) is None:
-            raise not_allowed(name, value, f"one of {show(list(self.options))}")
-        return np.array([float(place)])
+        is_list = isinstance(value, (list, tuple)) or bool(getattr(value, "ndim", 0))
+        given = [value] if self.size is None else list(value) if is_list else []
+        places = [_places([one], self.options)[0] for one in given]
+        if None in places or len(places) != (self.size or 1):
+            what = "one" if self.size is None else f"a list of {self.size}, each one"
+            raise not_allowed(name, value, f"{what} of {show(list(self.options))}")
+        return np.array(places, float)
+
+    def _record(self) -> State:
+        return {k: v for k, v in super()._record().items() if k != "size" or v is not None}
 
 
 @dataclass(frozen=True)

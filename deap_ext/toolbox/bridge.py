@@ -53,7 +53,9 @@ class Bridge:
         lineage.is_read = any(operator.needs_history for operator in operators)
         lineage.is_followed = lineage.is_read or any(isinstance(one, Adapt) for one in operators)
         parts = [part for operator in operators for part in walk(operator.component)]
-        lineage.has_orderings = any(acts_on(part) == "permutation" for part in parts)
+        lineage.has_orderings = self.coder is None and any(
+            acts_on(part) == "permutation" for part in parts
+        )
         lineage.items = self.lineage.items
 
     def wrap(self) -> None:

@@ -55,7 +55,8 @@ class Coder:
     def decoded(self, individual: Any) -> Any:
         x = self.decode(individual)
         layout = self._env.variables and self._env.variables.layout
-        is_option = layout and layout.form == "one" and isinstance(layout.blocks[0][1], Choice)
+        only = layout.blocks[0][1] if layout and layout.form == "one" else None
+        is_option = isinstance(only, Choice) and only.size is None
         if (
             hasattr(individual, "__dict__")
             and isinstance(x, (list, dict, np.ndarray))
@@ -83,6 +84,10 @@ class DecodedEvaluation(Wrapper):
     helper: Coder
 
     def __call__(self, individual: Any, /, *args: Any, **keywords: Any) -> Any:
+        if type(individual) is list and individual and hasattr(individual[0], "__len__"):
+            if getattr(self.func, "is_vectorized", False) and not args and not keywords:
+                return self.func.values_of(individual)  # type: ignore[attr-defined]
+            return super().__call__(list(map(self.helper.decoded, individual)), *args, **keywords)
         if getattr(self.func, "intercepts", False) and not args and not keywords:
             return self.func.values_of([individual])[0]  # type: ignore[attr-defined]
         x = self.helper.decoded(individual)

@@ -103,6 +103,12 @@ class Extension:
         """
         if not isinstance(alias, str):
             raise not_allowed("alias", alias, "a name, such as 'mate'")
+        if isinstance(component, Mapping):
+            name = "crossover_by_key" if alias == "mate" else "mutation_by_key"
+            line = f"ext.register({alias!r}, {name!r}, parts={component!r})"
+            raise not_allowed(
+                "component", component, f"one component. For one per key, write {line}"
+            )
         container = parameters.pop("container", None)
         kind, cls = _USUAL_KINDS.get(alias), class_of(component)
         if cls is not None and {kind, cls.kind} == {"selection", "survival"}:

@@ -8,6 +8,7 @@ import numpy as np
 from deap_ext.components.binding import Binding
 from deap_ext.components.component import parts_of
 from deap_ext.components.returns import ACTS_ON, acts_on
+from deap_ext.components.variation import part_at
 from deap_ext.errors import Mismatch, show
 from deap_ext.registry.fitting import mismatch
 from deap_ext.space.content import digest
@@ -36,9 +37,28 @@ def require_fit(individuals: Sequence[Any], binding: Binding, space: Space | Non
         raise misfit(individuals, component, space)
 
 
+def space_for(individuals: Sequence[Any], binding: Binding) -> Space | None:
+    """Return the bounds that apply. To a part of an individual they do only if they describe it."""
+    space = binding.env.genes
+    if space is None or not binding.env.keys:
+        return space
+    x = None if binding.sort == "genes" or is_tree(individuals[0]) else read_numbers(individuals)
+    if x is None or x.shape[1] != space.dim:
+        return None
+    are_whole = all(isinstance(gene, (int, np.integer)) for gene in individuals[0])
+    return space if are_whole == space.integrality.all() else None
+
+
 def require_all_fit(individuals: Sequence[Any], binding: Binding, space: Space | None) -> None:
     """Do the same for the parts too, where an operator acts on whatever they act on."""
     require_fit(individuals, binding, space)
+    if binding.sort == "individuals" and getattr(binding.component, "by_key", False):
+        for key, part in binding.component.parts.items():
+            own, inner = (
+                [part_at(one, key, binding.name) for one in individuals],
+                binding.at(key).part(part),
+            )
+            require_all_fit(own, inner, space_for(own, inner))
     for _, part in (
         parts_of(binding.component) if acts_on(type(binding.component)) == "parts" else ()
     ):

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
+from operator import getitem
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from deap_ext.components.steering import ALIASES
 from deap_ext.components.variation import vary
 from deap_ext.errors import not_allowed
 from deap_ext.registry.building import build
-from deap_ext.registry.fitting import check_fit
+from deap_ext.registry.fitting import check_fit, fitted_to_variables
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Array, State
 from deap_ext.space.population import Population
@@ -25,9 +26,10 @@ from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.lineage import Lineage, current, scope
-from deap_ext.toolbox.misfits import misfit, require_fit
-from deap_ext.toolbox.rows import Table, as_lists, read_numbers, table_of
+from deap_ext.toolbox.misfits import misfit, require_fit, space_for
+from deap_ext.toolbox.rows import Table, as_lists, read_numbers, rows_of, table_of
 from deap_ext.toolbox.stream import BranchingGenerator
+from deap_ext.toolbox.tree_nodes import has_trees, unshare_constants
 
 
 class Operator:
@@ -35,7 +37,7 @@ class Operator:
 
     # Slots, because Toolbox.register copies a function's __dict__.
     __slots__ = (
-        *("__dict__", "_binding", "_last", "_stream", "alias", "component", "container"),
+        *("__dict__", "_binding", "_fitted", "_last", "_stream", "alias", "component", "container"),
         *("has_n_parents", "lineage", "models", "needs_history", "env", "table"),
     )
 
@@ -56,6 +58,10 @@ class Operator:
         self.table: Table | None = None  # and their rows
         self._binding: Binding | None = None
         self._last: tuple[State, Any] = {}, component
+        self._fitted: tuple[Any, Any] = (
+            None,
+            None,
+        )  # a component, and the same for each sort of variable
         self.__doc__ = documentation(type(component))
         check_fit(env, self._checked())
 
@@ -89,6 +95,10 @@ class Operator:
         if (now := scope.get()) is not None:
             history, rng = current(self.lineage).history, now.rng or rng
         component = self.configured(overrides) if overrides else self.component
+        if self.env.genes is not None and self.env.genes.layout is not None:
+            if self._fitted[0] is not component:
+                self._fitted = component, fitted_to_variables(component, self.env)
+            component = self._fitted[1]
         own = self._binding
         if (
             own is None
@@ -123,16 +133,20 @@ class Operator:
 
     def vary(self, binding: Binding, inputs: tuple[list[Any], ...], parents: Parents) -> Any:
         """Call a crossover or a mutation on lists of individuals, which it changes in place."""
+        space = space_for(inputs[0], binding)
         if (sort := binding.sort) == "individuals":
             require_fit(inputs[0], binding, None)
-            were_inside = list(map(self._inside, inputs))
+            if hasattr(binding.component, "_recipe") and has_trees(inputs[0][0]):  # DEAP's style
+                for one in chain(*inputs):
+                    unshare_constants(one)
+            were_inside = [space and self._inside(own) for own in inputs]
             made = vary(binding, inputs, parents)
             children = [list(map(as_child, *pair)) for pair in zip(made, inputs, strict=False)]
             for own, before in zip(children, were_inside, strict=False):
                 self._repair(own, before)
             return children
         everyone = inputs[0] if len(inputs) == 1 else list(chain(*inputs))
-        table = self.table = table_of(everyone, sort, self.env.genes, self.lineage.items)
+        table = self.table = table_of(everyone, sort, space, self.lineage.items)
         if table is None:
             return self._vary_unlike(binding, inputs, parents)
         binding.space, x, n = table.space, table.x, len(inputs[0])
@@ -142,6 +156,21 @@ class Operator:
         count = len(varied := vary(binding, rows, parents))
         table.write(varied if count == len(rows) else [*varied, *rows[count:]])
         return inputs[:count]
+
+    def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
+        parts = [reduce(getitem, keys, one) for one in members.individuals or ()]
+        return rows_of(False, None, parts) if parts else np.empty((0, 0))
+
+    def with_parts(self, wholes: list[Any], x: Any, keys: tuple[Any, ...]) -> list[Any]:
+        copies = list(map(clone, wholes))
+        holders = [reduce(getitem, keys[:-1], one) for one in copies]
+        if isinstance(x, list):
+            for holder, part in zip(holders, x, strict=True):
+                holder[keys[-1]] = clone(part)
+        elif self.table is not None:
+            for holder, genes in zip(holders, self.table.genes(x, [0] * len(x)), strict=True):
+                overwrite(holder[keys[-1]], genes)
+        return copies
 
     def _inside(self, individuals: list[Any]) -> Array | None:
         """Return whole individuals as rows, if they are numbers within the toolbox's bounds."""
@@ -199,7 +228,7 @@ class Operator:
             binding.call.contributions, binding.call.data = contributions, data
             return list(inputs)
         family = [own[0] for own in inputs]
-        require_fit(family, binding, self.env.genes)
+        require_fit(family, binding, space_for(family, binding))
         binding.call.contributions, binding.call.data = [], []
         if common := min(map(len, family)):
             heads = tuple([one[:common]] for one in family)

@@ -69,7 +69,8 @@ class GA(deap_ext.Algorithm):
                 if (operator := getattr(self, name)) and operator.acts_on not in allowed:
                     raise ValueError(
                         f"{name} must act on {' or '.join(allowed)}, and "
-                        f"{type(operator).__name__} acts on {operator.acts_on}"
+                        f"{type(operator).__name__} acts on {operator.acts_on}. To say what a "
+                        "DEAP-style function acts on, use deap_ext.from_deap"
                     )
         return self
 
@@ -88,12 +89,15 @@ class GA(deap_ext.Algorithm):
         return context.breed(*self._operators(context))
 
     def _operators(self, context: Context) -> tuple[deap_ext.Crossover, deap_ext.Mutation]:
-        if _is_plain(context):
-            return self.crossover, self.mutation
-        crossovers, mutations = (groups(self, kind, context) for kind in ("crossover", "mutation"))
-        if len(crossovers) == 1:
-            return crossovers[0].operator, mutations[0].operator
-        return CrossoverBySort(groups=crossovers), MutationBySort(groups=mutations)
+        return self.fitted("crossover", context), self.fitted("mutation", context)
+
+    def fitted(self, kind: str, context: Context) -> Any:
+        """Return the "crossover" or "mutation" for all variables. A toolbox asks for it too."""
+        if _is_plain(context) or getattr(self, kind).acts_on == "individuals":  # it goes by key
+            return getattr(self, kind)
+        if len(own := groups(self, kind, context)) == 1:
+            return own[0].operator
+        return CrossoverBySort(groups=own) if kind == "crossover" else MutationBySort(groups=own)
 
     def tell(self, batch: Population, context: Context) -> Population:
         return context.replace(batch)

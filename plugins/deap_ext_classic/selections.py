@@ -80,7 +80,8 @@ class Roulette(deap_ext.Selection):
         if self.scaling == "inverse_plus_one" and best > -1:
             return (1 + best) / (1 + costs)
         scale = max(-best, worst)  # so that the sum cannot overflow
-        costs, best, worst = costs / scale, best / scale, worst / scale
+        with np.errstate(under="ignore"):
+            costs, best, worst = costs / scale, best / scale, worst / scale
         if self.scaling == "proportional" and worst <= 0:
             return -costs
         if self.scaling == "inverse" and best >= 0:

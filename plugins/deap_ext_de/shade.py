@@ -63,7 +63,7 @@ class Shade(deap_ext.Mutation):
             with np.errstate(all="ignore"):
                 gains = np.abs(children.values - parents.values)[won]  # equation (9)
                 weights = gains / gains.sum()  # equation (8)
-            if not (weights > 0).all():  # some won by a constraint, or over a failure
+            if not (weights > 1e-100).all():  # some won by a constraint, or over a failure
                 weights = np.ones(len(f))
             slot, state["slot"] = state["slot"], (state["slot"] + 1) % self.memory
             state["f"][slot] = weights @ f**2 / (weights @ f)  # Lehmer's mean, equation (7)

@@ -45,7 +45,7 @@ class Interpreter:
         self.pset, self._columns, self._n = pset, columns, len(columns[0])
         self._arguments = dict(zip(pset.arguments, map(as_value, columns), strict=True))
         self._primitives: dict[tuple[str, int], OnColumns] = {}
-        self._known: dict[Any, Value] = {}  # by a primitive's name and its arguments' keys
+        self._known: dict[Any, Any] = {}  # by a primitive's name and its arguments' keys
         self._room = _CACHE_BYTES // (9 * self._n + _BYTES_PER_ENTRY)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,13 +79,21 @@ class Interpreter:
                 given = [stack.pop() for _ in range(arity)]
                 key = node.name, *[one[0] for one in given]
             if (found := known.get(key)) is None:
-                found = self._primitive(node)(given, self._n)
-                if len(known) >= self._room:
-                    known.clear()
-                if self._room:
-                    known[key] = found
+                found = self._kept(key, self._primitive(node)(given, self._n))
             stack.append(found)
         return stack[0]
+
+    def derived(self, nodes: Sequence[Any], function: Callable[[Value], Any]) -> Any:
+        """Return a function of the nodes' value, which is cached as the values are."""
+        value = self.value(nodes)
+        return self._known.get(key := (None, value.key)) or self._kept(key, function(value))
+
+    def _kept(self, key: Any, value: Any) -> Any:
+        if len(self._known) >= self._room:
+            self._known.clear()
+        if self._room:
+            self._known[key] = value
+        return value
 
     def _constant(self, node: Any) -> Value:
         is_named = node.conv_fct is str

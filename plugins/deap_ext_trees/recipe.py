@@ -43,5 +43,5 @@ def regress(X: Any, y: Any, pset: Any = None, **settings: Any) -> Model:
     usual: dict[str, Any] = {"cxpb": 0.7, "mutpb": 0.5, "elite": 1, "verbose": False}
     if all(settings.get(limit) is None for limit in ("ngen", "max_evals", "max_time")):
         settings["max_evals"] = 30_000
-    _, logbook = deap_ext.evolve(toolbox.population(n=200), toolbox, **usual | settings)
+    _, logbook = deap_ext.evolve(toolbox.population(n=150), toolbox, **usual | settings)
     return regression.model(logbook.result.x)

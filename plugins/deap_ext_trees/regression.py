@@ -1,6 +1,7 @@
 """A tree's error on some data, once its terms' weights and its constants are fitted."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from deap_ext_trees.data import names_in, read_data, usual_set
 from deap_ext_trees.formulas import signs_of
 from deap_ext_trees.model import Model
 from deap_ext_trees.nodes import is_adjustable, subtree_at, with_value
+from deap_ext_trees.primitives import Value
 
 _EXACT = 1e-20  # an unexplained share of the variance, below which only the size counts
 _RIDGE = 1e-13  # so that terms which are alike can share a weight
-_TUNED_PERCENT = 15
+_TUNED_PERCENT = 8
 _STEPS = 4
 
 
@@ -25,14 +27,14 @@ class Fit(NamedTuple):
     residuals: Array
     basis: Array
     weights: Array  # of the terms as they are
-    means: Array
+    means: tuple[float, ...]
 
 
 class Regression:
     """A `toolbox.evaluate` for trees that should predict `y` from the rows of `X`.
 
     Each term that the top of a tree adds or subtracts gets a weight by least squares. In about one
-    tree in seven the constants are fitted too, and written back. The value, to be minimised, is the
+    tree in twelve the constants are fitted too, and written back. The value, to be minimised, is the
     logarithm of the unexplained share of the variance, plus a price for each node.
 
     Args:
@@ -50,6 +52,7 @@ class Regression:
         self._sums = {name for name, sign in signs_of(self.pset).items() if sign in "+-"}
         self._mean, self._scale = float(target.mean()), math.hypot(*(target - target.mean()))
         self._target = (target - self._mean) / self._scale
+        self._ones = np.ones(self._n)
         self._price = 0.5 * math.log(self._n) / self._n  # half of BIC's
 
     def __call__(self, tree: Any) -> tuple[float, ...]:
@@ -107,7 +110,10 @@ class Regression:
         ]
 
     def _column(self, nodes: list[Any]) -> Any:
-        _, data, sort, failed = self._values.value(nodes)
+        return self._numbers(self._values.value(nodes))
+
+    def _numbers(self, value: Value) -> Any:
+        _, data, sort, failed = value
         if failed is not None:
             return math.nan
         try:
@@ -115,17 +121,24 @@ class Regression:
         except (TypeError, OverflowError):  # a complex number, or an enormous integer
             return math.nan
 
+    def _standardised(self, value: Value) -> tuple[Array, float, float]:
+        """Return a term's values with the mean 0 and the length 1, and their mean and length."""
+        column = self._numbers(value) * self._ones
+        mean = float(column @ self._ones) / self._n
+        column -= mean
+        length = math.sqrt(column @ column)
+        if not math.isfinite(length):
+            return column, math.nan, math.nan
+        if length <= 1e-10 * abs(mean) + 1e-150:  # it is constant but for rounding
+            length = math.inf
+        return column / length, mean, length
+
     def _fit(self, nodes: Any, terms: list[slice]) -> Fit | None:
-        basis = np.empty((len(terms), self._n))
-        for row, term in enumerate(terms):
-            basis[row] = self._column(nodes[term])
-        means = basis.sum(axis=1) / self._n
-        basis -= means[:, None]
-        lengths = np.sqrt(np.einsum("ij,ij->i", basis, basis))
-        if not math.isfinite(lengths.sum()):
+        found = [self._values.derived(nodes[term], self._standardised) for term in terms]
+        rows, means, lengths = zip(*found, strict=True) if found else ((), (), ())
+        if math.isnan(sum(means)):
             return None
-        lengths[lengths <= 1e-10 * abs(means) + 1e-150] = np.inf  # constant but for rounding
-        basis /= lengths[:, None]
+        basis = np.array(rows).reshape(-1, self._n)
         shares = _solved(basis, self._target, _RIDGE)
         residuals = self._target - shares @ basis
         return Fit(float(residuals @ residuals), residuals, basis, shares / lengths, means)
@@ -166,7 +179,7 @@ class Regression:
     def _rounded(self, terms: list[list[Any]], fit: Fit) -> Model:
         """Return the model with the fewest digits that fit about as well."""
         weights = (fit.weights * self._scale).tolist()
-        offset, allowed = self._mean - float(fit.means @ weights), 1.001 * fit.error + 1e-16
+        offset, allowed = self._mean - float(np.dot(fit.means, weights)), 1.001 * fit.error + 1e-16
         wanted = self._target * self._scale + self._mean
 
         def error(terms: list[tuple[float, list[Any]]], offset: float) -> float:
@@ -190,10 +203,15 @@ def _solved(rows: Array, target: Array, ridge: Any) -> Array:
         return rows @ target
     gram = rows @ rows.T
     gram.ravel()[:: len(rows) + 1] += ridge
-    try:
-        return np.linalg.solve(gram, rows @ target).astype(float, copy=False)
-    except np.linalg.LinAlgError:
-        return np.zeros(len(rows))
+    _, weights, failed = _cholesky_solver()(gram, rows @ target)
+    return np.zeros(len(rows)) if failed else weights
+
+
+@cache
+def _cholesky_solver() -> Any:
+    from scipy.linalg.lapack import dposv  # on so few terms, NumPy's `solve` is mostly overhead
+
+    return dposv
 
 
 def _size(terms: list[slice]) -> int:

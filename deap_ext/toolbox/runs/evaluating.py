@@ -32,11 +32,18 @@ class FitnessEvaluator:
     """
 
     def __init__(
-        self, scope: ToolboxScope, evaluator: Evaluator, status: RunStatus, intercepts: bool
+        self,
+        scope: ToolboxScope,
+        evaluator: Evaluator,
+        status: RunStatus,
+        intercepts: bool,
+        is_vectorized: bool,
     ) -> None:
         self.scope, self.evaluator, self.status = scope, evaluator, status
         self._members, scope.lineage.evaluate = scope.lineage.members, self.for_operator
-        self._own_calls = OwnCalls(scope.toolbox, self._for_user, self._counted, intercepts)
+        self._own_calls = OwnCalls(
+            scope.toolbox, self._for_user, self._counted, intercepts, is_vectorized
+        )
         scope.own_calls = self._own_calls
         self._sent: list[Any] = []
         self._unchanged: list[Any] = []  # copies of those, which `evaluate` cannot write into

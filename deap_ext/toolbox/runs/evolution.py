@@ -99,7 +99,9 @@ class Evolution:
         self.evaluator = Evaluator(status, Store() if options.cache else None)
         self.evaluator.awaits_first_point = options.checkpoint is not None
         intercepts = options.cache or options.tolerates_failures
-        self.fitness = FitnessEvaluator(scope, self.evaluator, status, intercepts)
+        self.fitness = FitnessEvaluator(
+            scope, self.evaluator, status, intercepts, options.vectorized
+        )
         self.reproduction = reproduction(self.fitness)
         self.settings: State = {}
         known = next(iter(scope.bridge.operators.values()), None)
@@ -136,7 +138,9 @@ class Evolution:
 
     def objective(self) -> Objective:
         columns = column_names(len(self.directions), ()) | {"x"}
-        objective = Objective(evaluate_of(self.scope.toolbox), columns=columns)
+        objective = Objective(
+            evaluate_of(self.scope.toolbox), columns=columns, vectorized=self._options.vectorized
+        )
         if (coder := self.scope.bridge.coder) is not None:
             objective = replace(objective, decode=coder.decoded, shared_objects=coder.objects)
         if self._options.workers != 1 or self._options.timeout is not None:

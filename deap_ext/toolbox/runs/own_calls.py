@@ -24,13 +24,16 @@ class OwnCalls:
         count: Makes and counts a single call, given the call, its individual, and whether that is
             its only argument.
         intercepts: Whether single calls go through `values_of` instead.
+        is_vectorized: Whether a call is for a list of individuals. It goes through `values_of`.
     """
 
-    def __init__(self, toolbox: Any, values_of: _Values, count: _Count, intercepts: bool) -> None:
+    def __init__(
+        self, toolbox: Any, values_of: _Values, count: _Count, intercepts: bool, is_vectorized: bool
+    ) -> None:
         self._toolbox = toolbox
         self.count = count
         self.values_of = values_of
-        self.intercepts = intercepts
+        self.intercepts, self.is_vectorized = intercepts and not is_vectorized, is_vectorized
         self._counted: list[_Counted] = []
         self._entries: State = {}
 
@@ -54,9 +57,9 @@ class OwnCalls:
 
     @property
     def own_map(self) -> Any:
-        """The user's `toolbox.map`, or None for Python's."""
+        """The user's `toolbox.map`, or None for Python's, and if a batch is one call."""
         own = self._own_map if self._entries else getattr(self._toolbox, "map", map)
-        return None if getattr(own, "func", own) is map else own
+        return None if getattr(own, "func", own) is map or self.is_vectorized else own
 
     def _count(self) -> None:
         entry = getattr(self._toolbox, "evaluate", None)
@@ -79,11 +82,20 @@ class _Counted:
     """Stands in for the function inside a `partial`."""
 
     # Slots, because Toolbox.register and functools.wraps copy a function's __dict__.
-    __slots__ = ("__wrapped__", "_calls", "_entry", "_is_active", "intercepts", "values_of")
+    __slots__ = (
+        "__wrapped__",
+        "_calls",
+        "_entry",
+        "_is_active",
+        "intercepts",
+        "is_vectorized",
+        "values_of",
+    )
 
     def __init__(self, entry: partial[Any], calls: OwnCalls) -> None:
         self.__wrapped__, self._entry, self._calls = entry.func, entry, calls
         self.values_of, self.intercepts, self._is_active = calls.values_of, calls.intercepts, True
+        self.is_vectorized = calls.is_vectorized
         _set_function(entry, self)
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
@@ -94,6 +106,12 @@ class _Counted:
         is_usual = is_usual and type(entry) is partial
         if self.intercepts and is_usual:
             return self.values_of([args[-1]])[0]
+        if self.is_vectorized:
+            if not is_usual:
+                raise TypeError(
+                    "With vectorized=True, call toolbox.evaluate with one list, and no more."
+                )
+            return self.values_of(list(args[-1]))
         item = next(iter((*args[len(entry.args) :], *keywords.values())), None)
         return self._calls.count(partial(self.__wrapped__, *args, **keywords), item, is_usual)
 
@@ -101,7 +119,9 @@ class _Counted:
         return partial, (self.__wrapped__,)
 
     def undo(self) -> None:
-        self._is_active = self.intercepts = False  # a decorator may have taken hold of it
+        self._is_active = self.intercepts = self.is_vectorized = (
+            False  # a decorator may have taken hold of it
+        )
         _set_function(self._entry, self.__wrapped__)
 
 

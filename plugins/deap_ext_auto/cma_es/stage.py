@@ -8,6 +8,7 @@ import numpy as np
 from deap_ext import Array, Context, Field, Indices, Population, saved_as
 from deap_ext_auto.cma_es.surrogate import Screening, Surrogate
 from deap_ext_auto.common.covariance import Covariance
+from deap_ext_auto.common.first_steps import set_first_steps, shrank
 from deap_ext_auto.common.frame import Frame
 from deap_ext_auto.common.restarts import (
     MOST_GENES,
@@ -41,6 +42,7 @@ class CmaRun:
     model: Surrogate | None = None
     screening: Screening | None = None
     points: Array = field(default_factory=lambda: np.empty(0))  # of the generation under way
+    at_start: float | None = None  # the start's cost, while the size of the steps is a guess
 
 
 @saved_as("auto.cma_es")
@@ -96,6 +98,8 @@ class CmaEs(Stage):
         if at_best:
             centroid = frame.coordinates(best.x[0])
         search = CmaRun(frame, Covariance(centroid, sigma, size, self.active), regime)
+        if not restarts.count and set_first_steps(search.strategy, frame, context):
+            search.at_start = best.costs.item(0)
         search.least_deviations = frame.least_deviations(context)
         is_plain = best.violations is None and not context.noisy
         if self.surrogate and is_plain and d <= MOST_MODELLED and _may_model(restarts, context):
@@ -116,6 +120,9 @@ class CmaEs(Stage):
     def _tell(self, restarts: Regimes, batch: Population, record: Score, context: Context) -> bool:
         search: CmaRun = restarts.search
         restarts.spent[search.regime] += len(batch)
+        if search.at_start is not None and shrank(search.strategy, batch, search.at_start):
+            return False
+        search.at_start = None
         if (order := self._ranked(search, restarts, batch, context)) is None:
             return False
         strategy, scores = search.strategy, search.scores

@@ -141,7 +141,16 @@ def first_points(context: Context) -> Array:
     n += -n % context.batch
     if (x0 := context.x0) is None:
         return random_points(n, context)
-    return np.concatenate([x0, random_points(-len(x0) % context.batch, context)])
+    return np.concatenate([x0, points_near_start(-len(x0) % context.batch, context)])
+
+
+def points_near_start(n: int, context: Context) -> Array:
+    """Return points within about `sigma0` of the start; without that, anywhere."""
+    points = random_points(n, context)
+    if context.x0 is None or context.sigma0 is None:
+        return points
+    near = context.x0[0] + context.sigma0 * context.rng.standard_normal(points.shape)
+    return np.where(numeric_genes(context), near.clip(context.low, context.up), points)
 
 
 def random_points(n: int, context: Context) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from deap_ext import Array, Context, Field, Population, saved_as
 from deap_ext_auto.common.covariance import Covariance
+from deap_ext_auto.common.first_steps import set_first_steps, shrank
 from deap_ext_auto.common.frame import Frame
 from deap_ext_auto.common.restarts import (
     MOST_GENES,
@@ -41,6 +42,7 @@ class NoisyRun:
     signal: float = 10.0
     judged: int = 0  # generations since the last stall
     stalls: int = 0
+    is_guess: bool = False  # whether the size of the steps is, as yet
 
 
 @saved_as("auto.noisy_cma")
@@ -78,7 +80,9 @@ class NoisyCma(Stage):
         checks = -(-size // _SAMPLES_PER_CHECK)
         # The best of a few noisy values says little, unless the user has chosen the points.
         centre = frame.centre if context.x0 is None else frame.coordinates(best.x[0])
-        return NoisyRun(frame, Covariance(centre, _SIGMA, size - checks), checks)
+        search = NoisyRun(frame, Covariance(centre, _SIGMA, size - checks), checks)
+        search.is_guess = set_first_steps(search.strategy, frame, context)
+        return search
 
     def _ask(self, search: NoisyRun, context: Context) -> Array:
         estimate = _mean_centre(search) if self.average else search.strategy.centroid
@@ -92,9 +96,17 @@ class NoisyCma(Stage):
         strategy, checks, samples = search.strategy, batch[: search.checks], batch[search.checks :]
         search.checked += checks.costs[np.isfinite(checks.costs)].tolist()
         del search.checked[: -max(_CHECKS_KEPT, 4 * search.checks)]
+        if (
+            search.is_guess
+            and search.checked
+            and shrank(strategy, samples, np.mean(search.checked).item())
+        ):
+            context.recommend(_estimate(search, checks, batch))
+            return False
+        search.is_guess = False
         before, order = strategy.sigma, samples.order
         strategy.update(search.frame.drawn_in(order, strategy))
-        if self.widen and _is_drowned(search, samples):
+        if self.widen and _is_drowned(search, samples) and strategy.full:
             strategy.sigma = max(strategy.sigma, before * _WIDENING)
         strategy.sigma *= min(1, _WIDEST / strategy.deviations.max())
         if (least := search.frame.least_deviations(context)) is not None:

@@ -15,6 +15,7 @@ from deap_ext_auto.common.restarts import (
     best_then,
     first_points,
     numeric_genes,
+    points_near_start,
     random_points,
     score,
     with_walls,
@@ -108,7 +109,7 @@ class Auto(Algorithm):
         if is_first and context.objectives == 1:
             context.log["stage"] = next(iter(self._shares(context, False)))
         if is_first and context.x0 is not None:
-            others = random_points(-len(context.x0) % context.batch, inner)
+            others = points_near_start(-len(context.x0) % context.batch, inner)
             return np.concatenate([context.x0, _kept_linear(others, schedule, context)])
         if context.objectives > 1:
             points = self.front.ask(inner.of(self.front, "front"))
@@ -164,7 +165,7 @@ class Auto(Algorithm):
         if self.opening is None or context.noisy or context.objectives > 1 or schedule.reach:
             return False
         sorts = set(context.sorts.tolist())
-        if not sorts <= {*self.opening.sorts}:
+        if not sorts <= {*self.opening.sorts} or context.sigma0 is not None:
             return False
         if context.logarithmic.any():
             return len(context.low) <= _MOST_WITH_LOG_SCALE
