@@ -23,7 +23,7 @@ from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.description import describe_toolbox
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.evolution import Evolution, Reproduction
-from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
+from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions, RankedBy
 from deap_ext.toolbox.runs.saving import EvolutionSaver
 from deap_ext.toolbox.runs.stepping import Stepping
 from deap_ext.toolbox.runs.storage import Storage
@@ -43,6 +43,7 @@ def evolve(
     mu: int | None = None,
     lambda_: int | None = None,
     elite: int = 0,
+    ranking: RankedBy | None = None,
     constraints: Any = (),
     equality_tolerance: float | None = None,
     state: dict[Any, Any] | None = None,
@@ -80,6 +81,9 @@ def evolve(
         mu: How many survive each generation. By default, as many as there are at first.
         lambda_: How many children each generation has. By default, `mu`.
         elite: How many of the best pass unchanged into the next generation.
+        ranking: How several values are ranked: as a trade-off ("fronts"), by their "total", or by
+            the "first", with the others to break ties. By default it is "fronts" under NSGA-II and
+            its kin, "total" under lexicase, and otherwise "first".
         constraints: Functions of an individual that are at most 0 where it is feasible.
         vectorized: `toolbox.evaluate` gets a list of individuals, and returns a value, or a row of
             values, for each. Constraints still get one individual.
@@ -104,7 +108,7 @@ def evolve(
         raise not_allowed("batch", batch, "left out without asynchronous=True")
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite, asynchronous)
     reproduction = partial(Breeding, breeding, len(population), noisy)
-    loop = LoopOptions(stats, halloffame, state)
+    loop = LoopOptions(stats, halloffame, state, ranking)
     make = partial(AsynchronousEvolution, batch=batch) if asynchronous else Evolution
     return population, _run("evolve", population, toolbox, reproduction, loop, options, make)
 
@@ -118,6 +122,7 @@ def iterate(
     halloffame: Any = None,
     verbose: bool = __debug__,
     *,
+    ranking: RankedBy | None = None,
     constraints: Any = (),
     equality_tolerance: float | None = None,
     state: dict[Any, Any] | None = None,
@@ -162,7 +167,10 @@ def iterate(
         vectorized=vectorized, record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 0)
-    reproduction, loop = partial(Stepping, step, options), LoopOptions(stats, halloffame, state)
+    reproduction, loop = (
+        partial(Stepping, step, options),
+        LoopOptions(stats, halloffame, state, ranking),
+    )
     return population, _run("iterate", population, toolbox, reproduction, loop, options)
 
 
@@ -181,6 +189,7 @@ def evolve_islands(
     mu: int | None = None,
     lambda_: int | None = None,
     elite: int = 0,
+    ranking: RankedBy | None = None,
     constraints: Any = (),
     equality_tolerance: float | None = None,
     state: dict[Any, Any] | None = None,
@@ -227,7 +236,7 @@ def evolve_islands(
     )  # fmt: skip
     toolboxes, every = _toolboxes_for(populations, toolbox), whole_number("every", every, 1)
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
-    loop = LoopOptions(stats, halloffame, state)
+    loop = LoopOptions(stats, halloffame, state, ranking)
     storage = Storage(
         list(chain(*populations)) if checkpoint else [],
         state or {},

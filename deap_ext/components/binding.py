@@ -237,7 +237,8 @@ class Binding:
                 whole: Array = owner.call.inputs[0][rows]
                 whole[:, self.env.columns] = x
                 return whole
-            if owner.call.rows_of_caller is None or len(owner.call.rows_of_caller) != len(rows):
+            is_partial = owner is self.operator() and len(owner.call.inputs[0]) != len(rows)
+            if owner.call.rows_of_caller is None or is_partial:
                 break
             rows = np.asarray(owner.call.rows_of_caller)[rows]
             owner = owner.caller and owner.caller.operator()

@@ -349,8 +349,8 @@ class Context:
         """Return the repaired children of each pair of rows, or of individuals.
 
         An operator that hands on only some of its own pairs names them in `rows`. The part then
-        knows their parents, and later their outcomes. With a `key`, only that variable, or that part
-        of each individual, is crossed.
+        knows their parents, and later their outcomes. With a `key`, only that variable, or that
+        part of each individual, is crossed.
         """
         first, second = vary_at(self._binding, crossover, (a, b), parents, rows, key)
         return first, second

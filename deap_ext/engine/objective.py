@@ -22,7 +22,8 @@ from deap_ext.engine.values import (
     read_values,
     split_outputs,
 )
-from deap_ext.space.arrays import Array, State
+from deap_ext.errors import show
+from deap_ext.space.arrays import Array, State, as_floats
 from deap_ext.space.content import same_individual
 from deap_ext.space.data import OUTPUTS
 from deap_ext.space.space import Space
@@ -30,6 +31,7 @@ from deap_ext.workers.shipment import Answer
 
 _FLOATS = frozenset({float, np.float64})
 _NUMBERS = _FLOATS | {int}
+_PER_WEIGHT = " A row has one number for each of the fitness's weights."
 
 
 class Failure(NamedTuple):
@@ -253,7 +255,7 @@ class Objective:
         is_listed = type(returned) is list and len(returned) == n and type(returned[0]) is tuple
         if is_listed:
             return list(returned)
-        values, outputs = self._read_batch(returned, n, m, individuals[0], "")
+        values, outputs = self._read_batch(returned, n, m, individuals[0], _PER_WEIGHT)
         rows = map(tuple, values.reshape(n, m).tolist())
         return [(*row, outputs[i] or {}) for i, row in enumerate(rows)] if outputs else list(rows)
 
@@ -311,6 +313,12 @@ class Objective:
             return value
         if is_ruled_out(x) and (value is None or not np.size(value)):
             return ()
+        numbers = None if type(value) in _NUMBERS and m == 1 else as_floats(value)
+        if numbers is not None and numbers.size != m:
+            raise BadValue(
+                f"toolbox.evaluate returned {show(value)}, and the fitness has {m} weight"
+                f"{'s' * (m > 1)}. It must return one number for each of the weights."
+            )
         return (read_value(value),) if m == 1 else tuple(read_row(value, m).tolist())
 
     def _no_value(self, m: int) -> Any:

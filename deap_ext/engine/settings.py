@@ -40,6 +40,8 @@ def require_same_run(
 
 
 def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, str) and first.partition(" +")[0] == second:
+        return True  # a fingerprint that now covers more than the file's does
     return bool(first == second) or repr(first) == repr(second)  # the second is for NaN
 
 

@@ -48,6 +48,7 @@ class RunStatus:
     standing: tuple[float, ...] | None = None  # of `x`, as `Population.standing` gives it
     standard_error: float | None = None
     concluded_at: int | None = None  # `nfev` after a noisy run's last estimate
+    remark: str = ""  # for the end of the result's message
     exhausted: bool = False  # whether every point of the space has been evaluated
     failures: int = 0
     timeouts: int = 0
@@ -183,7 +184,7 @@ class RunStatus:
             "nfev": self.nfev,
             "nit": max(0, self.generations - 1),
             "success": success and not fault,
-            "message": f"{message} {fault}".strip(),
+            "message": " ".join(filter(None, (message, fault, self.remark))),
             "logbook": self.logbook,
             "_trace": self.trace,
             "_logged": self.nfev - self.unlogged,

@@ -96,7 +96,13 @@ def read_values(name: str, returned: Any, n: int, m: int = 1, hint: str = "") ->
     array = as_floats(returned)
     if array is None or array.shape not in ((shape,) if m > 1 else ((n,), (n, 1), (1, n))):
         found = show(returned) if array is None else f"of shape {array.shape}"
-        if m == 1 and array is not None and array.ndim == 2 and n in array.shape:
+        if (
+            m == 1
+            and array is not None
+            and array.ndim == 2
+            and n in array.shape
+            and "weights" not in hint
+        ):
             hint += " For several objectives, use deap_ext.pareto."
         hint = _NONE if _has_none(returned) else hint
         raise BadValue(

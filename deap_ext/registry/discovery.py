@@ -1,13 +1,13 @@
 """Loading the installed plugins, so that a bad one harms no other."""
 
+import inspect
 import os
 import re
 import sys
 import warnings
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field
-from functools import lru_cache
-from importlib.metadata import Distribution, EntryPoint, entry_points
+from importlib.metadata import Distribution, EntryPoint, distributions
 from threading import RLock
 from typing import Literal
 
@@ -18,6 +18,11 @@ from deap_ext.errors import PluginError, PluginWarning
 from deap_ext.registry.hook import GROUP, Hooks, Registry
 
 DISTRIBUTION = "deap-ext"
+_LAZY_FUNCTIONS = (
+    inspect.iscoroutinefunction,
+    inspect.isgeneratorfunction,
+    inspect.isasyncgenfunction,
+)
 
 
 @dataclass
@@ -78,7 +83,7 @@ def _warn_of(found: list[Plugin]) -> None:
 
 
 def _is_importing(point: EntryPoint) -> bool:
-    package = point.module.partition(".")[0]
+    package = re.split(r"[.:]", point.value)[0].strip()
     own = [module for name, module in list(sys.modules.items()) if name.split(".")[0] == package]
     return any(getattr(getattr(one, "__spec__", None), "_initializing", False) for one in own)
 
@@ -89,7 +94,7 @@ def _strict() -> bool:
 
 def _discover(found: list[Plugin]) -> None:
     disabled = set(re.split(r"[,\s]+", os.environ.get("DEAP_EXT_DISABLE", "")))
-    candidates = [(_describe(point), point) for point in entry_points(group=GROUP)]
+    candidates = _candidates(found)
     candidates.sort(key=lambda pair: (not pair[0].bundled, pair[0].name, pair[0].distribution))
     for plugin, point in candidates:
         owner = next((p for p in found if p.name == plugin.name and p.status != "disabled"), None)
@@ -103,14 +108,30 @@ def _discover(found: list[Plugin]) -> None:
         found.append(plugin)
 
 
-def _describe(point: EntryPoint) -> Plugin:
-    return Plugin(point.name, *(_name_and_version(point.dist) if point.dist else ("unknown", "")))
+def _candidates(failed: list[Plugin]) -> list[tuple[Plugin, EntryPoint]]:
+    """Read each distribution by itself, since one bad file would stop `entry_points`."""
+    candidates, seen = [], set()
+    for distribution in filter(_offers_plugins, distributions()):
+        metadata = distribution.metadata
+        name, version = (metadata.get_all(key, ["unknown"])[0] for key in ("Name", "Version"))
+        if (key := re.sub(r"[-_.]+", "-", name).lower()) not in seen:
+            seen.add(key)
+            try:
+                points = distribution.entry_points.select(group=GROUP)
+                candidates += [(Plugin(point.name, name, version), point) for point in points]
+            except (TypeError, ValueError):
+                cause = "Its entry_points.txt has a line that is not `name = module`."
+                failed.append(Plugin(name, name, version, "failed", cause))
+    return candidates
 
 
-@lru_cache(maxsize=1)  # the bundled plugins share one, and reading it is slow
-def _name_and_version(distribution: Distribution) -> tuple[str, str]:
-    metadata = distribution.metadata
-    return metadata["Name"], metadata["Version"]
+def _offers_plugins(distribution: Distribution) -> bool:
+    if str(getattr(getattr(distribution, "_path", None), "name", "")).startswith("~"):
+        return False  # an interrupted pip left it behind
+    try:
+        return f"[{GROUP}]" in (distribution.read_text("entry_points.txt") or "")
+    except (OSError, UnicodeError):
+        return False
 
 
 def _generators_guarded(plugin: Plugin) -> AbstractContextManager[None]:
@@ -128,10 +149,17 @@ def _load(plugin: Plugin, point: EntryPoint) -> None:
     try:
         # A plugin that prints or seeds on import must not spoil the output or the run.
         with redirect_stdout(sys.stderr), _generators_guarded(plugin):
+            if not EntryPoint.pattern.match(point.value):
+                raise ValueError(f"Its entry point {point.value!r} is not the name of a module.")
             manager.register(point.load(), plugin.name)
             manager.check_pending()
-            if not manager.hook.deap_ext_register.get_hookimpls():
+            if not (hooks := manager.hook.deap_ext_register.get_hookimpls()):
                 raise LookupError("It has no deap_ext_register marked with @deap_ext.hookimpl.")
+            for hook in [one.function for one in hooks if not (one.wrapper or one.hookwrapper)]:
+                if any(is_lazy(hook) for is_lazy in _LAZY_FUNCTIONS):
+                    raise TypeError(
+                        "Its hook must be a plain function, with no async and no yield."
+                    )
             manager.hook.deap_ext_register(registry=registry)
     except pluggy.PluginValidationError as error:
         plugin.status = "failed"

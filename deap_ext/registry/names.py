@@ -131,12 +131,19 @@ def _offer(kind: str) -> str:
 def _unknown(name: str, kind: str | None) -> str:
     prefix, _, short = name.rpartition(":")
     absent = [plugin for plugin in plugins() if plugin.status != "loaded"]
+    if not any(plugin.bundled for plugin in plugins()):
+        return (
+            f"{name!r} is not available, since deap-ext's metadata is missing, and plugins are "
+            "found through it. Install the package with pip or, in a frozen program, copy its "
+            "metadata and its deap_ext_* packages (PyInstaller: --copy-metadata deap-ext)."
+        )
     for plugin in absent:
         if prefix == plugin.name or (not prefix and short in plugin.components):
             return f"{name!r} is not available. {plugin.trouble}"
     known = [e.full_name if prefix else e.name for e in entries() if kind in (None, e.cls.kind)]
     message = f"There is no {kind or 'component'} named {name!r}.{did_you_mean(name, known)}"
     message += _offer(kind) if kind else " `deap-ext list` shows them all."
+    message += " If you have just installed it, restart Python."
     if absent:
         message += " It may belong to a plugin that is not loaded. "
     return message + " ".join(plugin.trouble for plugin in absent)

@@ -52,6 +52,7 @@ def scaled(objectives: Array) -> Array:
     return np.where(finite, inside, np.where(objectives < 0, -0.05, 1.05))
 
 
+@np.errstate(under="ignore")
 def crowding(objectives: Array, fronts: Indices) -> Array:
     """Return the mean, over the objectives, of the gap between each row's two neighbours.
 

@@ -57,6 +57,12 @@ class Variable(ABC):
         """The options or the items, whose places the genes hold."""
         return ()
 
+    @property
+    def _hint(self) -> str:
+        if all(type(one).__eq__ is not object.__eq__ for one in self._listed if one is not None):
+            return ""
+        return " (those very objects, not copies; start_from= with a file matches them by name)"
+
     def _record(self) -> State:
         return {"type": type(self).__name__} | {k: v for k, v in vars(self).items() if k[0] != "_"}
 
@@ -319,7 +325,7 @@ class Choice(Variable):
         places = [_places([one], self.options)[0] for one in given]
         if None in places or len(places) != (self.size or 1):
             what = "one" if self.size is None else f"a list of {self.size}, each one"
-            raise not_allowed(name, value, f"{what} of {show(list(self.options))}")
+            raise not_allowed(name, value, f"{what} of {show(list(self.options))}{self._hint}")
         return np.array(places, float)
 
     def _record(self) -> State:
@@ -364,7 +370,7 @@ class Permutation(Variable):
         else:
             given = value if isinstance(value, Iterable) else ()
             genes = as_floats(_places(list(given), self.items))
-            what = show(list(self.items))
+            what = show(list(self.items)) + self._hint
         if genes is None or genes.shape != (n,) or (np.sort(genes) != np.arange(n)).any():
             raise not_allowed(name, value, f"an ordering of {what}, each once for each time listed")
         return genes

@@ -1,6 +1,7 @@
 """What individuals' fitnesses say, constraints included, and their ranking as a Population."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -142,6 +143,22 @@ def shown_as_worst(members: Population) -> Iterator[list[Any]]:
         for one in chain(everyone, copies) if originals else ():
             if id(one.fitness.wvalues) in originals:
                 one.fitness.wvalues = originals[id(one.fitness.wvalues)][0]
+
+
+def warn_of_own_order(fitness: Any) -> None:
+    """We rank by the weighted values, and call no comparison that a Fitness subclass defines."""
+    names = ["dominates"] * (len(fitness.weights) > 1) + ["__lt__", "__le__", "__gt__", "__ge__"]
+    homes = {
+        name: getattr(getattr(type(fitness), name, None), "__module__", None) for name in names
+    }
+    if own := [name for name, home in homes.items() if home not in (None, "deap.base")]:
+        warnings.warn(
+            f"{type(fitness).__name__} has its own {', '.join(own)}. DEAP's selections follow "
+            "that, but deap-ext's selections, the elite and the result go by the weighted values. "
+            "For feasibility, pass constraints=.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def ranking_of(toolbox: Any) -> Ranking:

@@ -71,6 +71,7 @@ class Lineage:
     """
 
     toolbox: Any = None
+    has_seen_fitness = False  # whose own comparisons are warned of once
     evaluate: Callable[[list[Any]], Population] | None = None  # a driven run's
     parents: Sequence[Any] = ()  # a driven run's current population
     pool: Population | None = None  # those who compete to stay, during `evolve`'s survival

@@ -24,7 +24,7 @@ from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite
-from deap_ext.toolbox.fitness import is_evaluated
+from deap_ext.toolbox.fitness import is_evaluated, warn_of_own_order
 from deap_ext.toolbox.lineage import Lineage, current, scope
 from deap_ext.toolbox.misfits import misfit, require_fit, space_for
 from deap_ext.toolbox.rows import Table, as_lists, read_numbers, rows_of, table_of
@@ -121,7 +121,10 @@ class Operator:
         """Return evaluated individuals as a Population, for a component that ranks them."""
         if not len(individuals):
             raise not_allowed("population", individuals, "at least one individual")
-        members = current(self.lineage).members(individuals)
+        members = (lineage := current(self.lineage)).members(individuals)
+        if not (lineage.has_seen_fitness or lineage.driven):
+            lineage.has_seen_fitness = True
+            warn_of_own_order(individuals[0].fitness)
         if getattr(self.component, "by_fronts", False) and members._objectives is not None:
             members._by_fronts, members._by_total, members.maximize = True, False, False
         if np.isnan(members.objectives).any() and not all(map(is_evaluated, individuals)):
@@ -139,7 +142,7 @@ class Operator:
             if hasattr(binding.component, "_recipe") and has_trees(inputs[0][0]):  # DEAP's style
                 for one in chain(*inputs):
                     unshare_constants(one)
-            were_inside = [space and self._inside(own) for own in inputs]
+            were_inside = [self._inside(own) if space else None for own in inputs]
             made = vary(binding, inputs, parents)
             children = [list(map(as_child, *pair)) for pair in zip(made, inputs, strict=False)]
             for own, before in zip(children, were_inside, strict=False):

@@ -101,6 +101,7 @@ class ComplexPolar(_MultilevelSteps):
     def check(self, context: Context) -> None:
         _require_complex(self, context)
 
+    @np.errstate(under="ignore")
     def __call__(self, x: Array, context: Context) -> Array:
         mutants = x.copy()
         real, imaginary = halves(mutants)

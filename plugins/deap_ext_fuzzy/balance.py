@@ -1,6 +1,7 @@
 """A rule base that can also turn mutation down."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -40,15 +41,16 @@ class FuzzyBalance(FuzzyRules):
     min_mutation: float = Field(default=1e-4, gt=0, le=1, description="Lowest mutation rate.")
     max_mutation: float = Field(default=1.0, gt=0, le=1, description="Highest mutation rate.")
 
-    def control_system(self) -> Any:
-        """Return the `skfuzzy.control.ControlSystem` in use."""
-        return self.system or build_system(WORSE, DISTINCT, (STEP, RULES))
+    def _bundled_system(self) -> Any:
+        return build_system(WORSE, DISTINCT, (STEP, RULES))
 
     def tables(self) -> tuple[Array]:
         """Return the table of steps, derived by inference. Rows are `worse`."""
-        return (Surface(self._inference, WORSE, DISTINCT, (STEP.label,)).tables[0],)
+        return (Surface(self.model_copy()._inference, WORSE, DISTINCT, (STEP.label,)).tables[0],)
 
-    def _measure(self, population: Population, context: Context) -> dict[str, float] | None:
+    def _measure(
+        self, population: Population, context: Context, rates: Mapping[str, float]
+    ) -> dict[str, float] | None:
         if (worse := self._share_worse(population, context)) is None:
             return None
         return {"worse": worse, "distinct": len(set(population.keys.tolist())) / len(population)}

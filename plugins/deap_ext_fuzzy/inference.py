@@ -5,7 +5,7 @@ The system is read once into flat lists. Nothing is written into it, so runs may
 
 import hashlib
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,7 +34,7 @@ class Inference:
     """`inputs` and `consequents` are by label. Consequents that other rules read are `inner`."""
 
     def __init__(self, system: Any) -> None:
-        self._numbers: dict[str, int] = {}
+        self._numbers: dict[tuple[bool, str], int] = {}
         self.inputs = {one.label: self._read(one) for one in system.antecedents}
         self.consequents = {one.label: self._read(one) for one in system.consequents}
         self.inner: set[str] = set()
@@ -52,7 +52,7 @@ class Inference:
         return sorted(pairs, key=lambda pair: -pair[1])
 
     def fingerprint(self) -> str:
-        """Return a name that changes with any rule, shape or method."""
+        """Return a name that changes with any rule, shape or method, and after + any term's name."""
         variables = {**self.inputs, **self.consequents}
         shapes = {
             label: [
@@ -62,7 +62,13 @@ class Inference:
             for label, own in sorted(variables.items())
         }
         rules = sorted(f"{rule.text} {_functions(rule)}" for rule in self._rules)
-        return f"ControlSystem {hashlib.sha256(repr((shapes, rules)).encode()).hexdigest()[:12]}"
+        names = sorted(self._numbers, key=lambda key: (key[0], key[1].rpartition("[")[0]))
+        twins = [
+            np.round(row, 9).tolist()
+            for label in sorted(self.inputs.keys() & self.consequents)
+            for row in (self.inputs[label].universe, *self.inputs[label].terms.values())
+        ]
+        return f"ControlSystem {_short_hash((shapes, rules))} +{_short_hash((names, twins))}"
 
     def _fire(self, signals: Mapping[str, float]) -> tuple[dict[int, float], list[float]]:
         degrees: dict[int, float] = {}
@@ -81,7 +87,7 @@ class Inference:
 
     def _read(self, variable: Any) -> FuzzyVariable:
         terms = {
-            self._numbers.setdefault(term.full_label, len(self._numbers)): np.array(term.mf, float)
+            self._numbers.setdefault(_key(term), len(self._numbers)): np.array(term.mf, float)
             for term in variable.terms.values()
         }
         return FuzzyVariable(
@@ -97,22 +103,27 @@ class Inference:
 
         def condition(part: Any) -> _Condition:
             if not hasattr(part, "kind"):
-                self.inner |= {part.parent.label} & self.consequents.keys()
-                return self._numbers[part.full_label]
+                self.inner |= {part.parent.label} if _key(part)[0] else set()
+                return self._numbers[_key(part)]
             return joins[part.kind], [
                 condition(one) for one in (part.term1, part.term2) if one is not None
             ]
 
+        for one in [one.term for one in rule.consequent if not _key(one.term)[0]]:
+            raise ValueError(
+                f"A rule sets {_text(one)}, but {one.parent.label!r} is an Antecedent. Declare "
+                "what the rules steer as a Consequent."
+            )
         consequences = [
             (
-                self._numbers[one.term.full_label],
+                self._numbers[_key(one.term)],
                 float(one.weight),
                 _for_floats(one.term.parent.accumulation_method),
             )
             for one in rule.consequent
         ]
         results = (
-            one.term.full_label + f" % {one.weight:g}" * bool(one.weight != 1)
+            _text(one.term) + f" % {one.weight:g}" * bool(one.weight != 1)
             for one in rule.consequent
         )
         return _Rule(
@@ -122,9 +133,18 @@ class Inference:
         )
 
 
+def _key(term: Any) -> tuple[bool, str]:
+    """Tell terms apart, even if an antecedent and a consequent have one label."""
+    return hasattr(term.parent, "accumulation_method"), _text(term)
+
+
+def _short_hash(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
 def _text(part: Any, outer: str = "") -> str:
     if not hasattr(part, "kind"):
-        return str(part.full_label)
+        return f"{part.parent.label}[{part.label}]"
     if part.kind == "not":
         return f"NOT {_text(part.term1, 'not')}"
     text = f"{_text(part.term1, part.kind)} {part.kind.upper()} {_text(part.term2, part.kind)}"
@@ -146,7 +166,14 @@ def _for_floats(function: Any) -> Any:
     """NumPy's functions take a microsecond on two floats, and Python's a tenth of that."""
     from skfuzzy.control import accumulation_max
 
-    return {np.fmin: min, np.fmax: max, accumulation_max: max}.get(function, function)
+    fast = {np.fmin: min, np.fmax: max, accumulation_max: max}
+    return fast.get(function) or partial(_on_numpy_floats, function)
+
+
+def _on_numpy_floats(function: Any, first: float, second: float) -> float:
+    """scikit-fuzzy passes NumPy's floats, for which 0 / 0 is NaN. That fires nothing."""
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(function(np.float64(first), np.float64(second))))
 
 
 def _functions(rule: _Rule) -> list[str]:

@@ -10,7 +10,7 @@ from pydantic import field_validator, model_validator
 
 import deap_ext
 from deap_ext import Array, Field
-from deap_ext_fuzzy.inference import inference_of
+from deap_ext_fuzzy.inference import Inference
 from deap_ext_fuzzy.rules import FuzzyRules
 from deap_ext_fuzzy.tables import Surface, Variable, build_system
 
@@ -79,15 +79,12 @@ class Fuzzy(FuzzyRules):
         default=None, description="A ControlSystem from df and ds to dpc and dpm, for the rules."
     )
 
-    def control_system(self) -> Any:
-        """Return the `skfuzzy.control.ControlSystem` in use."""
-        return self.system or build_system(
-            DS, DF, (DPC, self.crossover_rules), (DPM, self.mutation_rules)
-        )
+    def _bundled_system(self) -> Any:
+        return build_system(DS, DF, (DPC, self.crossover_rules), (DPM, self.mutation_rules))
 
     def tables(self) -> tuple[Array, Array]:
         """Return the 9 x 9 tables of dpc and dpm, derived by inference. Rows are ds."""
-        dpc, dpm = self._surface.tables.copy()
+        dpc, dpm = self.model_copy()._surface.tables.copy()
         return dpc, dpm
 
     def _infer(self, signals: Mapping[str, float]) -> dict[str, float]:
@@ -109,7 +106,7 @@ class Fuzzy(FuzzyRules):
 
     @cached_property
     def _surface(self) -> Surface:
-        return _tabulated(self.control_system())
+        return (_tabulated if self._is_bundled else _tabulated.__wrapped__)(self._inference)
 
     @property
     def _highest_mutation(self) -> float:
@@ -166,8 +163,8 @@ class Fuzzy(FuzzyRules):
 
 
 @lru_cache(maxsize=32)
-def _tabulated(system: Any) -> Surface:
-    return Surface(inference_of(system), DS, DF, (DPC.label, DPM.label))
+def _tabulated(inference: Inference) -> Surface:
+    return Surface(inference, DS, DF, (DPC.label, DPM.label))
 
 
 class FuzzyGA(deap_ext.Preset):

@@ -1,12 +1,13 @@
 """The controller that every rule base runs on: read signals, infer, and change parameters."""
 
+import copy
 import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import field_serializer, field_validator
@@ -19,6 +20,7 @@ from deap_ext_fuzzy.signals import FALLS, SIGNALS, falls
 from deap_ext_fuzzy.tables import Variable, build_system
 
 _RATES = ("cxpb", "mutpb")
+_Limit = Annotated[float, Field(allow_inf_nan=True)]
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,9 @@ class FuzzyRules(deap_ext.Controller):
     """Any scikit-fuzzy rule base, steering the rates or any numeric parameter of the operators.
 
     An antecedent's label is df, ds, better, worse, distinct, diversity, stall, generation or a key
-    of `signals`. A consequent's is cxpb, mutpb, size or a name such as mutate.sigma. Where no
-    rule fires, the value stays. To ship rules as a plugin, override `control_system`.
+    of `signals`. A consequent's is cxpb, mutpb, size or a name such as mutate.sigma, and an
+    antecedent of that label reads its present value. Where no rule fires, the value stays. To
+    ship rules as a plugin, override `control_system`.
     """
 
     needs_history = True
@@ -54,7 +57,7 @@ class FuzzyRules(deap_ext.Controller):
     apply: Literal["set", "add", "multiply"] = Field(
         default="set", description="What an output does to its parameter."
     )
-    limits: dict[str, tuple[float, float]] = Field(
+    limits: dict[str, tuple[_Limit, _Limit]] = Field(
         default={}, description="The lowest and the highest value, by parameter."
     )
     signals: dict[str, Callable[..., Any]] = Field(
@@ -63,24 +66,41 @@ class FuzzyRules(deap_ext.Controller):
 
     def control_system(self) -> Any:
         """Return the `skfuzzy.control.ControlSystem` in use."""
-        return self.system
+        return copy.deepcopy(self._bundled_system()) if self.system is None else self.system
+
+    def _bundled_system(self) -> Any:
+        """Return a bundled rule base. It is built once and shared, so the user gets copies."""
+        return None
+
+    def __copy__(self) -> Self:
+        return super().__copy__()._unread()
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return super().__deepcopy__(memo)._unread()
+
+    def _unread(self) -> Self:
+        """Forget what was read of the system, which the user may have changed since."""
+        for name in ("_inference", "_ranges", "_surface"):
+            vars(self).pop(name, None)
+        return self
 
     def explain(self, **signals: float) -> Explanation:
         """Return the outputs for these signals, and how strongly each rule fires."""
-        labels = self._inference.inputs
+        labels = (now := self.model_copy())._inference.inputs
         known = {*labels, *SIGNALS, *FALLS, *self.signals}
         if not labels.keys() <= signals.keys() <= known or any(map(math.isnan, signals.values())):
             raise ValueError(f"explain({signals}) needs a number for each of: {', '.join(labels)}.")
-        return Explanation(self._infer(signals), self._inference.strengths(self._as_read(signals)))
+        return Explanation(now._infer(signals), now._inference.strengths(now._as_read(signals)))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the membership functions and the control surfaces (.png, .svg or .pdf)."""
-        draw(self.control_system(), self._infer, path)
+        draw(self.control_system(), self.model_copy()._infer, path)
 
     def __call__(
         self, population: Population, crossover: float, mutation: float, context: Context
     ) -> tuple[float, float]:
-        rates, signals = {"cxpb": crossover, "mutpb": mutation}, self._measure(population, context)
+        rates = {"cxpb": crossover, "mutpb": mutation}
+        signals = self._measure(population, context, rates)
         changes = {} if signals is None else self._changes(self._infer(signals))
         for name, (low, up) in self._ranges.items():
             holder = rates if name in rates else context.steered
@@ -93,7 +113,7 @@ class FuzzyRules(deap_ext.Controller):
         return rates["cxpb"], rates["mutpb"]
 
     def check(self, context: Context) -> None:
-        known = [*FALLS, *SIGNALS, *self.signals]
+        known = [*FALLS, *SIGNALS, *self.signals, *self._unread()._ranges]
         for label in self._inference.inputs.keys() - known:
             raise ValueError(
                 f"The antecedent {label!r} names no signal.{_suggestion(label, known)} These are: "
@@ -107,14 +127,26 @@ class FuzzyRules(deap_ext.Controller):
 
     @classmethod
     def check_arguments(cls) -> dict[str, Any]:
-        if cls.control_system is not FuzzyRules.control_system:
+        if cls._has_own_rules():
             return {}
         stall = Variable("stall", ("no", "long"), 0, 5)
         rate = Variable("mutpb", ("low", "high"), 0.3, 0.6)
         distinct = Variable("distinct", ("few", "all"), 0, 1)
         return {"system": build_system(stall, distinct, (rate, ("high low", "high high")))}
 
-    def _measure(self, population: Population, context: Context) -> dict[str, float] | None:
+    @classmethod
+    def _has_own_rules(cls) -> bool:
+        own = cls.control_system, cls._bundled_system
+        return own != (FuzzyRules.control_system, FuzzyRules._bundled_system)
+
+    @property
+    def _is_bundled(self) -> bool:
+        is_replaced = type(self).control_system is not FuzzyRules.control_system
+        return self.system is None and not is_replaced and self._has_own_rules()
+
+    def _measure(
+        self, population: Population, context: Context, rates: Mapping[str, float]
+    ) -> dict[str, float] | None:
         """Return the antecedents' values, or None if one of them cannot be told yet."""
         labels = self._inference.inputs
         found: dict[str, Any] = (
@@ -127,6 +159,8 @@ class FuzzyRules(deap_ext.Controller):
                     raise TypeError(
                         f"The signal {label!r} returned {found[label]!r}, and no number."
                     )
+            elif label not in found:
+                found[label] = (rates if label in rates else context.steered)[label]
         is_known = all(
             found[label] is not None and not math.isnan(found[label]) for label in labels
         )
@@ -161,7 +195,7 @@ class FuzzyRules(deap_ext.Controller):
     def _ranges(self) -> dict[str, tuple[float, float]]:
         usual = self._usual_ranges()
         for name, (low, up) in self.limits.items():
-            if name not in usual or low > up or (name in _RATES and not 0 <= low <= up <= 1):
+            if name not in usual or not low <= up or (name in _RATES and not 0 <= low <= up <= 1):
                 raise ValueError(
                     f"limits[{name!r}]={(low, up)} is not allowed: it must be (lowest, highest), "
                     f"from 0 to 1 for a rate, for one of {', '.join(usual)}."
@@ -170,12 +204,14 @@ class FuzzyRules(deap_ext.Controller):
 
     @cached_property
     def _inference(self) -> Inference:
+        if self._is_bundled:
+            return inference_of(self._bundled_system())
         if not hasattr(system := self.control_system(), "antecedents"):
             raise ValueError(
                 f"system={system!r} is not allowed for {type(self).__name__}: it must be a "
                 "skfuzzy.control.ControlSystem."
             )
-        return Inference(system) if self.system is not None else inference_of(system)
+        return Inference(system)
 
     @field_validator("system", mode="before")
     @classmethod
@@ -188,11 +224,11 @@ class FuzzyRules(deap_ext.Controller):
 
     @field_serializer("system")
     def _name_system(self, system: Any) -> str | None:
-        return self._fingerprint()
+        return self.model_copy()._fingerprint()
 
     def _fingerprint(self) -> str | None:
         """Stand for the rules, so that a resume notices others."""
-        is_missing = self.system is None and type(self).control_system is FuzzyRules.control_system
+        is_missing = self.system is None and not self._has_own_rules()
         return None if is_missing else self._inference.fingerprint()
 
 

@@ -33,10 +33,9 @@ class FuzzyStep(FuzzyRules):
         default="mutate.sigma", description="The step size; a larger value must mean larger steps."
     )
 
-    def control_system(self) -> Any:
-        """Return the `skfuzzy.control.ControlSystem` in use."""
+    def _bundled_system(self) -> Any:
         factor = Variable(self.parameter, _FACTORS, _LEAST_FACTOR, _MOST_FACTOR)
-        return self.system or build_system(BETTER, WORSE, (factor, RULES))
+        return build_system(BETTER, WORSE, (factor, RULES))
 
     def _usual_ranges(self) -> dict[str, tuple[float, float]]:
         # These only keep the arithmetic finite on a function that is flat, or solved.

@@ -138,6 +138,9 @@ class Regrow(_WithSet, _OnTrees, deap_ext.Mutation):
     acts_on = "individuals"
 
     max_growth: int = Field(default=2, ge=0, le=10, description="The new subtree's largest height.")
+    keep: float = Field(
+        default=0, ge=0, le=1, description="The chance that the old subtree is a leaf of the new."
+    )
 
     def __call__(self, x: list[Any], context: Context) -> list[Any]:
         grown, grower = [], Grower(self.pset)
@@ -147,6 +150,15 @@ class Regrow(_WithSet, _OnTrees, deap_ext.Mutation):
                 grown.append((tree, start, grower.grow(tree[start].ret, height, context.rng)))
         _draw_constants([branch for *_, branch in grown], context)
         for tree, start, branch in grown:
+            if self.keep and len(branch) > 1 and context.rng.random() < self.keep:
+                leaves = [
+                    i
+                    for i, one in enumerate(branch)
+                    if not one.arity and one.ret == tree[start].ret
+                ]
+                if leaves:
+                    place = leaves[context.rng.integers(len(leaves))]
+                    branch[place : place + 1] = tree[subtree_at(tree, start)]
             graft(tree, subtree_at(tree, start), branch, self.max_height, self.max_size)
         return x
 

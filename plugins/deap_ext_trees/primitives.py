@@ -146,10 +146,14 @@ class OnColumns:
                 return made, raised
 
     def _takes_columns(self, arity: int) -> bool:
+        # An infinity would hide that a function mixes rows, as one with a mean does.
+        return self._agrees_on(_AWKWARD[:-3], arity) and self._agrees_on(_AWKWARD, arity)
+
+    def _agrees_on(self, numbers: tuple[float, ...], arity: int) -> bool:
         if arity <= 3:
-            rows = np.array(list(itertools.product(_AWKWARD, repeat=arity)))
+            rows = np.array(list(itertools.product(numbers, repeat=arity)))
         else:
-            rows = np.random.default_rng(0).choice(_AWKWARD, (1000, arity))
+            rows = np.random.default_rng(0).choice(numbers, (1000, arity))
         columns = np.ascontiguousarray(rows.T)
         columns.flags.writeable = False
         with warnings.catch_warnings(action="ignore"):

@@ -34,8 +34,8 @@ class Regression:
     """A `toolbox.evaluate` for trees that should predict `y` from the rows of `X`.
 
     Each term that the top of a tree adds or subtracts gets a weight by least squares. In about one
-    tree in twelve the constants are fitted too, and written back. The value, to be minimised, is the
-    logarithm of the unexplained share of the variance, plus a price for each node.
+    tree in twelve the constants are fitted too, and written back. The value, to be minimised, is
+    the logarithm of the unexplained share of the variance, plus a price for each node.
 
     Args:
         pset: The trees' primitive set. None is arithmetic, sin, cos, exp, log and sqrt.
@@ -68,7 +68,7 @@ class Regression:
         if self._cases:
             errors = np.full(self._n, np.inf) if fit is None else abs(fit.residuals) * self._scale
             return tuple(errors.tolist())
-        return (math.inf if fit is None else self._score(fit, len(tree) + len(terms)),)
+        return (math.inf if fit is None else self._score(fit, _size(terms)),)
 
     def model(self, tree: Any) -> Model:
         """Return the tree's fitted formula, without the terms and digits that do not pay."""

@@ -25,10 +25,12 @@ from deap_ext.registry.names import versions
 from deap_ext.space.arrays import State
 from deap_ext.space.content import in_order
 from deap_ext.space.population import Population, best_of
+from deap_ext.space.repair import repair
 from deap_ext.toolbox.cloning import clone, overwrite
 from deap_ext.toolbox.decorators import layers_of
-from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
+from deap_ext.toolbox.fitness import individuals_of, is_evaluated, warn_of_own_order, weighted
 from deap_ext.toolbox.operators import undecorated
+from deap_ext.toolbox.rows import read_numbers, table_of
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.hall_of_fame import update_hall
 from deap_ext.toolbox.runs.options import LoopOptions
@@ -83,7 +85,9 @@ class Evolution:
     ) -> None:
         self.population, self.loop, self._options = population, loop, options
         self.scope = scope = ToolboxScope(toolbox, population, seed)
-        self.lineage = scope.lineage
+        self.lineage, self._guessed_ranking = scope.lineage, scope.lineage.ranking
+        if loop.ranking is not None:
+            self.lineage.ranking = "in turn" if loop.ranking == "first" else loop.ranking
         self.pending: list[Any] | None = None
         self.is_first, self.budget = True, options.limits
         self._weights = weights = population[0].fitness.weights if population else ()
@@ -93,6 +97,10 @@ class Evolution:
         is_maximized = bool(weights and weights[0] > 0)
         self.status = status = RunStatus(is_maximized, trace=[], copy_of=clone, present=clone)
         status.logbook.header = ["gen", "nevals", *getattr(loop.stats, "fields", ())]
+        if len(weights) > 1 and self.lineage.ranking == "in turn":
+            status.remark = (
+                'The objectives were ranked by the first; ranking="fronts" gives a front.'
+            )
         status.samples = Samples() if options.noisy and not self.seeks_front else None
         status.provenance = {"seed": seed, "algorithm": "", "options": {}, "versions": {}}
         self.track_front_of(population)
@@ -121,6 +129,10 @@ class Evolution:
             "noisy": bool(self._options.noisy),
             **options,
         }
+        if self.lineage.ranking != self._guessed_ranking:
+            self.settings["ranking"] = self.loop.ranking
+        if self.population:
+            warn_of_own_order(self.population[0].fitness)
 
     @property
     def directions(self) -> Sequence[str]:
@@ -191,6 +203,7 @@ class Evolution:
 
         Unless it `replaces` members at once, they all compete once they are evaluated.
         """
+        self._bring_into_bounds()
         n = min(len(starts), len(self.population)) * replaces
         self.population[:n] = starts[:n]
         others = starts[n:]
@@ -199,6 +212,20 @@ class Evolution:
         self.fitness.check_constraints(self.pending)
         order_sets(self.pending)
         self.fitness.begin(self.pending)
+
+    def _bring_into_bounds(self) -> None:
+        """Replace members that arrive outside the bounds by clipped copies, without a fitness."""
+        space, population = self.env.genes, self.population
+        x = read_numbers(population) if space and population and self.env.repair != "none" else None
+        if space is None or x is None or x.shape[1] != space.dim or space.holds(x):
+            return
+        rows = np.flatnonzero(~space.inside(x).all(axis=1))
+        copies = [clone(population[i]) for i in rows]
+        if table := table_of(copies, "numbers", space):
+            table.write([repair(table.x, None, space, "clip")])
+            for i, one in zip(rows, copies, strict=True):
+                del one.fitness.values
+                population[i] = one
 
     def propose(self) -> None:
         if self.is_first:

@@ -50,12 +50,24 @@ def _call(migrate: Any, populations: list[list[Any]], lineage: Lineage) -> None:
     everyone = lineage.members(list(chain(*populations)))
     with shown_as_worst(everyone) as copies:
         try:
-            migrate(populations)
+            before = [list(map(id, members)) for members in populations]
+            returned = migrate(populations)
         except ValueError as error:
             if isinstance(individuals_of(everyone)[0], np.ndarray):
                 error.add_note(_NO_ARRAYS)
             raise
+        is_unchanged = before == [list(map(id, members)) for members in populations]
+        if is_unchanged and _are_islands(returned, len(everyone)):
+            populations[:] = map(list, returned)
         copies += chain(*populations)
+
+
+def _are_islands(returned: Any, members: int) -> bool:
+    """Tell new populations from a report, such as a list of the migrants."""
+    if not isinstance(returned, (list, tuple)) or not all(type(one) is list for one in returned):
+        return False
+    everyone = list(chain(*returned))
+    return 2 * len(everyone) > members and all(hasattr(one, "fitness") for one in everyone)
 
 
 def _check_islands(populations: list[list[Any]], count: int) -> None:
