@@ -1,8 +1,12 @@
-"""Prints the reference page from the docstrings: python docs/write_reference.py"""
+"""Prints the reference page from the docstrings and reference_details.txt.
+
+Run it as python docs/write_reference.py
+"""
 
 import inspect
 import re
 from functools import cached_property
+from pathlib import Path
 
 import deap_ext
 from deap_ext import testing
@@ -12,7 +16,7 @@ INTRODUCTION = """\
 
 Every public name, with its signature and its docstring. In the signatures, `Array` is a NumPy array
 of floats, `Indices` one of integers and `Mask` one of booleans. A component may be given as its
-name, its class or an instance.
+name, its class or an instance. [Details](#details), at the end, has the rules for rare cases.
 
 ## `Array`, `Indices`, `Repair`, `Field`, `hookimpl`
 
@@ -90,4 +94,5 @@ if __name__ == "__main__":
     names = dict(sorted(names.items(), key=lambda item: item[0][0].isupper()))
     names |= {f"testing.{name}": getattr(testing, name) for name in testing.__all__}
     page = [block for name, value in names.items() for block in blocks(name, value) if block]
-    print(INTRODUCTION, *page, sep="\n\n")
+    details = Path(__file__).with_name("reference_details.txt").read_text().rstrip()
+    print(INTRODUCTION, *page, details, sep="\n\n")

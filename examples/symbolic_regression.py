@@ -1,34 +1,14 @@
-"""Symbolic regression with lexicase selection: the fitness is the error at each point."""
-
-import operator
-import random
+"""From a table of measurements to a formula: the force between two charges."""
 
 import numpy as np
-from deap import base, creator, gp
 
-import deap_ext
+from deap_ext_trees import regress
 
-x = np.linspace(-2, 2, 20)
-wanted = x**3 - x + 1
+rng = np.random.default_rng(0)
+X = rng.uniform(1, 5, (300, 3))  # two charges and their distance
+force = 8.99 * X[:, 0] * X[:, 1] / X[:, 2] ** 2 * rng.normal(1, 0.001, 300)
 
-primitives = gp.PrimitiveSet("MAIN", 1)
-primitives.renameArguments(ARG0="x")
-primitives.addTerminal(1)
-for function in (operator.add, operator.sub, operator.mul):
-    primitives.addPrimitive(function, 2)
-
-creator.create("Errors", base.Fitness, weights=(-1.0,) * len(x))
-creator.create("Tree", gp.PrimitiveTree, fitness=creator.Errors)
-toolbox = base.Toolbox()
-toolbox.register("evaluate", lambda tree: np.abs(gp.compile(tree, primitives)(x) - wanted))
-ext = deap_ext.extend(toolbox)
-ext.register("select", "lexicase", epsilon="auto")
-ext.register("mate", "subtree", max_height=6)
-ext.register("mutate", "regrow", max_height=6, pset=primitives)
-
-random.seed(1)
-population = [creator.Tree(gp.genHalfAndHalf(primitives, 1, 3)) for _ in range(150)]
-deap_ext.evolve(population, toolbox, 0.7, 0.3, 20, verbose=False)
-tree = min(population, key=lambda tree: (sum(tree.fitness.values), len(tree)))
-print(tree)
-print(f"best: {np.mean(tree.fitness.values):.3g} mean error")
+model = regress(X[:200], force[:200], max_evals=4000, seed=1)
+print(model)
+unexplained = np.mean((model.predict(X[200:]) - force[200:]) ** 2) / force.var()
+print(f"best: {unexplained:.2g} of the variance is left, on rows that it has not seen")

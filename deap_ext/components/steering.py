@@ -53,19 +53,20 @@ class Steered(MutableMapping[str, float]):
         return len(self._registered or self._values)
 
     def _require(self, name: str) -> Any:
-        if (
-            self._registered is None
-        ):  # the run will refuse a wrong name, and can list the right ones
-            return _SIZE_STAND_IN if name == SIZE else _STAND_IN
+        if self._registered is None and str(name).partition(".")[0] in ALIASES.values():
+            return _STAND_IN
+        if self._registered is None and name == SIZE:
+            return _SIZE_STAND_IN
         if name == SIZE and name not in (self._registered or {}):
             raise UnknownParameter(
                 f"{self._owner} steers the size, which only deap_ext.evolve, evolve_islands and "
                 "`ga` can follow, and not DEAP's loops or your own."
             )
+        usual = "none" if self._registered is not None else "names such as mutate.sigma"
         if name not in (known := self._registered or {}):
             raise UnknownParameter(
                 f"{self._owner} steers {name!r}, which is no numeric parameter of select, mate or "
-                f"mutate.{did_you_mean(name, known)} These are: {', '.join(known) or 'none'}."
+                f"mutate.{did_you_mean(name, known)} These are: {', '.join(known) or usual}."
                 + " With steers='mutpb' it needs none."
                 * (name == INDPB)
             )

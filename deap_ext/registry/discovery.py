@@ -94,7 +94,7 @@ def _strict() -> bool:
 
 def _discover(found: list[Plugin]) -> None:
     disabled = set(re.split(r"[,\s]+", os.environ.get("DEAP_EXT_DISABLE", "")))
-    candidates = _candidates(found)
+    candidates = _candidates()
     candidates.sort(key=lambda pair: (not pair[0].bundled, pair[0].name, pair[0].distribution))
     for plugin, point in candidates:
         owner = next((p for p in found if p.name == plugin.name and p.status != "disabled"), None)
@@ -108,20 +108,16 @@ def _discover(found: list[Plugin]) -> None:
         found.append(plugin)
 
 
-def _candidates(failed: list[Plugin]) -> list[tuple[Plugin, EntryPoint]]:
-    """Read each distribution by itself, since one bad file would stop `entry_points`."""
+def _candidates() -> list[tuple[Plugin, EntryPoint]]:
+    """Of several copies of a distribution, the first on the path counts."""
     candidates, seen = [], set()
     for distribution in filter(_offers_plugins, distributions()):
         metadata = distribution.metadata
         name, version = (metadata.get_all(key, ["unknown"])[0] for key in ("Name", "Version"))
         if (key := re.sub(r"[-_.]+", "-", name).lower()) not in seen:
             seen.add(key)
-            try:
-                points = distribution.entry_points.select(group=GROUP)
-                candidates += [(Plugin(point.name, name, version), point) for point in points]
-            except (TypeError, ValueError):
-                cause = "Its entry_points.txt has a line that is not `name = module`."
-                failed.append(Plugin(name, name, version, "failed", cause))
+            points = distribution.entry_points.select(group=GROUP)
+            candidates += [(Plugin(point.name, name, version), point) for point in points]
     return candidates
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
+from numbers import Number
 from typing import Any, ClassVar
 
 import numpy as np
@@ -59,7 +60,7 @@ class Variable(ABC):
 
     @property
     def _hint(self) -> str:
-        if all(type(one).__eq__ is not object.__eq__ for one in self._listed if one is not None):
+        if all(isinstance(one, (Number, str, tuple, list, type(None))) for one in self._listed):
             return ""
         return " (those very objects, not copies; start_from= with a file matches them by name)"
 

@@ -29,6 +29,7 @@ def from_page(page, picture, last_line=""):
 if __name__ == "__main__":
     from_page("../../README.md", "run.png", 'logbook.result.save("run.png")')
     from_page("../fuzzy-control.md", "steered.png")
+    from_page("../genetic-programming.md", "formula.png")
     from_page("../many-answers.md", "map.png")
     from_page("../plugin-tutorial.md", "leap.png")
     for name in ("fuzzy", "fuzzy_balance"):

@@ -52,7 +52,7 @@ class Inference:
         return sorted(pairs, key=lambda pair: -pair[1])
 
     def fingerprint(self) -> str:
-        """Return a name that changes with any rule, shape or method, and after + any term's name."""
+        """Return a name that changes with any rule, shape or method, and after + any term."""
         variables = {**self.inputs, **self.consequents}
         shapes = {
             label: [

@@ -119,7 +119,8 @@ class FuzzyRules(deap_ext.Controller):
                 f"The antecedent {label!r} names no signal.{_suggestion(label, known)} These are: "
                 f"{', '.join(known)}. Give one of your own in signals=."
             )
-        for name in self._ranges.keys() - _RATES:
+        # As it is registered, nothing is on offer yet. The run can list the names that are.
+        for name in self._ranges.keys() - _RATES if len(context.steered) else ():
             try:
                 context.steered[name] = context.steered[name]  # so that it is logged from the start
             except KeyError as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from deap_ext_trees.primitives import OnColumns, Value, as_value, column_of
 
-_CACHE_BYTES = 64 * 2**20
+_CACHE_BYTES = 16 * 2**20
 _BYTES_PER_ENTRY = 500  # besides its column
 
 
@@ -15,7 +15,7 @@ def on_data(pset: Any, X: Any) -> Callable[[Any], Any]:
     """Return a function from a tree to an array of its values, one for each row of `X`.
 
     They are what `gp.compile` gives row by row, and NaN where a primitive raises an arithmetic
-    error. The primitives must have no side effects, since up to 64 MB of subtrees' values are kept.
+    error. The primitives must have no side effects, since up to 16 MB of subtrees' values are kept.
     """
     return Interpreter(pset, read_columns(X, pset.arguments))
 

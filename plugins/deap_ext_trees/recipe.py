@@ -25,22 +25,22 @@ def regress(X: Any, y: Any, pset: Any = None, **settings: Any) -> Model:
     `settings` go to `evolve`. Without a limit among them, it stops after 30,000 evaluations.
     """
     regression = Regression(pset, X, y)
-    pset, small = regression.pset, {"max_size": 40, "max_height": 10}
+    pset, small = regression.pset, {"max_size": 35, "max_height": 10}
     mutations = [
-        deap_ext.create("trees:regrow", pset=pset, **small),
+        deap_ext.create("trees:regrow", pset=pset, max_growth=1, keep=0.5, **small),
         deap_ext.create("trees:replace_node", pset=pset),
-        deap_ext.create("trees:shift_constant", pset=pset, **small),
+        deap_ext.create("trees:shift_constant", pset=pset, sigma=1, **small),
         deap_ext.create("trees:hoist"),
     ]
     toolbox = base.Toolbox()
     toolbox.register("evaluate", regression)
     ext = deap_ext.extend(toolbox, seed=settings.get("seed"))
     ext.register("population", "trees:random_trees", container=Tree, pset=pset)
-    ext.register("select", "tournament", tournsize=4)
+    ext.register("select", "tournament", tournsize=3)
     ext.register("mate", "trees:subtree", **small)
-    ext.register("mutate", "compose:mutation_mix", parts=mutations, weights=[3, 2, 2, 1])
+    ext.register("mutate", "compose:mutation_mix", parts=mutations, weights=[6, 2, 2, 1])
 
-    usual: dict[str, Any] = {"cxpb": 0.7, "mutpb": 0.5, "elite": 1, "verbose": False}
+    usual: dict[str, Any] = {"cxpb": 0.8, "mutpb": 0.7, "elite": 1, "verbose": False}
     if all(settings.get(limit) is None for limit in ("ngen", "max_evals", "max_time")):
         settings["max_evals"] = 30_000
     _, logbook = deap_ext.evolve(toolbox.population(n=150), toolbox, **usual | settings)

@@ -16,8 +16,9 @@ from deap_ext_trees.primitives import Value
 
 _EXACT = 1e-20  # an unexplained share of the variance, below which only the size counts
 _RIDGE = 1e-13  # so that terms which are alike can share a weight
-_TUNED_PERCENT = 8
+_TUNED_PERCENT = 3
 _STEPS = 4
+_TRIED = 12  # of the shorter trees, those that have their constants fitted again
 
 
 class Fit(NamedTuple):
@@ -34,7 +35,7 @@ class Regression:
     """A `toolbox.evaluate` for trees that should predict `y` from the rows of `X`.
 
     Each term that the top of a tree adds or subtracts gets a weight by least squares. In about one
-    tree in twelve the constants are fitted too, and written back. The value, to be minimised, is
+    tree in thirty the constants are fitted too, and written back. The value, to be minimised, is
     the logarithm of the unexplained share of the variance, plus a price for each node.
 
     Args:
@@ -71,20 +72,37 @@ class Regression:
         return (math.inf if fit is None else self._score(fit, _size(terms)),)
 
     def model(self, tree: Any) -> Model:
-        """Return the tree's fitted formula, without the terms and digits that do not pay."""
+        """Return the tree's fitted formula, without the parts and digits that do not pay."""
         with np.errstate(all="ignore"):
             fit = self._fit(nodes := list(tree), terms := self._terms(tree))
             if fit is None:
                 raise ValueError(f"The tree {tree} has no finite value on some rows of X.")
             fit = self._tuned(nodes, terms, fit, 30)
-            while terms:
-                shorter = ([one for one in terms if one is not term] for term in terms)
-                fits = [(own, rest) for rest in shorter if (own := self._fit(nodes, rest))]
-                best = min(fits, key=lambda one: self._score(one[0], _size(one[1])))
-                if self._score(best[0], _size(best[1])) > self._score(fit, _size(terms)):
-                    break
-                fit, terms = self._tuned(nodes, best[1], best[0], 10), best[1]
+            while shorter := self._pruned(nodes, fit):
+                nodes, fit = shorter
+            fit = self._tuned(nodes, terms := self._terms(nodes), fit, 30)
+            if self._score(fit, _size(terms)) >= 0 and (flat := self._fit(nodes, [])):
+                fit, terms = flat, []  # the mean alone does as well
             return self._rounded([nodes[term] for term in terms], fit)
+
+    def _pruned(self, nodes: list[Any], fit: Fit) -> tuple[list[Any], Fit] | None:
+        """Let one primitive give way to an argument of its own, if that lowers the score."""
+        found = []
+        for i, node in enumerate(nodes):
+            end, inner = subtree_at(nodes, i).stop, slice(i, i + 1)
+            for _ in range(node.arity):
+                inner = subtree_at(nodes, inner.stop)
+                trial = nodes[:i] + nodes[inner] + nodes[end:]
+                if issubclass(nodes[inner.start].ret, node.ret) and (
+                    own := self._fit(trial, terms := self._terms(trial))
+                ):
+                    found.append((self._score(own, _size(terms)), trial, terms, own))
+        # The end result pays the whole of BIC's price.
+        score = self._score(fit, 2 * _size(self._terms(nodes)))
+        for _, trial, terms, own in sorted(found, key=lambda one: one[0])[:_TRIED]:
+            if self._score(own := self._tuned(trial, terms, own, _STEPS), 2 * _size(terms)) < score:
+                return trial, own
+        return None
 
     def _score(self, fit: Fit, size: int) -> float:
         return math.log(fit.error + _EXACT) + self._price * size

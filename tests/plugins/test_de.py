@@ -99,7 +99,7 @@ def test_the_size_falls_in_a_line():
         toolbox.population(n=44), toolbox, 0, 1, verbose=False, max_evals=1000
     )
     spent = np.cumsum(logbook.select("nevals"))
-    assert logbook.select("nevals")[1:-1] == [round(44 - 40 * n / 1000) for n in spent[:-2]]
+    assert logbook.select("size")[1:-1] == [round(44 - 40 * n / 1000) for n in spent[:-2]]
     assert (len(population), spent[-1]) == (4, 1000)
 
 

@@ -25,7 +25,7 @@ def typed_set():
         pset.addPrimitive(function, [float, float], float)
     for function in (math.sqrt, operator.neg):
         pset.addPrimitive(function, [float], float)
-    pset.addPrimitive(lambda a: a - np.mean(a), [float], float, "centred")
+    pset.addPrimitive(lambda a: a - float(np.mean(a)), [float], float, "centred")
     pset.addPrimitive(lambda a, b, c: a * b + c, [float] * 3, float, "fused")
     pset.addPrimitive(lambda c, a, b: a if c else b, [bool, float, float], float, "choose")
     pset.addPrimitive(operator.lt, [float, float], bool)

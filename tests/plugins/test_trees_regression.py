@@ -20,7 +20,7 @@ def tree(text):
 
 def test_the_value_is_the_log_of_the_least_squares_error_plus_a_price():
     _, (left,), *_ = np.linalg.lstsq(np.column_stack([X, np.ones(40)]), Y, rcond=None)
-    expected = math.log(left / 40 / Y.var()) + (3 + 2) * 0.5 * math.log(40) / 40
+    expected = math.log(left / 40 / Y.var()) + 8 * 0.5 * math.log(40) / 40
     assert FIT(tree("sub(x0, x1)")) == pytest.approx((expected,))
     assert FIT(tree("log(sub(x0, x1))")) == (math.inf,)
 
@@ -33,7 +33,7 @@ def test_the_model_has_its_constants_fitted_and_no_term_that_does_not_pay():
 
 def test_a_tree_whose_constants_were_fitted_gets_the_same_value_again():
     changed = 0
-    for constant in np.linspace(1, 2, 60).tolist():
+    for constant in np.linspace(1, 2, 200).tolist():
         before = str(one := tree(f"add(mul(x0, x1), sin(mul({constant}, x0)))"))
         assert FIT(one) == FIT(one)
         changed += str(one) != before

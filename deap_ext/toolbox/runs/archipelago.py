@@ -70,6 +70,7 @@ class Archipelago:
             filter(None, (getattr(one, "migrate", None) for one in toolboxes)), None
         )
         described = asdict(breeding) | {"every": every, "sizes": sizes}
+        del described["is_steady"]  # islands never are, and older checkpoints lack it
         for i, toolbox in enumerate(toolboxes):
             described |= {f"island {i}'s {k}": v for k, v in describe_toolbox(toolbox).items()}
         whole.describe("evolve_islands", described | describe_entry("migrate", self._migrate))

@@ -19,6 +19,7 @@ from scipy.optimize import LinearConstraint
 
 import deap_ext
 from deap_ext.checkpoint.archive import VERSION
+from deap_ext_trees import Regression
 from kit import BOX, Individual, bowl, individual_class, rugged, toolbox_with
 
 HERE = Path(__file__).parent
@@ -108,6 +109,59 @@ WRITERS |= {
     "samples": (partial(minimize, bounds=[(0, 3)] * 3, integrality=True, noisy=True), 300),
 }
 PINNED += [f"3/{name}" for name in WRITERS]
+
+
+def with_outputs(x):
+    return rugged(x), {"over": x[0] - 2, "pair": np.array(x[:2])}
+
+
+def watched(path, budget):
+    settings = {"observers": [("converged", {"tol": 0})], "record": True, "constraints": "over"}
+    result = deap_ext.minimize(
+        with_outputs, BOX, algorithm="lshade", **settings, **saving(path, budget)
+    )
+    assert len(result.record) == result.nfev
+    assert result.data["over"] == result.x[0] - 2
+    return result.logbook
+
+
+def asynchronous_rows(path, budget):
+    options = {"size": 10, "mutation": "self_adaptive", "controller": "fuzzy_balance"}
+    return minimize(path, budget, algorithm="ga", options=options, asynchronous=True, batch=4)
+
+
+def asynchronous(path, budget):
+    toolbox, _ = toolbox_with(select="each", mutate="shade", survive="replace_parent")
+    toolbox.register("evaluate", with_outputs)
+    settings = {"asynchronous": True, "batch": 4, "record": True, "verbose": False}
+    return deap_ext.evolve(
+        toolbox.population(n=10), toolbox, 0, 1, **settings, **saving(path, budget)
+    )[1]
+
+
+def plain_trees(path, budget):
+    x = np.linspace(1, 2, 9)
+    fit, toolbox = Regression(None, x, x**x), base.Toolbox()
+    toolbox.register("evaluate", fit)
+    ext = deap_ext.extend(toolbox, seed=1)
+    ext.register(
+        "population", "random_trees", container=individual_class(gp.PrimitiveTree), pset=fit.pset
+    )
+    ext.register("select", "tournament")
+    ext.register("mutate", "shift_constant", pset=fit.pset)
+    return deap_ext.evolve(
+        toolbox.population(n=10), toolbox, 0, 1, verbose=False, **saving(path, budget)
+    )[1]
+
+
+NEWER = {
+    "watched": (watched, 130),
+    "asynchronous_rows": (asynchronous_rows, 45),
+    "asynchronous": (asynchronous, 45),
+    "plain_trees": (plain_trees, 35),
+}
+WRITERS |= NEWER
+PINNED += [f"4/{name}" for name in NEWER]
 
 
 def names_in(path):

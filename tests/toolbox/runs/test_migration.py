@@ -11,7 +11,7 @@ islands = partial(deap_ext.evolve_islands, cxpb=0.6, mutpb=0.4, verbose=False, s
 
 def still(cls=Individual):
     """Islands that only migration can change."""
-    toolbox, _ = toolbox_with(lambda x: x[0], cls, select="best")
+    toolbox, _ = toolbox_with(lambda x: x[0], cls, {"bounds": [(0, 30)] * 3}, select="best")
     return [[cls([10.0 * i + j, 0, 0]) for j in range(3)] for i in range(3)], toolbox
 
 
@@ -31,7 +31,7 @@ def test_by_default_each_best_replaces_the_next_islands_worst(storage):
 
 def test_deaps_ring_and_an_island_with_another_objective():
     populations, toolbox = still()
-    other = toolbox_with(lambda x: x[0] + 0.5)[0]
+    other = toolbox_with(lambda x: x[0] + 0.5, extension={"bounds": [(0, 30)] * 3})[0]
     for one in (toolbox, other):
         one.register("select", lambda members, k: members[:k])
     toolbox.register("migrate", tools.migRing, k=1, selection=tools.selBest)
