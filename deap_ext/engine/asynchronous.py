@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import reduce
+from itertools import count
 from operator import add
 
 import numpy as np
@@ -186,24 +187,24 @@ class Asynchronous(ABC):
         self._steady.born += children
         self._steady.waiting += [one for one in children if one.member is None]
 
-    def _add_children(self, members: Population, count: int) -> int:
+    def _add_children(self, members: Population, n: int) -> int:
         """Breed, and return how many are new. A known child does not join: it would be a twin."""
         history, steady = self._history, self._steady
-        earlier, history.attempts, steady.count = history.attempts, [], count
+        earlier, history.attempts, steady.count = history.attempts, [], n
         children = self._breed(members)
         descent = [] if history.descent is None else history.descent.T.tolist()
         for child, (parent, mate) in zip(children, descent, strict=False):
             child.parents = parent, mate
         for child, data in zip(children, history.children_data or (), strict=False):
             child.data = data
-        for child in children[count:]:
+        for child in children[n:]:
             child.is_injected = True
         first, before = len(steady.born), len(steady.waiting)
         history.attempts = earlier + [a._replace(rows=a.rows + first) for a in history.attempts]
         history.children_data, steady.is_opening = None, False
         self._bear(children)
         new = len(steady.waiting) - before
-        steady.repeats = 0 if new else steady.repeats + count
+        steady.repeats = 0 if new else steady.repeats + n
         return new
 
     def _join(self) -> None:
@@ -223,10 +224,10 @@ class Asynchronous(ABC):
         bred = [one.parents for one in arrived if not one.is_injected]
         steady.count, history.descent = len(bred), np.array(bred, np.intp).reshape(-1, 2).T
         following = self._survivors(members, _together(arrived))
-        places = {one: i for i, one in enumerate(self._identities(following))}
-        moved = [*(places.get(one, -1) for one in self._identities(members)), -1]
+        before, places = self._identities(members), dict(zip(self._identities(following), count()))
         for child in steady.waiting:
-            child.parents = moved[child.parents[0]], moved[child.parents[1]]
+            parent, mate = (places.get(before[i], -1) if i >= 0 else -1 for i in child.parents)
+            child.parents = parent, mate
         self._settle(following)
 
 

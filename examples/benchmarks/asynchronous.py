@@ -14,6 +14,8 @@ from deap import base, benchmarks, creator
 
 import deap_ext
 
+creator.create("Fitness", base.Fitness, weights=(-1.0,))
+creator.create("Individual", list, fitness=creator.Fitness)
 WORKERS, DIM = 32, 10
 SHADE = {"size": 50, "controller": None}
 SOLVERS = {
@@ -32,16 +34,14 @@ PROBLEMS = {
 }
 
 
-def cost_per_evaluation(evaluations):
-    creator.create("Fitness", base.Fitness, weights=(-1.0,))
-    creator.create("Individual", list, fitness=creator.Fitness)
+def cost_per_evaluation(evaluations, workers):
     toolbox = base.Toolbox()
     toolbox.register("evaluate", lambda x: time.sleep(0.02) or (sum(x),))
     ext = deap_ext.extend(toolbox, bounds=[(0, 1)] * DIM, seed=1)
     ext.register("population", "uniform_random", container=creator.Individual)
     for alias, name in {"select": "tournament", "mate": "sbx", "mutate": "polynomial"}.items():
         ext.register(alias, name)
-    with ThreadPoolExecutor(8) as pool:
+    with ThreadPoolExecutor(workers) as pool:
         population, start = toolbox.population(n=100), time.thread_time()
         deap_ext.evolve(
             population, toolbox, 1, 1, verbose=False, max_evals=evaluations, workers=pool,
@@ -74,10 +74,9 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=7)
     parser.add_argument("--time", type=int, default=300)
     given = parser.parse_args()
-    cost = cost_per_evaluation(10 * given.time)
-    print(
-        f"{cost * 1e3:.2f} ms for each evaluation, so at 1 s each it feeds {1 / cost:,.0f} workers."
-    )
+    for workers in (8, 64):
+        cost = cost_per_evaluation(10 * given.time, workers)
+        print(f"With {workers} workers, {cost * 1e3:.2f} ms: at 1 s each it feeds {1 / cost:,.0f}.")
     print("| Median best |", " | ".join(PROBLEMS), "|")
     for name, settings in SOLVERS.items():
         medians = (
