@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 import deap_ext
+import deap_ext_trees
 from deap_ext import testing
 
 INTRODUCTION = """\
@@ -75,7 +76,12 @@ def members(cls):
 
 def blocks(name, value):
     yield f"## `{name}`"
-    if inspect.isfunction(value) or name in ("Optimizer", "Population", *VARIABLES):
+    if inspect.isfunction(value) or name in (
+        "Optimizer",
+        "Population",
+        "deap_ext_trees.Regression",
+        *VARIABLES,
+    ):
         yield signature(name, value)
     yield prose(value)
     for key, member in members(value) if inspect.isclass(value) else ():
@@ -88,11 +94,13 @@ def blocks(name, value):
 
 
 VARIABLES = ("Real", "Integer", "Choice", "Bits", "Permutation")
+TREES = ("regress", "Regression", "Model", "on_data", "formula")
 
 if __name__ == "__main__":
     names = {name: getattr(deap_ext, name) for name in deap_ext.__all__ if name not in NOT_OURS}
     names = dict(sorted(names.items(), key=lambda item: item[0][0].isupper()))
     names |= {f"testing.{name}": getattr(testing, name) for name in testing.__all__}
+    names |= {f"deap_ext_trees.{name}": getattr(deap_ext_trees, name) for name in TREES}
     page = [block for name, value in names.items() for block in blocks(name, value) if block]
     details = Path(__file__).with_name("reference_details.txt").read_text().rstrip()
     print(INTRODUCTION, *page, details, sep="\n\n")

@@ -8,6 +8,7 @@ from pathlib import Path
 import typer
 
 import deap_ext
+import deap_ext_trees
 from deap_ext import testing
 from deap_ext.cli.app import make_app
 from deap_ext.registry.names import entries
@@ -57,6 +58,11 @@ def surface():
                 f"{entry.cls.kind} {entry.full_name} {key}" for key in entry.cls.model_fields
             )
     yield from members("deap_ext_fuzzy.FuzzyRules", FuzzyRules)
+    for key in ("on_data", "formula", "regress", "Regression", "Model"):
+        yield (name := f"deap_ext_trees.{key}")
+        value = getattr(deap_ext_trees, key)
+        yield from members(name, value) if inspect.isclass(value) else ()
+        yield from () if key == "Model" else arguments(name, value)
     root = typer.main.get_command(make_app())
     for name, command in {"": root, **root.commands}.items():
         for parameter in command.params:
