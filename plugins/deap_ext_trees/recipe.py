@@ -25,7 +25,7 @@ def regress(X: Any, y: Any, pset: Any = None, **settings: Any) -> Model:
     `settings` go to `evolve`. Without a limit among them, it stops after 30,000 evaluations.
     """
     regression = Regression(pset, X, y)
-    pset, small = regression.pset, {"max_size": 35, "max_height": 10}
+    pset, small = regression.pset, {"max_size": 32, "max_height": 10}
     mutations = [
         deap_ext.create("trees:regrow", pset=pset, max_growth=1, keep=0.5, **small),
         deap_ext.create("trees:replace_node", pset=pset),
