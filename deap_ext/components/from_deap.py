@@ -33,7 +33,7 @@ class _Individual(list[float]):
         )
 
 
-class _Adapter(Component):
+class Adapter(Component):
     _recipe: ClassVar[tuple[Callable[..., Any], str, dict[str, Any]]]
     _filled_bounds: ClassVar[tuple[str, ...]]
     _takes_anything: ClassVar[bool] = False  # individuals in a toolbox, and otherwise rows
@@ -87,7 +87,7 @@ def _is_fixed(context: Context) -> Mask:
     return np.equal(context.width, context.integrality)
 
 
-class _DeapCrossover(_Adapter, Crossover):
+class _DeapCrossover(Adapter, Crossover):
     def __call__(self, a: Any, b: Any, context: Context) -> tuple[Any, Any]:
         with context.seeded_globals():
             mothers, fathers = self._clipped(a, context), self._clipped(b, context)
@@ -95,7 +95,7 @@ class _DeapCrossover(_Adapter, Crossover):
         return self._children(first, a, context), self._children(second, b, context)
 
 
-class _DeapMutation(_Adapter, Mutation):
+class _DeapMutation(Adapter, Mutation):
     def __call__(self, x: Any, context: Context) -> Any:
         with context.seeded_globals():
             mutants = list(map(partial(_mutant, self._bound(context)), self._clipped(x, context)))
@@ -114,7 +114,7 @@ def _mutant(function: Callable[..., Any], individual: Any) -> Any:
     return individual if returned is None else returned
 
 
-class _Chooser(_Adapter):
+class _Chooser(Adapter):
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
         values, weight = population.objectives, -1.0
         if values.shape[1] == 1 and population.maximize:
@@ -151,7 +151,7 @@ class _DeapSurvival(_Chooser, Survival):
 
 
 # The adapter of each kind, and how many leading arguments DEAP's loops supply.
-_ADAPTERS: dict[str, tuple[type[_Adapter], int]] = {
+_ADAPTERS: dict[str, tuple[type[Adapter], int]] = {
     "crossover": (_DeapCrossover, 2),
     "mutation": (_DeapMutation, 1),
     "selection": (_DeapSelection, 2),

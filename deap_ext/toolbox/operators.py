@@ -13,6 +13,7 @@ from deap_ext.components.binding import Binding, Parents
 from deap_ext.components.component import documentation, walk
 from deap_ext.components.context import bind
 from deap_ext.components.environment import Environment, History
+from deap_ext.components.from_deap import Adapter
 from deap_ext.components.steering import ALIASES
 from deap_ext.components.variation import vary
 from deap_ext.errors import not_allowed
@@ -139,7 +140,7 @@ class Operator:
         space = space_for(inputs[0], binding)
         if (sort := binding.sort) == "individuals":
             require_fit(inputs[0], binding, None)
-            if hasattr(binding.component, "_recipe") and has_trees(inputs[0][0]):  # DEAP's style
+            if Adapter in type(binding.component).__mro__ and has_trees(inputs[0][0]):
                 for one in chain(*inputs):
                     unshare_constants(one)
             were_inside = [self._inside(own) if space else None for own in inputs]

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from deap_ext.errors import CheckpointError
+from deap_ext.space.content import node_classes
 from deap_ext.toolbox.cloning import is_tree
 
 
@@ -85,8 +86,9 @@ def unshare_constants(individual: Any) -> None:
             if is_tree(part):
                 unshare_constants(part)
         return
+    primitive = node_classes()[0]
     for i, node in enumerate(individual):
-        if not node.arity and getattr(node, "conv_fct", None) is repr:
+        if type(node) is not primitive and getattr(node, "conv_fct", None) is repr:
             twin = object.__new__(type(node))
             twin.value = node.value if type(node.value) in (int, float) else copy.copy(node.value)
             if not hasattr(node, "func"):
