@@ -129,8 +129,14 @@ class Context:
 
     @property
     def objectives(self) -> int:
-        """The number of objectives of an algorithm's run."""
+        """The number of objectives."""
         return self._binding.env.objectives
+
+    @property
+    def toolbox(self) -> Any:
+        """The user's toolbox, for an algorithm on individuals or an operator in one; else None."""
+        calls = self._binding.env.toolbox
+        return None if calls is None else calls.users_toolbox
 
     @property
     def batch(self) -> int:
@@ -292,6 +298,19 @@ class Context:
         evaluated.x = x
         return evaluated
 
+    def seen(self, x: Any) -> Mask:
+        """For an algorithm: say which candidates would bring no new evaluation.
+
+        Those are the ones whose values the run remembers, and repeats of an earlier one in `x`.
+        A run remembers individuals always, rows with `remembers`, and nothing under noise.
+        """
+        env = self._binding.env
+        if env.seen is None or env.columns is not None or not len(x):
+            return np.zeros(len(x), bool)
+        if env.toolbox is not None:
+            return env.seen(list(x))
+        return env.seen(self.repair(as_rows(x, None, self.dim, self._binding.component)))
+
     def recommend(self, best: Population) -> None:
         """With `noisy`, name the point that the result should hold, with its estimated value."""
         self._binding.env.history.estimate = best[:1]
@@ -338,7 +357,7 @@ class Context:
 
     def cross(
         self,
-        crossover: Component,
+        crossover: Component | None,
         a: Any,
         b: Any,
         parents: tuple[Population, ...] = (),
@@ -351,13 +370,16 @@ class Context:
         An operator that hands on only some of its own pairs names them in `rows`. The part then
         knows their parents, and later their outcomes. With a `key`, only that variable, or that
         part of each individual, is crossed.
+
+        An algorithm on individuals passes None for the toolbox's own `mate`. Whatever it passes,
+        evaluated individuals are copied first, and children that have no fitness change in place.
         """
         first, second = vary_at(self._binding, crossover, (a, b), parents, rows, key)
         return first, second
 
     def mutate(
         self,
-        mutation: Component,
+        mutation: Component | None,
         x: Any,
         parents: tuple[Population, ...] = (),
         *,

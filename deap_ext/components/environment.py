@@ -141,6 +141,10 @@ class Toolbox(Protocol):
     """What a toolbox does for the operator that it is calling."""
 
     @property
+    def users_toolbox(self) -> Any:
+        """The `deap.base.Toolbox` itself."""
+
+    @property
     def items(self) -> Sequence[Any] | None:
         """What the numbers in an ordering stand for."""
 
@@ -177,7 +181,10 @@ class Environment:
     is_within: bool = False  # whether the operators get some genes of rows, and no individuals
     sigma0: Array | None = None
     evaluate: Callable[[Any], Population] | None = None
+    seen: Callable[[Any], Mask] | None = None  # in an algorithm's run that remembers points
     toolbox: Toolbox | None = None
+    # For an algorithm on individuals: takes its binding, an operator, the parents and a key.
+    vary_for_algorithm: Callable[[Any, Any, tuple[Any, ...], Any], list[Any]] | None = None
     # The registered value of each parameter that can be steered. None until they are known.
     parameters: State | None = None
     aliases: Mapping[str, str] = field(default_factory=lambda: ALIASES)  # of the steered kinds

@@ -199,12 +199,15 @@ class Algorithm(Component):
     """A whole search. The core acts on two of its fields, if present: `repair` and `encoding`.
 
     Attributes:
+        acts_on: Set it to "individuals" to search with a toolbox's individuals and operators, and
+            no variables. Such an algorithm runs only under `evolve`.
         sorts: The sorts of variable that it can search. Another space is refused.
         several_objectives: Whether it can search for a front.
         remembers: Have the core remember evaluated points, so that none is evaluated twice.
         fills_batch: Whether it reads `context.batch`, so that users of workers should set that.
     """
 
+    acts_on: ClassVar[str]  # with no value here, since `sorts` says what the rows may hold
     sorts: ClassVar[tuple[str, ...]] = SORTS
     several_objectives: ClassVar[bool] = True
     remembers: ClassVar[bool] = False
@@ -215,9 +218,14 @@ class Algorithm(Component):
     needs_history = True
     needs_generations = True
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if vars(cls).get("acts_on") == "individuals" and "needs_bounds" not in vars(cls):
+            cls.needs_bounds = False
+
     @abstractmethod
-    def ask(self, context: Context) -> Array:
-        """Return the next candidates, as an `(n, d)` array."""
+    def ask(self, context: Context) -> Any:
+        """Return the next candidates: an `(n, d)` array, or a list of individuals."""
 
     @abstractmethod
     def tell(self, batch: Population, context: Context) -> Population:
@@ -226,6 +234,15 @@ class Algorithm(Component):
     def spare_points(self, n: int, context: Context) -> Array:
         """With `fills_batch`, return points to top up a batch. `tell` does not get them."""
         return context.rng.uniform(context.low, context.up, (n, len(context.low)))
+
+    def without_variables(self) -> "Algorithm | None":
+        """Return the algorithm on individuals that `evolve` runs if it is given no variables."""
+        return self if is_on_individuals(self) else None
+
+
+def is_on_individuals(component: Any) -> bool:
+    """Return True for an algorithm, or its class, that declares `acts_on = "individuals"`."""
+    return component.kind == "algorithm" and getattr(component, "acts_on", None) == "individuals"
 
 
 class Observer(Component):

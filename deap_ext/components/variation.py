@@ -99,6 +99,20 @@ def _checked(made: Any, given: tuple[Any, ...], model: Any, sort: str, operator:
 def vary_at(
     caller: Binding, part: Any, inputs: tuple[Any, ...], parents: Parents, rows: Any, key: Any
 ) -> list[Any]:
+    """Serve `context.cross` and `context.mutate`."""
+    if caller.env.vary_for_algorithm is not None and caller.operator() is None:
+        return caller.env.vary_for_algorithm(caller, part, inputs, key)
+    if part is None:
+        raise TypeError(
+            f"{caller.name} passed None for the toolbox's own operator. Only an algorithm with "
+            "acts_on='individuals' may do that."
+        )
+    return vary_at_key(caller, part, inputs, parents, rows, key)
+
+
+def vary_at_key(
+    caller: Binding, part: Any, inputs: tuple[Any, ...], parents: Parents, rows: Any, key: Any
+) -> list[Any]:
     """Call a part on what `key` names in each row or individual; for None, on all of it."""
     if key is None:
         return vary_part(caller, part, inputs, parents, rows)

@@ -74,6 +74,7 @@ class Lineage:
     has_seen_fitness = False  # whose own comparisons are warned of once
     evaluate: Callable[[list[Any]], Population] | None = None  # a driven run's
     parents: Sequence[Any] = ()  # a driven run's current population
+    noisy, objectives, batch = False, 1, 1  # a driven run's, for its components' contexts
     pool: Population | None = None  # those who compete to stay, during `evolve`'s survival
 
     def __init__(self, toolbox: Any, family: object = None, driven: bool = False) -> None:

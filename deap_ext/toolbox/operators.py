@@ -75,6 +75,10 @@ class Operator:
         return name_of(self.component)
 
     @property
+    def users_toolbox(self) -> Any:
+        return current(self.lineage).toolbox
+
+    @property
     def items(self) -> Sequence[Any] | None:
         lineage = current(self.lineage)
         if lineage.items is not None or self.env.genes is not None:
@@ -247,6 +251,8 @@ class Operator:
         aliases = {kind: self.alias} if self.alias in ALIASES.values() else {}
         env = replace(self.env, rng=rng, history=history, aliases=aliases)
         env.evaluate, env.toolbox = self._evaluate, self
+        if (lineage := current(self.lineage)).driven:
+            env.noisy, env.objectives, env.batch = lineage.noisy, lineage.objectives, lineage.batch
         if state.setdefault(f"alias of {kind}", self.alias) == self.alias:
             return bind(env, None, state)
         root = bind(env, None, state.setdefault(f"toolbox.{self.alias}", {}))

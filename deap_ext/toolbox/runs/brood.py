@@ -45,6 +45,7 @@ class IndividualBrood:
         parents: One for each child. Selection repeats individuals, and each is read only once.
         distinct: What `_distinct` would find of them, if that is known already.
         indices: Their places in the population, likewise.
+        children: The individuals to work on, in place. By default they are copies of the parents.
     """
 
     def __init__(
@@ -53,13 +54,14 @@ class IndividualBrood:
         parents: list[Any],
         distinct: _Distinct | None = None,
         indices: Indices | None = None,
+        children: list[Any] | None = None,
     ) -> None:
         self.chosen, self._lineage, self._toolbox = parents, lineage, lineage.toolbox
         self._distinct_parents, self._clone = distinct, cloner(lineage.toolbox)
         self._indices = indices
         self.updates: dict[int, State] = {}
         self._members: Population | None = None  # the parents, once their values are wanted
-        self._children: list[Any] = []  # none until they are needed as individuals
+        self._children = children or []  # none until they are needed as individuals
         self._are_plain = False
         self._touched: set[int] = set()  # an operator had them, and may have left them the same
         # While our operators work on rows: the table, each child's row in it, and the rows now.
