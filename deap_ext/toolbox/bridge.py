@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 from deap_ext.components.component import walk
+from deap_ext.components.environment import Environment
 from deap_ext.components.returns import acts_on
 from deap_ext.space.arrays import State
 from deap_ext.toolbox import wrappers
@@ -29,6 +30,7 @@ class Bridge:
         self.operators: dict[str, Operator] = {}
         self.coder: Coder | None = None
         self.installed: Installed | None = None
+        self.env: Environment | None = None  # that of the latest `extend` that was given bounds
 
     def __setstate__(self, state: State) -> None:
         vars(self).update(state)
@@ -104,7 +106,7 @@ class Bridge:
     def copied_to(self, toolbox: Any) -> "Bridge":
         """Give a shallow copy of the toolbox its own history, operators and keywords."""
         twin = Bridge(toolbox, self.lineage.family)
-        twin.coder, twin.installed = self.coder, self.installed
+        twin.coder, twin.installed, twin.env = self.coder, self.installed, self.env
         twin.lineage.items = self.lineage.items
         for alias, operator in self.operators.items():
             own = twin.operators[alias] = copy.copy(operator)
