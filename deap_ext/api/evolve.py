@@ -1,6 +1,6 @@
 """`evolve`, `iterate` and `evolve_islands`: runs over a DEAP toolbox."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -15,7 +15,9 @@ from deap_ext.engine.launcher import launch
 from deap_ext.engine.options import Callback, OnError, RunOptions
 from deap_ext.engine.stopping import Limits
 from deap_ext.errors import not_allowed, true_or_false, whole_number
+from deap_ext.registry.building import Spec
 from deap_ext.saved.starting import starter
+from deap_ext.toolbox.runs.algorithm_setup import create_algorithm_run
 from deap_ext.toolbox.runs.archipelago import Archipelago
 from deap_ext.toolbox.runs.archipelago_saving import ArchipelagoSaver
 from deap_ext.toolbox.runs.asynchronous import AsynchronousEvolution
@@ -23,7 +25,7 @@ from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.description import describe_toolbox
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.evolution import Evolution, Reproduction
-from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions, RankedBy
+from deap_ext.toolbox.runs.options import AlgorithmOptions, BreedingOptions, LoopOptions, RankedBy
 from deap_ext.toolbox.runs.saving import EvolutionSaver
 from deap_ext.toolbox.runs.stepping import Stepping
 from deap_ext.toolbox.runs.storage import Storage
@@ -32,13 +34,16 @@ from deap_ext.toolbox.runs.storage import Storage
 def evolve(
     population: list[Any],
     toolbox: Any,
-    cxpb: float,
-    mutpb: float,
+    cxpb: float | None = None,
+    mutpb: float | None = None,
     ngen: int | None = None,
     stats: Any = None,
     halloffame: Any = None,
     verbose: bool = __debug__,
     *,
+    algorithm: Spec | None = None,
+    options: Mapping[str, Any] | None = None,
+    variables: Any = None,
     scheme: Scheme = "simple",
     mu: int | None = None,
     lambda_: int | None = None,
@@ -77,25 +82,34 @@ def evolve(
     `eaSimple`'s or `minimize`'s.
 
     Args:
+        algorithm: Let this algorithm make the new individuals, as in `minimize`. "auto" is our
+            best. `cxpb`, `mutpb`, `toolbox.select` and `toolbox.survive` are then not used. A
+            generation is as many evaluations as the population has members, and the population is
+            the best distinct individuals so far.
+        options: The algorithm's parameters.
+        variables: What any individual may hold, in the form of `minimize`'s `bounds`. By default,
+            the bounds that were given to `extend`. With neither, "auto" searches with the toolbox's
+            own `mate` and `mutate`.
         scheme: "plus" runs as `eaMuPlusLambda` does, and "comma" as `eaMuCommaLambda`.
         mu: How many survive each generation. By default, as many as there are at first.
         lambda_: How many children each generation has. By default, `mu`.
         elite: How many of the best pass unchanged into the next generation.
         ranking: How several values are ranked: as a trade-off ("fronts"), by their "total", or by
             the "first", with the others to break ties. By default it is "fronts" under NSGA-II and
-            its kin, "total" under lexicase, and otherwise "first".
+            its kin, "total" under lexicase, and otherwise "first" or, with an algorithm, "fronts".
         constraints: Functions of an individual that are at most 0 where it is feasible.
         vectorized: `toolbox.evaluate` gets a list of individuals, and returns a value, or a row of
             values, for each. Constraints still get one individual.
         asynchronous: Give a worker that finishes a new child at once. Each result joins through
             `toolbox.survive`; without one, the best stay.
-        batch: With that, the number under way. By default, one for each worker.
+        batch: With that, the number under way. By default, one for each worker. With an
+            algorithm, how many evaluations can run at once.
         state: Whatever your own code remembers. A checkpoint saves it, and a resume refills it.
         seed: Seeds our components and DEAP's operators. By default it is drawn from `random`.
         allow_pickle: Let the checkpoint hold what is not plain data, such as your own objects.
         progress: Show a progress bar. By default, only on a terminal and if not `verbose`.
     """
-    options = RunOptions(
+    run = RunOptions(
         limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,
         seed=seed, constraints=constraints, equality_tolerance=equality_tolerance,
         noisy=noisy, cache=cache, workers=workers, on_error=on_error, timeout=timeout,
@@ -104,13 +118,21 @@ def evolve(
         vectorized=vectorized, record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 1)
-    if not true_or_false("asynchronous", asynchronous) and batch is not None:
-        raise not_allowed("batch", batch, "left out without asynchronous=True")
-    breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite, asynchronous)
-    reproduction = partial(Breeding, breeding, len(population), noisy)
     loop = LoopOptions(stats, halloffame, state, ranking)
+    true_or_false("asynchronous", asynchronous)
+    breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite, asynchronous)
+    if algorithm is not None:
+        breeding.require_unused()
+        given = AlgorithmOptions(algorithm, options, variables, batch)
+        return population, _run_algorithm(population, toolbox, given, loop, run)
+    for name, value in {"options": options, "variables": variables}.items():
+        if value is not None:
+            raise not_allowed(name, value, 'given along with an algorithm, as in algorithm="auto"')
+    if not asynchronous and batch is not None:
+        raise not_allowed("batch", batch, "left out without asynchronous=True or an algorithm")
+    reproduction = partial(Breeding, breeding, len(population), noisy)
     make = partial(AsynchronousEvolution, batch=batch) if asynchronous else Evolution
-    return population, _run("evolve", population, toolbox, reproduction, loop, options, make)
+    return population, _run("evolve", population, toolbox, reproduction, loop, run, make)
 
 
 def iterate(
@@ -237,12 +259,7 @@ def evolve_islands(
     toolboxes, every = _toolboxes_for(populations, toolbox), whole_number("every", every, 1)
     breeding = BreedingOptions(cxpb, mutpb, scheme, mu, lambda_, elite)
     loop = LoopOptions(stats, halloffame, state, ranking)
-    storage = Storage(
-        list(chain(*populations)) if checkpoint else [],
-        state or {},
-        allow_pickle,
-        toolboxes if checkpoint else [],
-    )
+    storage = _storage_for(list(chain(*populations)), toolboxes, loop, options)
 
     def create(seed: Seed) -> tuple[Archipelago, ArchipelagoSaver]:
         search = Archipelago(populations, toolboxes, every, breeding, loop, options, _drawn(seed))
@@ -287,20 +304,34 @@ def _run(
     options: RunOptions,
     make: Callable[..., Evolution] = Evolution,
 ) -> Any:
-    path = options.checkpoint
-    storage = Storage(
-        population if path else [],
-        loop.state or {},
-        options.allow_pickle,
-        [toolbox] if path else [],
-    )
+    storage = _storage_for(population, [toolbox], loop, options)
 
     def create(seed: Seed) -> tuple[Evolution, EvolutionSaver]:
         search = make(population, toolbox, reproduction, loop, options, _drawn(seed))
         search.describe(name, search.reproduction.options | describe_toolbox(toolbox))
-        return search, EvolutionSaver(search, {"toolbox": toolbox}, storage, path)
+        return search, EvolutionSaver(search, {"toolbox": toolbox}, storage, options.checkpoint)
 
     return launch(create, options, storage).logbook
+
+
+def _run_algorithm(
+    population: list[Any],
+    toolbox: Any,
+    given: AlgorithmOptions,
+    loop: LoopOptions,
+    options: RunOptions,
+) -> Any:
+    storage = _storage_for(population, [toolbox], loop, options)
+    create = partial(create_algorithm_run, population, toolbox, given, loop, options, storage)
+    return launch(lambda seed: create(_drawn(seed)), options, storage).logbook
+
+
+def _storage_for(
+    individuals: list[Any], toolboxes: list[Any], loop: LoopOptions, options: RunOptions
+) -> Storage:
+    if options.checkpoint is None:  # then their classes and primitive sets need not be found
+        individuals, toolboxes = [], []
+    return Storage(individuals, loop.state or {}, options.allow_pickle, toolboxes)
 
 
 def _drawn(seed: Seed) -> int:

@@ -79,7 +79,7 @@ class AsynchronousRows(Asynchronous, RowSearch):
         return self._unpacked(), size
 
     def _further_founders(self, n: int) -> list[Child]:
-        genes = self._context.repair(self.algorithm.spare_points(n, self._context))
+        genes = self.run.context.repair(self.algorithm.spare_points(n, self.run.context))
         return list(map(Child, decode(self.env, genes), genes))
 
     def _breed(self, members: Population) -> list[Child]:
@@ -89,7 +89,7 @@ class AsynchronousRows(Asynchronous, RowSearch):
 
     def _unpacked(self) -> list[Child]:
         """Turn the proposed batch into children."""
-        pending, known = self.pending, self._batch()
+        pending, known = self.pending, self.run.batch()
         assert pending is not None
         children: dict[int, Child] = {}
         for i, (row, point) in enumerate(zip(pending.rows.tolist(), pending.points, strict=True)):
@@ -100,7 +100,7 @@ class AsynchronousRows(Asynchronous, RowSearch):
             children = {i: one for i, one in children.items() if one.point.tobytes() not in sent}
         apart = [one for row, one in children.items() if row < 0]
         repeats = set(pending.repeats[0] if pending.repeats else ())
-        self.pending = self._keys = None
+        self.run.drop_batch()
         return apart + [
             children.get(i) or Child(None, None if i in repeats else genes, known[i : i + 1])
             for i, genes in enumerate(pending.genes)
@@ -113,7 +113,7 @@ class AsynchronousRows(Asynchronous, RowSearch):
         values, margins, _, _, outputs = evaluated
         points = np.array([one.point for one in children])
         self._consider(members := with_margins(points, values, margins, self._maximize, outputs))
-        unknown = np.full(self._genes.dim, np.nan)
+        unknown = np.full(self.run.genes.dim, np.nan)
         genes = np.array([unknown if one.genes is None else one.genes for one in children])
         if (store := self.evaluator.store) is not None:
             store.add(keys_of(genes), values, margins, outputs)
@@ -121,7 +121,7 @@ class AsynchronousRows(Asynchronous, RowSearch):
         return with_genes(members, genes)
 
     def _survivors(self, members: Population, batch: Population) -> Population:
-        return as_population(self.algorithm.tell(batch, self._context), self.algorithm)
+        return as_population(self.algorithm.tell(batch, self.run.context), self.algorithm)
 
     def _identities(self, members: Population) -> list[bytes]:
         return keys_of(members.x)
@@ -134,7 +134,7 @@ class AsynchronousRows(Asynchronous, RowSearch):
         """Return a member without a value, for a run that ends before any has joined."""
         m = self.env.objectives
         values = np.full(1 if m == 1 else (1, m), np.nan)
-        return with_margins(self._genes.low[None], values, None, self._maximize)
+        return with_margins(self.run.genes.low[None], values, None, self._maximize)
 
 
 def search_class(asynchronous: bool) -> type[RowSearch]:

@@ -66,6 +66,8 @@ class Driver:
     def _loop(self, deadline: float = math.inf) -> tuple[bool, str]:
         search, status, interrupts = self._search, self._status, self._interrupts
         is_observed = self._observers.listen_to("generation_finished")
+        if message := self._observers.still_end_run():
+            return True, message
         while True:
             if status.event_is_due:
                 status.event_is_due = False
@@ -83,8 +85,10 @@ class Driver:
                 interrupts.hold()
                 is_complete = search.collect_values()
                 status.seconds = (now := time.monotonic()) - self._start
+            generations = status.generations  # one may take several batches
             if is_complete:
                 self._unbroken(search.finish_generation)
+            if status.generations > generations:
                 status.event_is_due = is_observed
                 self._observers.evaluated()
                 self._checkpointer.save_generation(interrupts.arrived())

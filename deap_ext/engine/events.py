@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pluggy
@@ -110,6 +110,12 @@ def hooks_of(observer: Observer) -> Any:
     return manager.hook
 
 
+class _Listener(NamedTuple):
+    key: str  # the observer's name, made unique within the run
+    observer: Observer
+    hook: Any
+
+
 class Observers:
     """The observers of one run."""
 
@@ -118,7 +124,7 @@ class Observers:
         rng = np.random.default_rng([search.status.provenance["seed"], 2])  # not the search's
         self._env = replace(search.env, rng=rng, history=self._history, evaluate=None, toolbox=None)
         self._contexts: dict[str, Context] = {}
-        self._listeners: dict[str, list[tuple[Observer, Any, Context]]] = {e: [] for e in EVENTS}
+        self._listeners: dict[str, list[_Listener]] = {event: [] for event in EVENTS}
         self._wanted: dict[str, set[str]] = {event: set() for event in EVENTS}
         for observer in observers:
             hooks, key = hooks_of(observer), name_of(observer, lasting=True)
@@ -128,7 +134,7 @@ class Observers:
             observer.check(context)
             for event in EVENTS:
                 for method in getattr(hooks, event).get_hookimpls():
-                    self._listeners[event].append((observer, getattr(hooks, event), context))
+                    self._listeners[event].append(_Listener(key, observer, getattr(hooks, event)))
                     self._wanted[event].update(method.argnames)
 
     def listen_to(self, event: str) -> bool:
@@ -140,9 +146,9 @@ class Observers:
 
     def dump(self) -> State:
         """Return each observer's `context.state`, less any open file or connection."""
-        for observer, _, context in self._listeners["evaluated"]:
+        for key, observer, _ in self._listeners["evaluated"]:
             if isinstance(observer, BuiltIn):
-                observer.before_save(context.state)
+                observer.before_save(self._contexts[key].state)
         return {
             key: {name: one for name, one in context.state.items() if not hasattr(one, "close")}
             for key, context in self._contexts.items()
@@ -162,25 +168,34 @@ class Observers:
         if self._listeners["evaluated"] and (maker is None or (rows := maker.pop(everything))):
             self._send("evaluated", rows=[] if maker is None else rows)
 
-    def generation_finished(self) -> str | None:
+    def still_end_run(self) -> str | None:
+        """On a resume, ask the observer that ended the run whether it still does."""
+        status = self._search.status
+        key, status.ended_by = status.ended_by, None
+        return self.generation_finished(only=key) if key in self._contexts else None
+
+    def generation_finished(self, only: str | None = None) -> str | None:
         """Return the message of the first observer that ends the run, if any does."""
         status, wanted = self._search.status, self._wanted["generation_finished"]
         members = self._search.members() if wanted & {"population", "context"} else None
         self._history.previous, self._history.population = self._history.population, members
         result = status.result(False, "Running.") if "result" in wanted else None
         row = dict(status.logbook[-1]) if "row" in wanted else None
-        return self._send("generation_finished", population=members, row=row, result=result)
+        return self._send("generation_finished", only, population=members, row=row, result=result)
 
     def run_finished(self, result: Callable[[], Any]) -> None:
         if self.listen_to("run_finished"):
             self._send("run_finished", result=result())
 
-    def _send(self, event: str, **arguments: Any) -> str | None:
-        """Tell every observer, even if one raises. The first error is raised at the end."""
+    def _send(self, event: str, only: str | None = None, **arguments: Any) -> str | None:
+        """Tell every observer, or `only` one. If any raises, the others are still told."""
         status, messages, errors = self._search.status, [], []
         self._history.generation, self._history.evaluations = status.generations, status.nfev
         self._history.progress = self._search.evaluator.limits.progress(status)
-        for observer, hook, context in self._listeners[event]:
+        for key, observer, hook in self._listeners[event]:
+            if only not in (None, key):
+                continue
+            context = self._contexts[key]
             try:
                 if isinstance(observer, BuiltIn):
                     answers = hook(context=context, **arguments)
@@ -188,12 +203,16 @@ class Observers:
                     with borrowed_globals(self._env.rng):  # DEAP's operators draw from those
                         answers = hook(context=context, **arguments)
                 if event == "generation_finished":
-                    messages += [_message(observer, answer) for answer in answers if answer]
+                    messages += [(key, _message(observer, answer)) for answer in answers if answer]
             except Exception as error:
                 errors.append(error)
         if errors:
             raise errors[0]
-        return messages[0] if messages else None
+        if not messages:
+            return None
+        key, message = messages[0]
+        status.ended_by = None if isinstance(message, Abort) else key
+        return message
 
 
 def _message(observer: Observer, answer: Any) -> str:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from deap_ext.checkpoint.encoding import Bundle, unbundled
+from deap_ext.components.component import Component
 from deap_ext.components.context import decode
-from deap_ext.components.environment import History
-from deap_ext.engine.pending import Pending
 from deap_ext.engine.row_search import RowSearch
 from deap_ext.engine.search import Probe, Search
 from deap_ext.engine.status import RunStatus, new_logbook
@@ -65,26 +64,26 @@ def forget_values(search: Search, first: Population | None) -> None:
         search.evaluator.store.clear()
 
 
+def is_default_option(algorithm: Component, setting: str) -> bool:
+    """A file may lack an algorithm's option that is newer than the file, and at its default."""
+    key = setting.removeprefix("option ")
+    return key != setting and is_default(algorithm, key)
+
+
 class RowSaver:
     def __init__(self, search: RowSearch) -> None:
         self._search, self._measure = search, partial(search.measure, counted=False)
 
     def dump(self) -> State:
-        env, pending = self._search.env, self._search.pending
-        own = {"rng": env.rng, "history": vars(env.history), "pending": pending and vars(pending)}
-        return dump_common(self._search) | own | {"x0": env.x0}
+        search = self._search
+        return dump_common(search) | search.run.dump() | {"rng": search.env.rng}
 
     def load(self, saved: State) -> None:
-        load_common(search := self._search, saved)
-        vars(search.env.history).update(saved["history"])
-        search.pending = saved["pending"] and Pending(**saved["pending"])
-        search.env.x0 = saved.get("x0", search.env.x0)  # `start_from` adds to it
-        search.draw_from(saved["rng"])
+        load_common(self._search, saved)
+        self._search.run.load(saved, saved["rng"])
 
     def is_optional(self, setting: str, is_older: bool) -> bool:
-        """A file may lack an option that is newer than the file, and at its default."""
-        key = setting.removeprefix("option ")
-        return setting == "problem" or (key != setting and is_default(self._search.algorithm, key))
+        return setting == "problem" or is_default_option(self._search.algorithm, setting)
 
     def first_points(self, saved: State) -> list[Probe]:
         return [Probe(saved.get("first point"), self._measure)]
@@ -102,8 +101,8 @@ class RowSaver:
         elif (pending := search.pending) is not None:  # an earlier restart may be unfinished
             starts += [*([] if env.x0 is None else [env.x0]), decode(env, pending.genes)]
         forget_values(search, first[0])
-        env.history, search.pending, env.x0, search.f0 = History(), None, None, None
-        search.draw_from(env.rng)
+        search.run.restart()
+        search.f0 = None
         if starts:
             x = np.concatenate(starts)
             search.begin_from(x[np.sort(np.unique(x, axis=0, return_index=True)[1])], [], [])

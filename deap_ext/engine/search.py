@@ -17,7 +17,7 @@ class Search(Protocol):
     """A run, cut into steps. Its state can be saved between any two of them.
 
     A generation is `propose`, then `evaluate` and `collect_values` until all have a value, and
-    then `finish_generation`.
+    then `finish_generation`. A search may take several such rounds before it counts a generation.
     """
 
     status: RunStatus

@@ -50,11 +50,13 @@ class RunStatus:
     concluded_at: int | None = None  # `nfev` after a noisy run's last estimate
     remark: str = ""  # for the end of the result's message
     exhausted: bool = False  # whether every point of the space has been evaluated
+    dead_end: str = ""  # why the algorithm has nothing more to try, once it has not
     failures: int = 0
     timeouts: int = 0
     first_failure: str | None = None
     failure_kinds: dict[str, int] = field(default_factory=dict)
     ending: tuple[bool, str] | None = None  # the success and the message, once the run has ended
+    ended_by: str | None = None  # the observer whose message that is, by its key
     forgiven: tuple[int, int] = (0, 0)  # the failures and timeouts of a run that was given up
     event_is_due: bool = False  # the last generation was saved before the observers saw it
     # The evaluations and the best value at each improvement, where the logbook lacks them.
@@ -86,14 +88,15 @@ class RunStatus:
 
     def forgive_failures(self) -> bool:
         """Let a run in which nothing worked try again, since the outage may be over."""
-        if is_stuck := self.is_hopeless or (self.exhausted and self.failures >= self.nfev > 0):
-            self.forgiven, self.exhausted = (self.failures, self.timeouts), False
+        has_run_out = self.exhausted or bool(self.dead_end)
+        if is_stuck := self.is_hopeless or (has_run_out and self.failures >= self.nfev > 0):
+            self.forgiven, self.exhausted, self.dead_end = (self.failures, self.timeouts), False, ""
         return is_stuck
 
     def forget_values(self) -> None:
         self.x = self.standing = self.standard_error = self.concluded_at = None
         self.fun, self.violation, self.exhausted, self.idle = math.nan, math.inf, False, 0
-        self.improved_in = self.generations
+        self.improved_in, self.dead_end, self.ended_by = self.generations, "", None
         self.samples = self.samples and Samples(self.samples.size)
         if self.front is not None:
             self.front.clear()

@@ -82,6 +82,8 @@ class Limits:
         nit = status.generations - 1
         if status.exhausted:
             return "The space is exhausted: there is nothing new to evaluate."
+        if status.dead_end:
+            return status.dead_end
         if status.failures and status.is_hopeless and self.gives_up:
             return f"The run was given up after {status.failures} failures."
         if self.max_generations is not None and nit >= self.max_generations:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ext.checkpoint.file import Journal
-from deap_ext.space.arrays import Array, Indices, State, changed_rows
+from deap_ext.space.arrays import Array, Indices, Mask, State, changed_rows
 from deap_ext.space.content import digest
 from deap_ext.space.data import as_objects
 from deap_ext.space.space import Space
@@ -49,6 +49,12 @@ class Store:
         outputs = as_objects([self._outputs.get(keys[i]) for i in known]) if self._outputs else None
         values = table[:, 0] if m == 1 else table[:, :m]
         return Lookup(known, values, margins, outputs, list(firsts.values()), repeats)
+
+    def seen(self, keys: list[bytes]) -> Mask:
+        """Say for each key whether it is stored, or repeats an earlier one in the list."""
+        firsts: dict[bytes, int] = {}
+        is_seen = [k in self._rows or firsts.setdefault(k, i) != i for i, k in enumerate(keys)]
+        return np.array(is_seen, bool)
 
     def add(
         self, keys: list[bytes], values: Array, margins: Array | None, outputs: Any = None

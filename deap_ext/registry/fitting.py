@@ -1,16 +1,16 @@
 """Setting up a run, and refusing a component that does not fit it."""
 
 import contextlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from deap_ext.components.component import Component, is_by_key, walk
+from deap_ext.components.component import Component, is_by_key, parts_of, walk
 from deap_ext.components.context import bind, root_context
 from deap_ext.components.environment import Environment, History
-from deap_ext.components.kinds import Crossover, Encoding
+from deap_ext.components.kinds import Crossover, Encoding, is_on_individuals
 from deap_ext.components.returns import acts_on, n_parents_of
 from deap_ext.errors import Mismatch, one_of, whole_number
 from deap_ext.registry.building import build, class_of
@@ -39,22 +39,44 @@ def read_batch(batch: int | None, genes: int) -> int:
 
 
 def check_fit(env: Environment, component: Component) -> None:
-    if component.kind == "algorithm" and env.variables is not None:
+    """Refuse a component, or any of its parts, that cannot work in this environment."""
+    is_on_rows = component.kind == "algorithm" and not is_on_individuals(component)
+    if is_on_individuals(component):
+        _require_toolbox(component, env)
+    elif is_on_rows and env.variables is not None:
         require_searchable(component, set(env.variables.sorts.tolist()), env.objectives)
-    for part in walk(component):
+    for part in _parts_in_use(component):
         binding = bind(replace(env, history=History()), part, {})
         if part.needs_bounds:
             binding.bounded()
-        if getattr(part, "by_key", False) and (component.kind == "algorithm" or binding.variables):
+        if getattr(part, "by_key", False) and (is_on_rows or binding.variables):
             for key, own in vars(part)["parts"].items():
                 inner = binding.within(binding.genes_of(key), None, None)
                 if acts_on(own) not in (sorts := _operator_sorts(inner.bounded(), every=False)):
                     raise mismatch(own, sorts, f"the variable {key!r}")
-        elif component.kind == "algorithm" and hasattr(part, "acts_on") and not is_by_key(part):
+        elif is_on_rows and hasattr(part, "acts_on") and not is_by_key(part):
             sorts = _operator_sorts(binding.bounded(), every=part.kind == "initializer")
             if acts_on(part) not in sorts:
                 raise mismatch(part, sorts, "these variables")
         part.check(binding.context)
+
+
+def _parts_in_use(component: Component) -> Iterator[Component]:
+    """Yield a component and its parts, less any algorithm that it keeps for other routes."""
+    yield component
+    for _, part in parts_of(component):
+        if not is_on_individuals(part):
+            yield from _parts_in_use(part)
+
+
+def _require_toolbox(algorithm: Any, env: Environment) -> None:
+    if env.toolbox is None:
+        argument = f"algorithm={name_of(algorithm)!r}"
+        raise Mismatch(
+            f"{argument} searches with a toolbox's own individuals and operators. Call "
+            f"deap_ext.evolve(population, toolbox, {argument})."
+        )
+    require_searchable(algorithm, set(), env.objectives)
 
 
 def fitted_to_variables(operator: Component, env: Environment) -> Component:
@@ -120,6 +142,8 @@ def require_searchable(algorithm: Any, sorts: set[str], objectives: int) -> None
     def lacks(cls: Any) -> str:
         while hasattr(cls, "base"):  # a preset
             cls = class_of(cls.base)
+        if cls is not None and is_on_individuals(cls) != is_on_individuals(algorithm):
+            return "on this route"
         if cls is None or (missing := sorted(sorts - set(cls.sorts))):
             return "anything" if cls is None else f"{' or '.join(missing)} variables"
         return "for several objectives" if objectives > 1 and not cls.several_objectives else ""

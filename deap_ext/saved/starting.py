@@ -23,9 +23,11 @@ from deap_ext.space.layout import rebuilt
 from deap_ext.space.population import Population, signed_values
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone, is_tree, overwrite
+from deap_ext.toolbox.forms import GeneForm, ValueForm
 from deap_ext.toolbox.rows import as_lists
+from deap_ext.toolbox.runs.algorithm_evolution import AlgorithmEvolution
 from deap_ext.toolbox.runs.archipelago import Archipelago
-from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.search import ToolboxSearch
 
 _FEWEST, _MOST_OF_A_FRONT = 20, 1000  # points to start from, whatever the population's size
 
@@ -69,6 +71,8 @@ def _begin(source: Any, allow_pickle: bool, search: Any) -> None:
         if not first.population:
             raise not_allowed("population", [], "at least one individual, with start_from")
         size, fit = len(search.members()), partial(_as_individual, first)
+        if isinstance(search, AlgorithmEvolution) and search.proposer.form is not None:
+            fit = partial(_in_form, search, search.proposer.form)
     starts = _best(saved, search.directions, max(_FEWEST, size if type(size) is int else 0), fit)
     if not starts:
         raise ValueError(
@@ -145,7 +149,22 @@ def _checked(search: Any, starts: list[_Start]) -> list[_Start]:
     return [_Start(point, now, outputs), *(starts if is_same else unknown)[1:]]
 
 
-def _as_individual(evolution: Evolution, point: Any) -> tuple[Any, bool]:
+def _in_form(evolution: ToolboxSearch, form: GeneForm, point: Any) -> tuple[Any, bool]:
+    """Do what `_as_individual` does, in a run whose individuals must fit its variables."""
+    if not isinstance(form, ValueForm):
+        individual, is_whole = _as_individual(evolution, point)
+        if form.fitted(individual, "start_from") is not individual:
+            raise ValueError("It is outside the bounds.")
+        return individual, is_whole
+    try:
+        row, was_clipped = form.read(point, "start_from")
+        is_whole = not was_clipped
+    except ValueError:  # it is no individual, and may be a point that `minimize` found
+        row, is_whole = form.space.matched(point, evolution.scope.rng)
+    return form.individuals(row[None])[0], is_whole
+
+
+def _as_individual(evolution: ToolboxSearch, point: Any) -> tuple[Any, bool]:
     """Return a point as an individual like the population's, and whether it is the same point."""
     population, env, is_whole = evolution.population, evolution.env, True
     individual, genes = clone(population[0]), point

@@ -77,17 +77,17 @@ class Layout:
         return self.point_of_linear(self.linear(row[None])[0] if len(self.logarithmic) else row)
 
     def point_of_linear(self, row: Array) -> Any:
-        return self._formed([variable._value(row[genes]) for _, variable, genes in self.blocks])
+        return self.formed([variable._value(row[genes]) for _, variable, genes in self.blocks])
 
     def columns(self, x: Array) -> Any:
         """Return many points in the form of one, each of whose values has a row per point."""
         x = self.linear(x) if len(self.logarithmic) else x
-        return self._formed([variable._column(x[:, genes]) for _, variable, genes in self.blocks])
+        return self.formed([variable._column(x[:, genes]) for _, variable, genes in self.blocks])
 
     def rows(self, points: Any, name: str) -> Array:
         """Return the genes of one point, or of each of several."""
         try:
-            return self._row(points, name)[None]
+            return self.row(points, name)[None]
         except ValueError as as_one:
             is_many = isinstance(points, (list, tuple)) or bool(getattr(points, "ndim", 0))
             if not is_many or not len(points):
@@ -95,7 +95,7 @@ class Layout:
             rows = []
             for i, point in enumerate(points):
                 try:
-                    rows.append(self._row(point, f"{name}[{i}]"))
+                    rows.append(self.row(point, f"{name}[{i}]"))
                 except ValueError as error:
                     raise (error if i or isinstance(point, Mapping) else as_one) from None
             return np.array(rows)
@@ -115,9 +115,8 @@ class Layout:
 
     def flat(self, point: Any) -> State:
         """Return a point by name, with an entry for each number of an array."""
-        values = point.values() if self.form == "dict" else point
         flat: State = {}
-        for (key, _, _), value in zip(self.blocks, [point] if self.form == "one" else values):  # noqa: B905
+        for (key, _, _), value in zip(self.blocks, self.unformed(point), strict=False):
             name = self.column(key)
             if isinstance(value, np.ndarray):
                 places = (",".join(map(str, place)) for place in np.ndindex(value.shape))
@@ -137,12 +136,20 @@ class Layout:
             for name, variable, _ in self.blocks
         ]
 
-    def _formed(self, values: list[Any]) -> Any:
+    def unformed(self, point: Any) -> list[Any]:
+        """Return the value of each variable, in their order."""
+        if self.form == "dict":
+            return list(point.values())
+        return [point] if self.form == "one" else list(point)
+
+    def formed(self, values: list[Any]) -> Any:
+        """Return the values of the variables as a point in the user's form."""
         if self.form == "dict":
             return {block[0]: value for block, value in zip(self.blocks, values, strict=True)}
         return values[0] if self.form == "one" else values
 
-    def _row(self, point: Any, name: str) -> Array:
+    def row(self, point: Any, name: str) -> Array:
+        """Return the genes of one point. An error calls the point `name`."""
         keys = [key for key, _, _ in self.blocks]
         if self.form == "one":
             point = {None: point}

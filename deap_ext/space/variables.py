@@ -36,6 +36,15 @@ class Variable(ABC):
     def _genes(self, value: Any, name: str) -> Array:
         """Return the genes of a value, or say why the variable `name` cannot take it."""
 
+    def _clipped(self, value: Any) -> Any:
+        """Return `value` itself, unless it holds numbers past a bound."""
+        return value
+
+    @property
+    def _value_shape(self) -> tuple[int, ...]:
+        """The shape of a value, which is () for a single number or option."""
+        return _shape(getattr(self, "size", self._box[0]))
+
     def _genes_of_saved(self, value: Any, name: str) -> Array:
         """Do the same for a value from a file, which has lists for tuples and names for objects."""
         try:
@@ -127,12 +136,22 @@ def _read_size(size: Any, low: Any, up: Any) -> Any:
 class _Numeric(Variable):
     """A number, or an array of them. `_low` is `low` as a number or an array."""
 
+    up: Any
     size: Any
     _low: Any
 
     def _value(self, genes: Array) -> Any:
         values = self._column(genes[None])[0]
         return values.item() if self.size is None else values
+
+    def _clipped(self, value: Any) -> Any:
+        numbers = as_floats(value)
+        if numbers is None or numbers.shape != _shape(self.size):
+            return value
+        is_stepped = getattr(self, "step", None) is not None  # its last step may fall short of `up`
+        up = self._column(self._each(self._box[2])[None])[0] if is_stepped else self.up
+        is_outside = (numbers < self._low) | (numbers > up)
+        return numbers.clip(self._low, up) if is_outside.any() else value
 
     def _shaped(self, genes: Array) -> Array:
         return genes.reshape(len(genes), *_shape(self.size))
@@ -323,7 +342,9 @@ class Choice(Variable):
     def _genes(self, value: Any, name: str) -> Array:
         is_list = isinstance(value, (list, tuple)) or bool(getattr(value, "ndim", 0))
         given = [value] if self.size is None else list(value) if is_list else []
-        places = [_places([one], self.options)[0] for one in given]
+        distinct = {id(option): option for option in given}
+        found = {key: _places([option], self.options)[0] for key, option in distinct.items()}
+        places = [found[id(option)] for option in given]
         if None in places or len(places) != (self.size or 1):
             what = "one" if self.size is None else f"a list of {self.size}, each one"
             raise not_allowed(name, value, f"{what} of {show(list(self.options))}{self._hint}")

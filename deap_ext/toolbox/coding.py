@@ -1,5 +1,6 @@
 """An encoding in a toolbox: `decode`, `encode`, and an `evaluate` that gets decoded variables."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 from deap_ext.components.context import decode, encode
 from deap_ext.components.environment import Environment
 from deap_ext.registry.parameters import options_of
-from deap_ext.space.arrays import State
+from deap_ext.space.arrays import Array, Mask, State
 from deap_ext.space.repair import repair
+from deap_ext.space.space import Space
 from deap_ext.space.variables import Choice
 from deap_ext.toolbox.lineage import scope
 from deap_ext.toolbox.rows import as_lists, read_point
@@ -31,6 +33,19 @@ class _DecodedArray(np.ndarray[Any, Any]):
         return array[()] if return_scalar else np.asarray(array)
 
 
+def warn_of_values_as_genes(x: Array, space: Space, also_suspect: Mask | bool = False) -> None:
+    """Warn of genes outside the bounds that look like options, where positions are expected."""
+    is_position = np.isin(space.sorts, ("choice", "permutation")) & (x % 1 == 0)
+    if ((is_position | also_suspect) & ~space.inside(x)).any():
+        warnings.warn(
+            "An individual seems to hold the variables' values, and is clipped. With variables "
+            "given to extend(), it holds genes: an option's position from 0, or a logarithm. Make "
+            "it with toolbox.encode(point), or pass variables= to evolve() and none to extend().",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
 class Coder:
     def __init__(self, env: Environment, stream: BranchingGenerator) -> None:
         self._env, self._stream = env, stream
@@ -39,6 +54,8 @@ class Coder:
         """Return the variables of an individual: an array for an array, otherwise a list."""
         x = decode(self._env, read_point(individual, self._env.genes))
         if (space := self._env.variables) and space.layout:
+            if not space.holds(x):
+                warn_of_values_as_genes(x, space)
             return space.point(repair(x, None, space, "clip")[0])
         return x[0] if isinstance(individual, np.ndarray) else as_lists(x, self._env.variables)[0]
 

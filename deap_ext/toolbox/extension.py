@@ -91,6 +91,7 @@ class Extension:
         self._installed: Installed | None = None
         bridge.attach()
         if space is not None:
+            bridge.env = self._env
             is_coded = encoding is not None or space.layout is not None
             bridge.set_coder(Coder(self._env, stream) if is_coded else None)
         bridge.reset()

@@ -8,6 +8,7 @@ import numpy as np
 from deap_ext.engine.row_search import RowSearch
 from deap_ext.space.space import Space
 from deap_ext.toolbox.fitness import members_of
+from deap_ext.toolbox.lineage import scope
 from deap_ext.toolbox.operators import make_individuals
 from deap_ext.toolbox.rows import read_numbers
 from deap_ext.toolbox.stream import BranchingGenerator
@@ -26,14 +27,16 @@ class Installed:
 
     def restart(self) -> None:
         self.search, self._branch = self._start(), ()
-        self.search.evaluate_everything()  # eaGenerateUpdate expects whole batches
+        self.search.run.evaluate_everything()  # eaGenerateUpdate expects whole batches
         self._batch: list[Any] = []
 
     def generate(self) -> list[Any]:
         """Return the next individuals to evaluate."""
         if self._branch != self._stream.branch:  # this is a copy
             self._branch = self._stream.branch  # type: ignore[assignment]
-            self.search.draw_from(self._stream.rng)
+            self.search.run.draw_from(self._stream.rng)
+        if (running := scope.get()) is not None:  # `iterate` knows how much of the budget is left
+            self.search.outer_progress = running.lineage.history.progress
         self._batch = make_individuals(self._container, self.search.next_points(), self._space)
         return list(self._batch)
 

@@ -92,7 +92,7 @@ class _Numbers(Table):
     def genes(self, x: Array, sources: Sequence[int]) -> Any:
         space, x = self.space if self._is_computed else None, x.astype(float, copy=False)
         if self._dtype is not None:
-            stored = _stored(x, self._dtype, self.space)
+            stored = stored_as(x, self._dtype, self.space)
             return stored if isinstance(self.individuals[0], np.ndarray) else stored.tolist()
         if self._types == {float} or (space is not None and self._types <= {float, int}):
             return as_lists(x, space)
@@ -318,7 +318,8 @@ def _like(value: float, old: Any, is_integer: bool | None) -> Any:
     return old if value == float(old) else np.float64(value) if type(old) is np.float64 else value
 
 
-def _stored(x: Array, dtype: "np.dtype[Any]", space: Space | None) -> Any:
+def stored_as(x: Array, dtype: "np.dtype[Any]", space: Space | None) -> Any:
+    """Return rows in the type that an array stores, still within the bounds."""
     with np.errstate(invalid="ignore", over="ignore"):
         stored = x.astype(dtype, copy=False)
     if dtype.kind != "f" and (stored != x).any():

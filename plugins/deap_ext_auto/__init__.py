@@ -10,6 +10,7 @@ from deap_ext_auto.front_search.stage import FrontSearch
 from deap_ext_auto.noisy_cma.stage import NoisyCma
 from deap_ext_auto.quasi_newton.stage import QuasiNewton
 from deap_ext_auto.schedule.auto import Auto
+from deap_ext_auto.steady.stage import Steady
 
 __all__ = [
     "Annealing",
@@ -22,6 +23,7 @@ __all__ = [
     "NoisyCma",
     "Nudge",
     "QuasiNewton",
+    "Steady",
 ]
 
 
@@ -35,5 +37,6 @@ def deap_ext_register(registry: deap_ext.Registry) -> None:
     registry.add("noisy_cma", NoisyCma)
     registry.add("front_search", FrontSearch)
     registry.add("bayesian", Bayesian)
+    registry.add("steady", Steady)
     registry.add("nudge", Nudge)
     registry.add("exchange", Exchange)

@@ -24,13 +24,14 @@ from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.fitness import weighted
 from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.description import describe_entry, describe_toolbox
-from deap_ext.toolbox.runs.evolution import Evolution, order_sets
+from deap_ext.toolbox.runs.evolution import Evolution
 from deap_ext.toolbox.runs.hall_of_fame import update_hall
 from deap_ext.toolbox.runs.island import Epoch, IslandFactory, dump_island, load_island
 from deap_ext.toolbox.runs.migration import migrated
 from deap_ext.toolbox.runs.operator_state import warn_of_lost
 from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
 from deap_ext.toolbox.runs.own_calls import evaluate_of, is_same_objective
+from deap_ext.toolbox.runs.search import order_sets
 from deap_ext.workers.dispatch import Dispatcher, open_workers
 from deap_ext.workers.pools import LossPolicy, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment

@@ -14,7 +14,8 @@ from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
 from deap_ext.toolbox.runs.breeding import Breeding
-from deap_ext.toolbox.runs.evolution import Evolution, order_sets
+from deap_ext.toolbox.runs.evolution import Evolution
+from deap_ext.toolbox.runs.search import order_sets
 
 
 class AsynchronousEvolution(Asynchronous, Evolution):

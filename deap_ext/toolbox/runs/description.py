@@ -23,8 +23,12 @@ def describe_toolbox(toolbox: Any) -> State:
             describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), DEEPEST)
         ]
         settings |= own | ({alias + DECORATED: inner} if inner else {})
+    return settings | describe_genes(toolbox)
+
+
+def describe_genes(toolbox: Any) -> State:
     coder = Bridge.of(toolbox).coder
-    return settings | {"the meaning of the genes": coder and coder.record()}
+    return {"the meaning of the genes": coder and coder.record()}
 
 
 def describe_entry(alias: str, function: Any) -> State:

@@ -49,12 +49,17 @@ class FitnessEvaluator:
         self._unchanged: list[Any] = []  # copies of those, which `evaluate` cannot write into
         self._keys: dict[int, bytes] = {}  # the store's, by the id of a waiting individual
         self._objective_draws: bool | None = None  # from the global generators
+        self.uses_store = True  # False if the evaluator's store is keyed by an algorithm's rows
+
+    @property
+    def _store(self) -> Store | None:
+        return self.evaluator.store if self.uses_store else None
 
     # A generation's batch
 
     def begin(self, batch: list[Any]) -> None:
         self._keys = {}
-        if (recent := self.evaluator.recent) is not None:
+        if self.uses_store and (recent := self.evaluator.recent) is not None:
             self._recall(recent, _waiting(batch))
             self.evaluator.recent = None
 
@@ -65,7 +70,7 @@ class FitnessEvaluator:
 
     def unknown(self, batch: list[Any]) -> list[Any]:
         """Return those that need an evaluation, once the store has given what it knows."""
-        waiting, store = _waiting(batch), self.evaluator.store
+        waiting, store = _waiting(batch), self._store
         return waiting if store is None else self._recall(store, waiting)
 
     def send(self, batch: list[Any], most: int | None) -> None:
@@ -89,7 +94,7 @@ class FitnessEvaluator:
 
     def collect(self, batch: list[Any]) -> bool:
         """Assign the values that have come, and return True if nobody is left waiting."""
-        store = self.evaluator.store
+        store = self._store
         if (evaluated := self.evaluator.collect()) is not None:
             self.take(self._sent, self._unchanged, evaluated, self._keys)
         if store is not None:
@@ -100,7 +105,7 @@ class FitnessEvaluator:
         self, sent: list[Any], unchanged: list[Any], evaluated: Evaluated, keys: dict[int, bytes]
     ) -> None:
         """Give those that were sent their values. `keys` are the store's, by their ids."""
-        done, store = assign(sent, evaluated), self.evaluator.store
+        done, store = assign(sent, evaluated), self._store
         if self.evaluator.awaits_first_point:
             self._note_first(unchanged, evaluated)
         if store is not None and (valid := list(filter(weighted, done))):

@@ -1,42 +1,21 @@
-"""One population's run over a toolbox, in the steps that the driver takes."""
+"""A run in which each generation is bred from the one before: by operators, or by a step."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
-import numpy as np
-
-from deap_ext.components.environment import Environment
 from deap_ext.components.generation import Rates
-from deap_ext.components.steering import starting_columns
-from deap_ext.engine.evaluation_rows import column_names
-from deap_ext.engine.evaluator import Evaluator
-from deap_ext.engine.final_estimate import estimate_best
-from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
-from deap_ext.engine.noise import Samples
-from deap_ext.engine.objective import Objective
 from deap_ext.engine.options import RunOptions
-from deap_ext.engine.status import RunStatus
 from deap_ext.engine.stopping import Limits
-from deap_ext.engine.store import Store
-from deap_ext.errors import not_allowed
-from deap_ext.registry.names import versions
 from deap_ext.space.arrays import State
-from deap_ext.space.content import in_order
 from deap_ext.space.population import Population, best_of
-from deap_ext.space.repair import repair
-from deap_ext.toolbox.cloning import clone, overwrite
 from deap_ext.toolbox.decorators import layers_of
-from deap_ext.toolbox.fitness import individuals_of, is_evaluated, warn_of_own_order, weighted
+from deap_ext.toolbox.fitness import individuals_of, is_evaluated
 from deap_ext.toolbox.operators import undecorated
-from deap_ext.toolbox.rows import read_numbers, table_of
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
-from deap_ext.toolbox.runs.hall_of_fame import update_hall
 from deap_ext.toolbox.runs.options import LoopOptions
-from deap_ext.toolbox.runs.own_calls import evaluate_of
-from deap_ext.toolbox.runs.scope import ToolboxScope
-from deap_ext.toolbox.steering import Adapt, genes_in
+from deap_ext.toolbox.runs.search import ToolboxSearch, order_sets
+from deap_ext.toolbox.steering import Adapt
 
 
 class Reproduction(Protocol):
@@ -63,16 +42,8 @@ class Reproduction(Protocol):
         """Return the components' columns for the logbook, with the rates if those change."""
 
 
-class Evolution:
-    """The `Search` of `evolve`, of `iterate` and of each island.
-
-    Attributes:
-        pending: The generation that is being evaluated; None between generations.
-        is_first: Whether the next generation is the population as it stands.
-        budget: The limits that `context.progress` goes by. An island has its share of them.
-    """
-
-    is_asynchronous = False
+class Evolution(ToolboxSearch):
+    """The `Search` of `evolve`, of `iterate` and of each island."""
 
     def __init__(
         self,
@@ -83,100 +54,17 @@ class Evolution:
         options: RunOptions,
         seed: int,
     ) -> None:
-        self.population, self.loop, self._options = population, loop, options
-        self.scope = scope = ToolboxScope(toolbox, population, seed)
-        self.lineage, self._guessed_ranking = scope.lineage, scope.lineage.ranking
-        if loop.ranking is not None:
-            self.lineage.ranking = "in turn" if loop.ranking == "first" else loop.ranking
-        self.pending: list[Any] | None = None
-        self.is_first, self.budget = True, options.limits
-        self._weights = weights = population[0].fitness.weights if population else ()
-        self._dim, self._watches_stall = max(1, genes_in(population) or 1), False
-        self.seeks_front = self.lineage.ranking == "fronts" and len(weights) != 1
-
-        is_maximized = bool(weights and weights[0] > 0)
-        self.status = status = RunStatus(is_maximized, trace=[], copy_of=clone, present=clone)
-        status.logbook.header = ["gen", "nevals", *getattr(loop.stats, "fields", ())]
-        if len(weights) > 1 and self.lineage.ranking == "in turn":
-            status.remark = (
-                'The objectives were ranked by the first; ranking="fronts" gives a front.'
-            )
-        status.samples = Samples() if options.noisy and not self.seeks_front else None
-        status.provenance = {"seed": seed, "algorithm": "", "options": {}, "versions": {}}
-        self.track_front_of(population)
-        self.evaluator = Evaluator(status, Store() if options.cache else None)
-        self.evaluator.awaits_first_point = options.checkpoint is not None
-        intercepts = options.cache or options.tolerates_failures
-        self.fitness = FitnessEvaluator(
-            scope, self.evaluator, status, intercepts, options.vectorized
-        )
+        super().__init__(population, toolbox, loop, options, seed)
         self.reproduction = reproduction(self.fitness)
-        self.settings: State = {}
-        known = next(iter(scope.bridge.operators.values()), None)
-        self.env = known.env if known else Environment(scope.rng, None, None)
-
-    # Setting up
-
-    def describe(self, name: str, options: State) -> None:
-        """Say what the result reports of the run, and what a resume must match."""
-        components = (operator.component for operator in self.scope.bridge.operators.values())
-        provenance = self.status.provenance
-        provenance.update(algorithm=name, options=options, versions=versions(*components))
-        self.settings = {
-            "written by": name,
-            "seed": provenance["seed"],
-            "weights": [float(weight) for weight in self._weights] or False,
-            "noisy": bool(self._options.noisy),
-            **options,
-        }
-        if self.lineage.ranking != self._guessed_ranking:
-            self.settings["ranking"] = self.loop.ranking
-        if self.population:
-            warn_of_own_order(self.population[0].fitness)
 
     @property
-    def directions(self) -> Sequence[str]:
-        weights = self.population[0].fitness.weights if self.population else self._weights
-        return ["max" if weight > 0 else "min" for weight in weights or [-1]]
-
-    def track_front_of(self, individuals: Sequence[Any]) -> None:
-        """Start the front once the objectives are known. `iterate` may begin with nobody."""
-        if self.seeks_front and self.status.front is None and individuals:
-            weights = individuals[0].fitness.weights
-            directions = tuple("max" if weight > 0 else "min" for weight in weights)
-            if len(directions) > 1:
-                self.status.front = FrontTracker(directions, DEFAULT_KEEP, None)
-                self.status.front.watches_stall = self._watches_stall
-
-    def objective(self) -> Objective:
-        columns = column_names(len(self.directions), ()) | {"x"}
-        objective = Objective(
-            evaluate_of(self.scope.toolbox), columns=columns, vectorized=self._options.vectorized
-        )
-        if (coder := self.scope.bridge.coder) is not None:
-            objective = replace(objective, decode=coder.decoded, shared_objects=coder.objects)
-        if self._options.workers != 1 or self._options.timeout is not None:
-            from deap_ext.workers.pickling import creator_classes
-
-            objective = replace(objective, classes=creator_classes())
-        return objective
+    def rates(self) -> Rates:
+        return self.reproduction.rates
 
     def adjusted(self, limits: Limits) -> Limits:
-        self._watches_stall = limits.stall is not None
-        if self.status.front is not None:
-            self.status.front.watches_stall = self._watches_stall
-            if limits.target is not None:
-                allowed = "left out for a front: it needs a single objective"
-                raise not_allowed("target", limits.target, allowed)
-        is_bounded = (limits.max_generations, limits.max_time) != (None, None)
-        limits = replace(
-            limits, ends_when_idle=not (is_bounded and self.reproduction.may_seem_idle)
-        )
-        self.budget = limits.completed(self._dim, self.status.samples)
-        return self.budget
-
-    def session(self) -> AbstractContextManager[None]:
-        return self.scope.session()
+        has_other_limit = (limits.max_generations, limits.max_time) != (None, None)
+        may_idle = has_other_limit and self.reproduction.may_seem_idle
+        return super().adjusted(replace(limits, ends_when_idle=not may_idle))
 
     def prepare(self) -> None:
         self._tell_progress()
@@ -189,44 +77,6 @@ class Evolution:
             if self.is_first:
                 self.reproduction.prepare()
 
-    # The steps
-
-    @property
-    def under_way(self) -> bool:
-        return self.pending is not None
-
-    def members(self) -> Population | None:
-        return self.lineage.members(self.population) if self.population else None
-
-    def begin_from(self, starts: list[Any], replaces: bool = True) -> None:
-        """Propose the population as it stands, with the best of `starts` in place of its first.
-
-        Unless it `replaces` members at once, they all compete once they are evaluated.
-        """
-        self._bring_into_bounds()
-        n = min(len(starts), len(self.population)) * replaces
-        self.population[:n] = starts[:n]
-        others = starts[n:]
-        self.pending = self.population + others if replaces else others + self.population
-        self.is_first = True
-        self.fitness.check_constraints(self.pending)
-        order_sets(self.pending)
-        self.fitness.begin(self.pending)
-
-    def _bring_into_bounds(self) -> None:
-        """Replace members that arrive outside the bounds by clipped copies, without a fitness."""
-        space, population = self.env.genes, self.population
-        x = read_numbers(population) if space and population and self.env.repair != "none" else None
-        if space is None or x is None or x.shape[1] != space.dim or space.holds(x):
-            return
-        rows = np.flatnonzero(~space.inside(x).all(axis=1))
-        copies = [clone(population[i]) for i in rows]
-        if table := table_of(copies, "numbers", space):
-            table.write([repair(table.x, None, space, "clip")])
-            for i, one in zip(rows, copies, strict=True):
-                del one.fitness.values
-                population[i] = one
-
     def propose(self) -> None:
         if self.is_first:
             self.begin_from([])
@@ -237,12 +87,6 @@ class Evolution:
             self.pending = self.reproduction.breed(members)
         order_sets(self.pending)
         self.fitness.begin(self.pending)
-
-    def evaluate(self, most: int | None) -> None:
-        self.fitness.send(self.pending or [], most)
-
-    def collect_values(self) -> bool:
-        return self.fitness.collect(self.pending or [])
 
     def finish_generation(self) -> None:
         pending, others = self.pending or [], list[Any]()
@@ -256,9 +100,6 @@ class Evolution:
                 following = individuals_of(batch[best_of(batch, n)])
         self.is_first = False
         self._close(following, pending + others)
-
-    def update_best(self) -> None:
-        self.consider(list(filter(weighted, self.pending or ())))
 
     def log_partial_generation(self) -> None:
         self.update_best()
@@ -274,21 +115,6 @@ class Evolution:
             following = list(filter(is_evaluated, distinct))[: len(following)]
         self._close(following, evaluated)
 
-    def conclude(self) -> None:
-        estimate_best(self.status, self.evaluator.limits, self.fitness.measure)
-
-    def consider(self, individuals: list[Any], members: Population | None = None) -> bool:
-        """Take evaluated individuals into the best one or the front. Return True if it improved."""
-        if not individuals:
-            return False
-        self.track_front_of(individuals)
-        members = members or self.lineage.members(individuals)
-        if hasattr(individuals[0].fitness, "constraint_violation"):  # some may have no values
-            members = members[np.array([bool(weighted(one)) for one in individuals])]
-        is_better = bool(len(members)) and self.status.consider(members)
-        self.status.update_estimate()
-        return is_better
-
     def _tell_progress(self) -> None:
         if not self.under_way:  # a resumed generation has had its own
             history = self.lineage.history
@@ -297,24 +123,5 @@ class Evolution:
                 self.budget.progress(self.status),
             )
 
-    def _close(self, generation: list[Any], newcomers: list[Any]) -> None:
-        self.population[:], self.pending, logbook = generation, None, self.status.logbook
-        stats, hall, installed = self.loop.stats, self.loop.halloffame, self.scope.bridge.installed
-        valid = stats and [member for member in generation if member.fitness.valid]
-        inner = {} if installed is None else installed.search.env.history.columns()
-        columns = self.reproduction.with_rates(inner | self.lineage.history.columns())
-        logbook.header += [name for name in columns if name not in logbook.header]
-        if columns and self.status.generations == 1 and logbook:
-            starting = starting_columns(columns, self.lineage.keywords.registered)
-            logbook[0].update(starting | logbook[0])
-        with self.scope.global_random() if valid or hall is not None else nullcontext():
-            if hall is not None and newcomers:
-                update_hall(hall, newcomers, self.lineage.ranking == "total")
-            self.status.close_generation(stats.compile(valid) if valid else {}, columns)
-
-
-def order_sets(individuals: Sequence[Any]) -> None:
-    """A set's order depends on its past, which a checkpoint cannot keep, so it is made anew."""
-    if individuals and isinstance(individuals[0], set):
-        for individual in individuals:
-            overwrite(individual, in_order(individual))
+    def _logged_columns(self) -> State:
+        return self.reproduction.with_rates(super()._logged_columns())

@@ -21,13 +21,13 @@ from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import weighted
 from deap_ext.toolbox.rows import rows_of
 from deap_ext.toolbox.runs.description import DECORATED
-from deap_ext.toolbox.runs.evolution import Evolution, order_sets
 from deap_ext.toolbox.runs.hall_of_fame import refill_hall
 from deap_ext.toolbox.runs.operator_state import OperatorState
+from deap_ext.toolbox.runs.search import ToolboxSearch, order_sets
 from deap_ext.toolbox.runs.storage import Storage, load_format_1
 
 
-def dump_evolution(evolution: Evolution) -> State:
+def dump_evolution(evolution: ToolboxSearch) -> State:
     """Return all but what the user's own objects remember."""
     saved, scope = dump_common(evolution), evolution.scope
     groups = {"population": evolution.population, "pending": evolution.pending}
@@ -38,14 +38,14 @@ def dump_evolution(evolution: Evolution) -> State:
         # A copy: early Python 3.13 empties what an object's own dict holds once it is gone.
         "history": dict(vars(scope.lineage.history)),
         "tally": saved["tally"] | {"x": None},
-        "rates": evolution.reproduction.rates,
+        "rates": evolution.rates,
         "is first": evolution.is_first,
         "ranking": scope.lineage.ranking,
         "individuals": groups,
     }
 
 
-def load_evolution(evolution: Evolution, saved: State) -> None:
+def load_evolution(evolution: ToolboxSearch, saved: State) -> None:
     groups, scope, lineage = saved["individuals"], evolution.scope, evolution.lineage
     evolution.track_front_of([] if groups["best"] is None else [groups["best"]])
     load_common(evolution, saved | {"tally": saved["tally"] | {"x": groups["best"]}})
@@ -54,7 +54,7 @@ def load_evolution(evolution: Evolution, saved: State) -> None:
     evolution.is_first = saved.get("is first", not evolution.status.generations)
     if (hall := evolution.loop.halloffame) is not None:
         refill_hall(hall, groups["halloffame"], lineage.ranking == "total")
-    rates = evolution.reproduction.rates
+    rates = evolution.rates
     rates.update({key: saved["rates"][key] for key in rates.keys() & saved["rates"].keys()})
     scope.rng, scope.global_state = saved["rng"], saved["global_rng"]
     lineage.history = lineage.line.history = history = History(**saved["history"])
@@ -87,7 +87,7 @@ def with_plain_individuals(saved: State, storage: Storage) -> State:
 
 
 def restart_evolution(
-    evolution: Evolution, first: Population | None, others: Sequence[Any] = ()
+    evolution: ToolboxSearch, first: Population | None, others: Sequence[Any] = ()
 ) -> None:
     """Have the population, the best individuals and any `others` evaluated anew."""
     status, hall = evolution.status, evolution.loop.halloffame
@@ -108,10 +108,10 @@ def restart_evolution(
 
 
 class EvolutionSaver:
-    """The `Saver` of an `Evolution`, with `state=` and what the `toolboxes` remember."""
+    """The `Saver` of a `ToolboxSearch`, with `state=` and what the `toolboxes` remember."""
 
     def __init__(
-        self, evolution: Evolution, toolboxes: State, storage: Storage, path: Any = None
+        self, evolution: ToolboxSearch, toolboxes: State, storage: Storage, path: Any = None
     ) -> None:
         self._evolution, self._storage, self._path = evolution, storage, path and Path(path)
         self._state = {} if evolution.loop.state is None else evolution.loop.state

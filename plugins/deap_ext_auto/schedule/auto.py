@@ -79,6 +79,7 @@ class Auto(Algorithm):
     extra: Algorithm | None = Field(default=None, description="One more stage, such as a plugin's.")
     noise: Algorithm | None = part("auto:noisy_cma", "Runs alone, on numbers with noisy=True.")
     front: Algorithm = part("auto:front_search", "Runs alone, with several objectives.")
+    steady: Algorithm = part("auto:steady", "Runs alone, in a toolbox that has no variables.")
     reward: float = Field(
         default=4.0, ge=1, description="How many times cheaper a turn is that improves the best."
     )
@@ -90,7 +91,14 @@ class Auto(Algorithm):
         for name, stage in self:
             if getattr(stage, "encoding", None) is not None:
                 raise ValueError(f"{name} must be an algorithm without an encoding")
+            is_on_individuals = getattr(stage, "acts_on", None) == "individuals"
+            if is_on_individuals != (name == "steady"):
+                sort = "rows of variables" if is_on_individuals else "individuals"
+                raise ValueError(f"{name} must be an algorithm that acts on {sort}")
         return self
+
+    def without_variables(self) -> Algorithm:
+        return self.steady
 
     def check(self, context: Context) -> None:
         if context.objectives > 1 and not self.front.several_objectives:

@@ -1,0 +1,1 @@
+"""A steady-state GA with a program's own operators."""
