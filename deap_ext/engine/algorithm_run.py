@@ -18,7 +18,7 @@ from deap_ext.engine.noise import is_small
 from deap_ext.engine.pending import Pending, with_outputs, with_rows
 from deap_ext.engine.store import Store, TwinFinder, keys_of
 from deap_ext.registry.fitting import check_fit, make_environment
-from deap_ext.space.arrays import Array, Indices, Mask, State, keep_memory_for
+from deap_ext.space.arrays import Array, Indices, State, keep_memory_for
 from deap_ext.space.population import Population, best_of, margins_of, signed_values, with_margins
 from deap_ext.space.space import Space
 
@@ -70,7 +70,7 @@ class AlgorithmRun:
         evaluator.store = Store() if cache else None
         if algorithm.remembers and not env.noisy:
             evaluator.store = Store(self.space_size if cache else self.genes.size, cache)
-        env.seen = self._seen
+        env.seen = evaluator.seen
         self.context = root_context(env, algorithm)
         self.pending: Pending | None = None
         self._keys: list[bytes] | None = None  # the store's, of the pending genes
@@ -206,10 +206,6 @@ class AlgorithmRun:
         self.env.x0 = saved.get("x0", self.env.x0)  # `start_from` adds to it
         self.draw_from(rng)
 
-    def _seen(self, genes: Array) -> Mask:
-        store = self._evaluator.store
-        return np.zeros(len(genes), bool) if store is None else store.seen(keys_of(genes))
-
     def _copy_from_twins(
         self, pending: Pending, members: Population, known: Indices, twins: Indices
     ) -> None:
@@ -234,7 +230,7 @@ class AlgorithmRun:
         for factor in _TRIES_TO_TOP_UP:
             made = self.algorithm.spare_points(factor * missing, context)
             spare = self.context.repair(as_rows(made, None, self.genes.dim, self.algorithm))
-            spare = spare[~self._seen(np.vstack([pending.genes, spare]))[n:]]
+            spare = spare[~self._evaluator.seen(np.vstack([pending.genes, spare]))[n:]]
             if len(spare) >= missing:
                 break
         extra = Pending.of(spare[:missing], self.env.objectives)

@@ -15,8 +15,8 @@ from deap_ext.engine.objective import Objective, Request, Scores
 from deap_ext.engine.pending import Pending
 from deap_ext.engine.status import RunStatus
 from deap_ext.engine.stopping import Limits
-from deap_ext.engine.store import Store
-from deap_ext.space.arrays import Array, Indices, taken
+from deap_ext.engine.store import Store, keys_of
+from deap_ext.space.arrays import Array, Indices, Mask, taken
 from deap_ext.space.data import as_objects
 from deap_ext.space.population import Population
 from deap_ext.workers.dispatch import Dispatcher
@@ -77,6 +77,12 @@ class Evaluator:
         """The evaluations that the search may still spend; None without a budget."""
         left = self.limits.left(self._status)
         return left and max(0, left - self.limits.reserved - len(self.under_way))
+
+    def seen(self, points: Any) -> Mask:
+        """Say for each row or individual whether the store has it, or it repeats an earlier one."""
+        if self.store is None:
+            return np.zeros(len(points), bool)
+        return self.store.seen(keys_of(points))
 
     def run(self, request: Request, own_map: Any = None, may_pause: bool = True) -> None:
         """Evaluate a batch. With `may_pause`, it may return early to let the driver save."""

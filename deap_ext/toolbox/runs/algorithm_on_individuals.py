@@ -12,11 +12,11 @@ from deap_ext.components.environment import Environment
 from deap_ext.components.kinds import Algorithm
 from deap_ext.components.returns import as_population
 from deap_ext.components.variation import vary_at_key
-from deap_ext.engine.store import Store, keys_of
+from deap_ext.engine.store import Store
 from deap_ext.errors import show
 from deap_ext.registry.fitting import read_batch
 from deap_ext.registry.names import name_of
-from deap_ext.space.arrays import Mask, State
+from deap_ext.space.arrays import State
 from deap_ext.space.population import Population, best_of
 from deap_ext.toolbox.cloning import as_child, become, cloner
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated
@@ -57,7 +57,7 @@ class IndividualProposer:
         if not self._lineage.noisy:
             evolution.evaluator.store = Store()
         self._children = _Children(evolution, form, name_of(algorithm))
-        self._env = replace(evolution.env, batch=self._lineage.batch, seen=self._seen)
+        self._env = replace(evolution.env, batch=self._lineage.batch, seen=evolution.evaluator.seen)
         self._env.vary_for_algorithm = self._children.vary
         self._operator = _AlgorithmInToolbox(algorithm, self._env, evolution)
         self._unsent: list[Any] = []  # the rest of its batch
@@ -135,12 +135,6 @@ class IndividualProposer:
         history.evaluations = self._evolution.status.nfev
         self._operator.models = self._lineage.parents = individuals_of(history.population)
         return self._operator.binding().context
-
-    def _seen(self, individuals: list[Any]) -> Mask:
-        store = self._evolution.evaluator.store
-        return (
-            np.zeros(len(individuals), bool) if store is None else store.seen(keys_of(individuals))
-        )
 
 
 class _Children:
@@ -237,9 +231,8 @@ class _Children:
         else:
             brood.mutate(rows[0])
         made = brood.children()
-        history.attempts = earlier + [
-            new._replace(rows=places[new.rows]) for new in history.attempts
-        ]
+        renumbered = [attempt._replace(rows=places[attempt.rows]) for attempt in history.attempts]
+        history.attempts = earlier + renumbered
         return [made[start : start + n] for start in range(0, len(made), n)]
 
     def _hold_to_variables(self, child: Any) -> None:

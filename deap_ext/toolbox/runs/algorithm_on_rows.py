@@ -96,18 +96,13 @@ class RowProposer:
         return None if rows is None else self._form.individuals(np.array(rows))
 
     def dump(self) -> State:
-        known = self._start_values
-        starts = known and {
-            "values": known.values,
-            "margins": known.margins,
-            "outputs": known.outputs,
-        }
+        starts = self._start_values and self._start_values._asdict()
         return self._run.dump() | {"start values": starts, "blank": Bundle(self._form.blank)}
 
     def load(self, saved: State) -> None:
         self._run.load(saved, self._evolution.scope.rng)
         starts, self._form.blank = saved["start values"], unbundled(saved["blank"])
-        self._start_values = starts and Evaluated(places=None, **starts)
+        self._start_values = starts and Evaluated(**starts)
 
     def _measure(self, points: Array) -> Evaluated:
         members = self._evolution.fitness.measure(self._form.individuals(points))
@@ -118,6 +113,6 @@ class RowProposer:
     def _as_evaluated(self, members: Population) -> Evaluated:
         is_front = self.env.objectives > 1
         values = signed_values(members, self._maximize) if is_front else members.values
-        outputs = list(map(outputs_of, individuals_of(members)))
-        outputs = as_objects(outputs) if any(outputs) else None
+        found = list(map(outputs_of, individuals_of(members)))
+        outputs = as_objects(found) if any(found) else None
         return Evaluated(values, margins_of(members), None, outputs=outputs)

@@ -17,6 +17,7 @@ from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
 from deap_ext.engine.noise import Samples
 from deap_ext.engine.objective import Objective
 from deap_ext.engine.options import RunOptions
+from deap_ext.engine.search import Search
 from deap_ext.engine.status import RunStatus
 from deap_ext.engine.stopping import Limits
 from deap_ext.engine.store import Store
@@ -40,7 +41,7 @@ from deap_ext.toolbox.runs.scope import ToolboxScope
 from deap_ext.toolbox.steering import genes_in
 
 
-class ToolboxSearch:
+class ToolboxSearch(Search):
     """The part of a `Search` that holds the population, evaluates it and logs its generations.
 
     Attributes:
