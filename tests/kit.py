@@ -9,12 +9,13 @@ from deap import algorithms, base, benchmarks, creator, tools
 
 import deap_ext
 from deap_ext import testing
+from deap_ext.components.kinds import is_on_individuals
+from deap_ext.registry.names import entries
 
 ROOT = Path(__file__).parent.parent
-ALGORITHMS = [
-    *("auto", "cma_es", "elite_de", "quasi_newton"),
-    *("ga", "grid_ga", "elite_ga", "idco_ga", "complex_ga", "fuzzy_ga"),
-]
+BUNDLED_ALGORITHMS = [e for e in entries() if e.cls.kind == "algorithm" and e.plugin.bundled]
+ALGORITHMS = [e.name for e in BUNDLED_ALGORITHMS if not is_on_individuals(e.cls)]  # those on rows
+OPEN_ENDED_ALGORITHMS = [name for name in ALGORITHMS if name != "lshade"]  # it needs a budget
 BOX = [(-5.0, 5.0)] * 3
 STORAGES = {"list": list, "array": array.array, "ndarray": np.ndarray}
 

@@ -3,9 +3,9 @@ import pytest
 
 import deap_ext
 from deap_ext import CheckpointError, Optimizer
-from kit import ALGORITHMS, BOX, bowl, outcome, rugged
+from kit import BOX, OPEN_ENDED_ALGORITHMS, bowl, outcome, rugged
 
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
+every_algorithm = pytest.mark.parametrize("algorithm", OPEN_ENDED_ALGORITHMS)
 
 
 def run(fun=bowl, bounds=BOX, **keywords):
@@ -41,7 +41,9 @@ def test_pycmas_order_of_tell_is_refused():
 
 
 EVERYTHING = {"initializer": "grid", "crossover": "idco", "injector": "extrapolate"}
-RUNS = [(name, {}) for name in ALGORITHMS] + [("ga", EVERYTHING | {"controller": "fuzzy_balance"})]
+RUNS = [(name, {}) for name in OPEN_ENDED_ALGORITHMS] + [
+    ("ga", EVERYTHING | {"controller": "fuzzy_balance"})
+]
 
 
 @pytest.fixture

@@ -92,3 +92,24 @@ def test_a_mistake_is_refused_before_any_evaluation(observers, message):
 def test_a_true_value_that_is_no_message_is_named():
     with pytest.raises(TypeError, match=r"Mine\.generation_finished returned True"):
         deap_ext.minimize(bowl, BOX, observers=observer(generation_finished=lambda self: True))
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_resume_asks_the_observer_that_ended_the_run_again(route, saving):
+    wishes = {"end": True, "told": 0}
+
+    class Ender(deap_ext.Observer):
+        def generation_finished(self, row):
+            return "Enough." if wishes["end"] and row["gen"] >= 3 else None
+
+    class Bystander(deap_ext.Observer):
+        def generation_finished(self):
+            wishes["told"] += 1
+
+    def run():
+        return solve(route, bowl, 400, observers=[Bystander, Ender], **saving)
+
+    first, told, again = run(), wishes["told"], run()
+    assert (again.nfev, again.message, wishes["told"]) == (first.nfev, "Enough.", told)
+    wishes["end"] = False
+    assert run().nfev == 400 > first.nfev

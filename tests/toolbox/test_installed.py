@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from deap import algorithms
 
-from kit import ALGORITHMS, STORAGES, Counted, individual_class, toolbox_with
+import deap_ext
+from kit import OPEN_ENDED_ALGORITHMS, STORAGES, Counted, individual_class, toolbox_with
 
 pytestmark = pytest.mark.usefixtures("seeded")
 
@@ -25,7 +26,7 @@ def signed(sign):
     return objective, lambda x: sign * objective(x)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", OPEN_ENDED_ALGORITHMS)
 @every_storage
 @both_directions
 def test_each_algorithm_under_generate_update(algorithm, storage, sign):
@@ -35,3 +36,16 @@ def test_each_algorithm_under_generate_update(algorithm, storage, sign):
     algorithms.eaGenerateUpdate(toolbox, 20, verbose=False)
     assert sign * ext.result().fun == min(objective.values) < min(objective.values[:7])
     assert ext.result().nfev == len(objective.values)
+
+
+def test_under_iterate_an_installed_algorithm_knows_the_budget():
+    toolbox, ext = toolbox_with()
+    ext.install("lshade", container=individual_class(), size=24)
+
+    def step(population, _):
+        if population:
+            toolbox.update(population)
+        return toolbox.generate()
+
+    _, logbook = deap_ext.iterate(step, [], toolbox, max_evals=500, verbose=False)
+    assert (logbook[1]["size"], logbook[-1]["size"]) == (24, 4)
