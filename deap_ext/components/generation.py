@@ -29,11 +29,16 @@ def breed(
     plan.follow(history)
     if plan.elite and history.steady is None:
         yield operators.brood(population, plan.elites(population)).children()
-    if plan.scheme == "simple":
-        brood = operators.select(population, plan.lambda_ * (1 if m == 2 else m))
-        made = var_and(rng, brood, cxpb, mutpb, m)
-    else:
+    if plan.scheme != "simple":
         brood, made = var_or(rng, population, operators.brood, plan.lambda_, cxpb, mutpb, m)
+    elif m == 2 and cxpb and len(population) > 1 and plan.needs_spare_mate:
+        # Some selections cannot pick more than there are members, so the first pick serves again.
+        brood = operators.select(population, max(2, plan.lambda_), plan.lambda_ + 1)
+        made = var_and(rng, brood, cxpb, mutpb, has_spare_mate=True)
+    else:
+        picks = plan.lambda_ * (1 if m == 2 else m)
+        brood = operators.select(population, picks, picks)
+        made = var_and(rng, brood, cxpb, mutpb, m)
     if plan.survives:
         history.descent = made.descent(brood.indices)
     yield brood.children(made.rows)
@@ -100,11 +105,17 @@ class Variation(NamedTuple):
 
 
 def var_and(
-    rng: "np.random.Generator", brood: "Brood", cxpb: float, mutpb: float, m: int = 2
+    rng: "np.random.Generator",
+    brood: "Brood",
+    cxpb: float,
+    mutpb: float,
+    m: int = 2,
+    has_spare_mate: bool = False,
 ) -> Variation:
     """Cross neighbours and then mutate, as DEAP's `varAnd` does.
 
     With `m` parents other than two, the brood has `m` blocks, and each row of a block has a child.
+    With `has_spare_mate`, the last of the brood only completes a pair, and is no child.
     """
     n, rows = len(brood) // (1 if m == 2 else m), None
     if m == 2:
@@ -112,6 +123,9 @@ def var_and(
         groups: tuple[Indices, ...] = left, left + _ONE
         if len(left):
             brood.cross(groups)
+        if has_spare_mate:
+            n -= 1
+            rows = np.arange(n)
     else:
         rows, crossed = np.arange(n), pick(rng, n, cxpb)
         groups = tuple(crossed + i * n for i in range(m))
@@ -186,8 +200,8 @@ class Operators(Protocol):
     @property
     def n_parents(self) -> int: ...
 
-    def select(self, population: Population, k: int) -> Brood:
-        """Choose `k` parents, and start a child from each."""
+    def select(self, population: Population, k: int, size: int) -> Brood:
+        """Choose `k` parents, and start `size` children from them in turn."""
 
     def brood(self, population: Population, parents: Indices) -> Brood:
         """Start a child from each of these members."""
@@ -245,6 +259,14 @@ class Plan:
         if not (self._has_lambda and self.survives):
             self.lambda_ += mu - self.mu
         self.mu = mu
+
+    @property
+    def needs_spare_mate(self) -> bool:
+        """Whether the last of an odd number of children must be given a mate.
+
+        As in `eaSimple`, it stays uncrossed where several children replace the whole population.
+        """
+        return self.lambda_ % 2 == 1 and (self.survives or self.lambda_ == 1)
 
     def usable(self, rates: Rates) -> Rates:
         """Scale a controller's rates to a sum of at most 1, if no child may undergo both."""

@@ -127,11 +127,11 @@ class RowOperators:
     def history(self) -> History:
         return self._env.history
 
-    def select(self, population: Population, k: int) -> "RowBrood":
+    def select(self, population: Population, k: int, size: int) -> "RowBrood":
         chosen = self._context.select(self._ga.selection, population, k)
         if self._plan.doubts_pressure:
             self._plan.note_picks(chosen.tolist(), len(population))
-        return self.brood(population, chosen)
+        return self.brood(population, chosen if size == k else np.resize(chosen, size))
 
     def brood(self, population: Population, parents: Indices) -> "RowBrood":
         self._broods.append(RowBrood(population, parents, self._crossover, self._mutation))

@@ -115,15 +115,17 @@ class Breeding:
         rates = self._plan.usable(self.rates)
         return rates | columns | rates
 
-    def select(self, population: Population, k: int) -> IndividualBrood:
+    def select(self, population: Population, k: int, size: int) -> IndividualBrood:
         everyone = individuals_of(population)
         if ours := undecorated(self.toolbox, "select", Select):
-            brood = self.brood(population, ours[0].choose(population, k, _parameters(ours[1])))
+            picks = ours[0].choose(population, k, _parameters(ours[1]))
+            brood = self.brood(population, picks if size == k else np.resize(picks, size))
         else:
             _supply_crowding(self.toolbox.select, population)
-            brood = IndividualBrood(self.lineage, self._call_selection("select", population, k))
+            chosen = self._call_selection("select", population, k)
+            brood = IndividualBrood(self.lineage, chosen + chosen[: size - k])
         if self._plan.doubts_pressure and len(set(map(id, everyone))) == len(everyone):
-            self._plan.note_picks(list(map(id, brood.chosen)), len(everyone))
+            self._plan.note_picks(list(map(id, brood.chosen[:k])), len(everyone))
         return brood
 
     def brood(self, population: Population, parents: Indices) -> IndividualBrood:
