@@ -10,6 +10,7 @@ import numpy as np
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, read_path
 from deap_ext.checkpoint.lock import locked
+from deap_ext.components.component import refuse_evaluating_parts
 from deap_ext.components.draws import Seed, seed_or_rng
 from deap_ext.engine.asynchronous_rows import AsynchronousRows, search_class
 from deap_ext.engine.constraints import is_truth
@@ -76,6 +77,7 @@ class Optimizer:
             objectives=objectives,
             keep=keep,
         )
+        refuse_evaluating_parts(self._search.algorithm)
         self._search.settings["written by"] = "Optimizer"
         is_limited = batch is not None and self._search.algorithm.fills_batch
         self._most_at_once = self._search.env.batch if is_limited else None

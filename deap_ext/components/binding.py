@@ -47,7 +47,7 @@ class ChildData(NamedTuple):
 
 @dataclass(slots=True)
 class Call:
-    """The latest call of a crossover or mutation. `inputs` is empty once it has returned."""
+    """A component's latest call. Only a crossover or mutation under way has `inputs`."""
 
     inputs: tuple[Any, ...] = ()
     parents: Parents = ()
@@ -55,6 +55,9 @@ class Call:
     calls_of_parts: list[Any] = field(default_factory=list)
     contributions: list[Contribution] = field(default_factory=list)
     data: list[ChildData] = field(default_factory=list)
+    # How long `calls_of_parts` and `data` were before the latest call of a part.
+    before_part: tuple[int, int] = (0, 0)
+    pool: Population | None = None  # a survival's, while it chooses
 
     def known_parents(self) -> tuple[Population, ...]:
         if callable(self.parents):
@@ -220,11 +223,16 @@ class Binding:
         return self.env.history
 
     def own_genes(self, members: Population | None) -> Population | None:
-        if self.env.keys and self.env.toolbox is not None and members is not None:
-            return with_genes(members, self.env.toolbox.rows_at(members, self.env.keys))
-        if self.env.columns is None or members is None:
+        if members is None:
+            return None
+        if self.env.keys and self.env.toolbox is not None:
+            narrowed = with_genes(members, self.env.toolbox.rows_at(members, self.env.keys))
+        elif self.env.columns is not None:
+            narrowed = with_genes(members, members.x[:, self.env.columns])
+        else:
             return members
-        return with_genes(members, members.x[:, self.env.columns])
+        narrowed.individuals = members.individuals  # which hold the members' data
+        return narrowed
 
     def with_other_genes(self, x: Any) -> Any:
         """Complete the rows of an operator that has only some genes, from its caller's rows."""

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from deap_ext.errors import Mismatch
+
 _PLAIN = frozenset({int, float, bool, str, type(None)})
 
 
@@ -21,6 +23,11 @@ class Component(BaseModel):
             or `outcomes`.
         needs_generations: Whether to refuse it with `asynchronous=True`, where children are bred,
             and join, a few at a time.
+        needs_objective: Whether it calls `context.evaluate`, so that ask and tell refuses it early.
+        needs_rows: Whether it reads `population.x`, so that `evolve` refuses it at once for trees
+            and the like.
+        needs_descent: Whether it reads `context.offspring` or its parents' `index`, or sets its
+            children's data. An algorithm that does not keep track of these refuses it at once.
     """
 
     model_config = ConfigDict(
@@ -36,6 +43,9 @@ class Component(BaseModel):
     needs_bounds: ClassVar[bool] = False
     needs_history: ClassVar[bool] = False
     needs_generations: ClassVar[bool] = False
+    needs_objective: ClassVar[bool] = False
+    needs_rows: ClassVar[bool] = False
+    needs_descent: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -87,6 +97,20 @@ def _parts_in(name: str, value: Any) -> Iterator[tuple[str, Component]]:
     elif isinstance(value, dict) and isinstance(next(iter(value.values()), None), Component):
         for key, item in value.items():
             yield f"{name}.{key}", item
+
+
+def refuse_evaluating_parts(algorithm: Component) -> None:
+    """For a run that hands out points, and so has no objective to call."""
+    for part in walk(algorithm):
+        if part.needs_objective:
+            raise Mismatch(without_objective(part))
+
+
+def without_objective(component: Component) -> str:
+    return (
+        f"{type(component).__name__} evaluates points itself, so it needs a run that has the "
+        "objective: minimize or a toolbox, and not ask and tell."
+    )
 
 
 def is_by_key(component: Component) -> bool:

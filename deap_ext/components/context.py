@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from deap_ext.components.binding import VARIATIONS, Binding, ChildData
-from deap_ext.components.component import Component, walk
+from deap_ext.components import member_data
+from deap_ext.components.binding import VARIATIONS, Binding
+from deap_ext.components.component import Component, walk, without_objective
 from deap_ext.components.draws import gene_rate, pick
 from deap_ext.components.environment import Environment
 from deap_ext.components.generation import var_and
@@ -29,7 +30,7 @@ from deap_ext.components.steering import (
     Steered,
     parameters_of,
 )
-from deap_ext.components.variation import vary_at
+from deap_ext.components.variation import reject, vary_at
 from deap_ext.errors import number
 from deap_ext.space.arrays import Array, Indices, Mask, State, check_size
 from deap_ext.space.population import Population, with_genes
@@ -238,18 +239,13 @@ class Context:
         return own.own_genes(children), own.own_genes(parents)  # type: ignore[return-value]
 
     def set_data(self, name: str, *arrays: Any) -> None:
-        """Give this call's children data that their own children inherit, as `data[name]`.
+        """Give members data that their children inherit, as `data[name]`.
 
-        Pass an array, with an entry or a row for each child, for each array that you return.
+        A crossover or mutation passes an array, with an entry or a row for each child, for each
+        array that it returns. An injector passes one for its candidates, and a survival one for
+        all the members that it chooses among.
         """
-        call, tables = self._binding.call, [np.array(one) for one in arrays]
-        n = len(call.inputs[0]) if call.inputs else None
-        if not 0 < len(tables) <= len(call.inputs) or any(t.shape[:1] != (n,) for t in tables):
-            raise ValueError(
-                f"{self._binding.name} set {name!r} with the shapes {[t.shape for t in tables]}. A "
-                f"crossover or mutation gives an array of {n} rows for each that it returns."
-            )
-        call.data += [ChildData(i, np.arange(len(t)), name, t) for i, t in enumerate(tables)]
+        member_data.set_data(self._binding, name, [np.array(array) for array in arrays])
 
     # Mechanics
 
@@ -280,12 +276,9 @@ class Context:
 
         Once the budget is spent, the rest come back as NaN.
         """
-        env, name = self._binding.env, self._binding.name
+        env = self._binding.env
         if env.evaluate is None:
-            raise TypeError(
-                f"{name} evaluates points itself, so it needs a run that has the objective: "
-                "minimize or a toolbox, and not ask and tell."
-            )
+            raise TypeError(without_objective(self._binding.component))
         if env.keys:
             evaluated = env.evaluate(self._binding.with_other_genes(x))
             return evaluated if isinstance(x, list) else with_genes(evaluated, np.array(x))
@@ -349,7 +342,10 @@ class Context:
 
     def select(self, selection: Component, population: Population, k: int) -> Indices:
         """Return the indices of the `k` members that a selection or a survival chooses."""
-        chosen = self._binding.part(selection).invoke(population, k)
+        binding = self._binding.part(selection)
+        binding.call.pool = population
+        chosen = binding.invoke(population, k)
+        binding.call.pool = None
         if selection.kind == "survival":
             k = max(1, np.size(chosen)) if getattr(selection, "resizes", False) else k
             return as_distinct_indices(chosen, k, len(population), selection)
@@ -389,6 +385,13 @@ class Context:
         """Return the repaired mutant of each row, or individual. The rest is as in `cross`."""
         return vary_at(self._binding, mutation, (x,), parents, rows, key)[0]
 
+    def reject(self, rows: Indices) -> None:
+        """Say that this operator throws away these of its rows from the last `cross` or `mutate`.
+
+        They lose the data that the part has just set, and count as unchanged in its `outcomes`.
+        """
+        reject(self._binding, rows)
+
     def vary(
         self,
         population: Population,
@@ -418,13 +421,15 @@ class Context:
 
     def offer(self, injector: Component) -> Array:
         """Return an injector's new points, repaired. Once they are evaluated, call `admit`."""
-        candidates: Array = self._binding.part(injector).invoke()
-        d = self.dim
-        if not len(candidates):
-            return np.empty((0, d or 0))
-        if acts_on(injector) == "individuals":
-            return candidates
-        return self.repair(as_rows(candidates, None, d, injector))
+        candidates: Array
+        candidates, data = member_data.offer(self._binding, injector)
+        if any(data):
+            raise TypeError(
+                f"{type(injector).__name__} sets data for its candidates, which "
+                f"{self._binding.name} cannot hand on. Make it the injector of `ga`, or register "
+                "it as toolbox.inject."
+            )
+        return candidates
 
     def admit(self, injector: Any, population: Population, candidates: Population) -> Indices:
         """Take the evaluated points of `offer`, and return who is in the next population.

@@ -1,6 +1,6 @@
 """What the components of one run share."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -76,7 +76,7 @@ class History:
     outcomes_by_operator: dict[str, Indices] | None = None
     offspring: dict[str, tuple[Population, Population]] | None = None  # by operator
     # For the children that await their values: a row of their parents' places and one of their
-    # mates', and outside a toolbox each one's data. `data_names` are those that operators have set.
+    # mates', and outside a toolbox each one's data. `data_names` are those that components add.
     descent: Indices | None = None
     children_data: list[State] | None = None
     data_names: list[str] = field(default_factory=list)
@@ -110,12 +110,17 @@ class History:
             kept = places[own] >= 0
             self.attempts[i] = Attempt(path, places[own][kept], changed[kept], parents[kept])
 
+    def note_data_names(self, names: Iterable[str]) -> None:
+        self.data_names += sorted(set(names).difference(self.data_names))
+
     def give_data(self, batch: Population) -> None:
         """Add what the rows have inherited, or were given, to their outputs."""
         if (inherited := self.children_data) is not None:
             batch._data, self.children_data = batch._each_data.copy(), None
             for i, own in enumerate(inherited):
-                batch._data[i] = (batch._data[i] or {}) | own
+                # A row that repeats a member has come with that member's data, as with its value.
+                outputs = (batch._data[i] or {}).items()
+                batch._data[i] = {k: v for k, v in outputs if k not in self.data_names} | own
 
     def review(self, children: Population) -> None:
         """Compare the evaluated children with their parents."""
@@ -156,6 +161,9 @@ class Toolbox(Protocol):
 
     def with_parts(self, wholes: list[Any], x: Any, keys: tuple[Any, ...]) -> list[Any]:
         """Return copies of the individuals, with these parts, or rows of them, in place."""
+
+    def set_data(self, individual: Any, data: State) -> None:
+        """Give an individual these attributes."""
 
     def vary(self, context: Any, inputs: tuple[list[Any], ...], parents: Any) -> list[Any]:
         """Call the context's crossover or mutation on individuals, whatever it acts on."""

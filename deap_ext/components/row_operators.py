@@ -1,6 +1,7 @@
 """A generation's operators for rows of genes, as an algorithm such as `ga` has them."""
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from deap_ext.components.binding import Binding
 from deap_ext.components.component import Component
 from deap_ext.components.environment import MUTANTS, Attempt, History
 from deap_ext.components.generation import Plan, Rates, breed, next_population
+from deap_ext.components.member_data import offer
 from deap_ext.components.returns import n_parents_of
 from deap_ext.components.steering import ALIASES, INDPB, SIZE, parameters_of
 from deap_ext.components.variation import vary, with_updates
@@ -62,6 +64,7 @@ class RowOperators:
         self._context.check_size(plan.mu + plan.lambda_ * plan.survives)
         self._is_checked, self._size, self.n_parents = False, size, 2
         self._broods: list[RowBrood] = []
+        self._candidates_data: list[State] = []  # what the injector has set
 
     def ask(self, crossover: Component, mutation: Component) -> Array:
         context, ga, population = self._context, self._ga, self._env.history.population
@@ -79,10 +82,11 @@ class RowOperators:
         if population is None:
             first: Array = context.initialize(ga.initializer, self._plan.mu)
             return first
-        self.n_parents, self._broods = n_parents_of(crossover), []
+        self.n_parents, self._broods, self._candidates_data = n_parents_of(crossover), [], []
         groups = list(breed(population, rates, self._plan, self))
         if self.history.data_names:
-            self.history.children_data = [own for brood in self._broods for own in brood.data()]
+            inherited = [data for brood in self._broods for data in brood.data()]
+            self.history.children_data = inherited + self._candidates_data
         children: Array = groups[0] if len(groups) == 1 else np.concatenate(groups)
         return children
 
@@ -148,7 +152,11 @@ class RowOperators:
         return survivors
 
     def offer(self, population: Population) -> Any:
-        return () if self._ga.injector is None else self._context.offer(self._ga.injector)
+        if self._ga.injector is None:
+            return ()
+        candidates, self._candidates_data = offer(self._binding, self._ga.injector)
+        self.history.note_data_names(chain.from_iterable(self._candidates_data))
+        return candidates
 
     def admit(self, population: Population, candidates: Population) -> Population:
         members = self._context.admit(self._ga.injector, population, candidates)
@@ -189,9 +197,9 @@ class RowBrood:
             self.x = mutate_rows(self._mutation, self.x, rows, self)
 
     def children(self, rows: Indices | None = None) -> Array:
-        self._kept, names = rows, self._history.data_names
+        self._kept = rows
         if self.updates:
-            names += sorted({name for own in self.updates.values() for name in own} - {*names})
+            self._history.note_data_names(chain.from_iterable(self.updates.values()))
         if rows is None:
             return self.x
         self._history.keep_attempts(rows, len(self.x))

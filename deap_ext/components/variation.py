@@ -38,6 +38,7 @@ def vary(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[An
     is_noted = binding.sort == "individuals" and env.history.outcomes_by_operator is not None
     before = list(map(_contents, inputs)) if is_noted else None
     binding.call.calls_of_parts, binding.call.data = [], []
+    binding.call.before_part = 0, 0
     children = call(binding, inputs, parents)
     if space is not None and binding.sort != "individuals":
         if env.repair == "retry":
@@ -154,6 +155,7 @@ def vary_part(
         if rows is None and len(inputs[0]) == len(owner.call.inputs[0]):
             rows = np.arange(len(inputs[0]))
         parents = parents or partial(_inherited, owner, inputs, rows)
+        owner.call.before_part = len(owner.call.calls_of_parts), len(owner.call.data)
     binding.call.rows_of_caller = rows
     is_watched = caller.env.history.outcomes_by_operator is not None or part.needs_history
     given = _contents(inputs[0]) if owner is not None and is_watched and rows is None else []
@@ -178,6 +180,23 @@ def vary_part(
             one._replace(rows=np.asarray(rows)[one.rows]) for one in binding.call.data
         ]
     return children
+
+
+def reject(caller: Binding, rows: Any) -> None:
+    """Serve `context.reject`."""
+    if (owner := caller.operator()) is None:
+        raise TypeError(
+            f"{caller.name} called context.reject, which is for a crossover or mutation."
+        )
+    call, is_kept = owner.call, np.ones(len(owner.call.inputs[0]), bool)
+    is_kept[rows] = False
+    first_call, first_data = call.before_part
+    for i, data in enumerate(call.data[first_data:], first_data):
+        kept = is_kept[data.rows]
+        call.data[i] = data._replace(rows=data.rows[kept], values=data.values[kept])
+    for places, _, _, contributions in call.calls_of_parts[first_call:]:
+        for contribution in contributions if places is not None else ():
+            contribution.changed[:, ~is_kept[np.asarray(places)[contribution.rows]]] = False
 
 
 def _require_fit(part: Binding, inputs: tuple[Any, ...], owner: Binding) -> None:

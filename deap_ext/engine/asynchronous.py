@@ -126,14 +126,12 @@ class Asynchronous(ABC):
             self.evaluator.listen()
 
     def collect_values(self) -> bool:
-        steady, history = self._steady, self._history
+        steady = self._steady
         room = (steady.length or 0) - self.status.unlogged
         children, evaluated = self.evaluator.collect_sent(room)
         if evaluated is not None:
             members = self._evaluated(children, evaluated)
-            if any(one.data for one in children):
-                history.children_data = [one.data or {} for one in children]
-                history.give_data(members)
+            self._give_data(children, members)
             for i, child in enumerate(children):
                 child.member = members if len(children) == 1 else members[i : i + 1]
                 steady.waiting.remove(child)
@@ -145,11 +143,13 @@ class Asynchronous(ABC):
         self._join()
         history, steady = self._history, self._steady
         is_done = np.array([one.member is not None for one in steady.born], bool)
+        # A repeat of a point that was under way gets no value, so it has no outcome.
+        has_value = is_done & np.array([one.genes is not None for one in steady.born], bool)
         done = [one for one in steady.born if one.member is not None]
         attempts = list(history.attempts)
-        if done and (attempts or history.outcomes_by_operator):
-            history.keep_attempts(np.flatnonzero(is_done), len(is_done))
-            history.review(_together(done))
+        if has_value.any() and (attempts or history.outcomes_by_operator):
+            history.keep_attempts(np.flatnonzero(has_value), len(is_done))
+            history.review(_together([one for one in done if one.genes is not None]))
         history.attempts = attempts
         history.keep_attempts(np.flatnonzero(~is_done), len(is_done))
         history.attempts = [one for one in history.attempts if len(one.rows)]
@@ -202,10 +202,19 @@ class Asynchronous(ABC):
         first, before = len(steady.born), len(steady.waiting)
         history.attempts = earlier + [a._replace(rows=a.rows + first) for a in history.attempts]
         history.children_data, steady.is_opening = None, False
+        for child in children:
+            if child.member is not None:
+                self._give_data([child], child.member)
         self._bear(children)
         new = len(steady.waiting) - before
         steady.repeats = 0 if new else steady.repeats + n
         return new
+
+    def _give_data(self, children: list[Child], members: Population) -> None:
+        """Add the data that the children were born with to their outputs."""
+        if any(child.data is not None for child in children):
+            self._history.children_data = [child.data or {} for child in children]
+            self._history.give_data(members)
 
     def _join(self) -> None:
         history, steady, members = self._history, self._steady, self._history.population

@@ -14,7 +14,6 @@ from deap_ext.errors import whole_number
 from deap_ext.space.arrays import Indices, Mask, State, taken
 from deap_ext.space.layout import has_variables
 from deap_ext.space.population import Population
-from deap_ext.toolbox.cloning import set_attributes
 from deap_ext.toolbox.fitness import individuals_of
 from deap_ext.toolbox.lineage import TrackedChild, current
 from deap_ext.toolbox.operators import Operator, make_individuals, root_of
@@ -128,7 +127,7 @@ class Variation(Operator):
     def _with_data(self, binding: Binding, children: Sequence[list[Any]]) -> tuple[Any, ...]:
         for one in binding.call.data:
             one.add_to(updates := dict[int, State](), one.rows)
-            set_attributes(children[one.array][0], updates.get(0, {}))
+            self.set_data(children[one.array][0], updates.get(0, {}))
         return tuple(own[0] for own in children)
 
 

@@ -24,7 +24,7 @@ from deap_ext.space.arrays import Array, State
 from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite
+from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite, set_attributes
 from deap_ext.toolbox.fitness import is_evaluated, warn_of_own_order
 from deap_ext.toolbox.lineage import Lineage, current, scope
 from deap_ext.toolbox.misfits import misfit, require_fit, space_for
@@ -165,6 +165,9 @@ class Operator:
         table.write(varied if count == len(rows) else [*varied, *rows[count:]])
         return inputs[:count]
 
+    def set_data(self, individual: Any, data: State) -> None:
+        give_data(individual, data, current(self.lineage).history)
+
     def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
         parts = [reduce(getitem, keys, one) for one in members.individuals or ()]
         return rows_of(False, None, parts) if parts else np.empty((0, 0))
@@ -291,6 +294,13 @@ class Operator:
 
 def make_individuals(container: Any, x: Array, space: Space | None) -> list[Any]:
     return [container(genes) for genes in as_lists(x, space)]
+
+
+def give_data(individual: Any, data: State, history: History) -> None:
+    """Set a component's data as attributes, and note those that are not the user's own."""
+    if added := [name for name in data if not hasattr(individual, name)]:
+        history.note_data_names(added)
+    set_attributes(individual, data)
 
 
 def root_of(binding: Binding) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 from deap_ext.components.binding import Binding
 from deap_ext.components.generation import Rates
 from deap_ext.components.kinds import Initializer
+from deap_ext.components.member_data import offer
 from deap_ext.components.returns import acts_on, are_permutations
 from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
@@ -84,7 +85,7 @@ class Inject(Operator):
     def offer(self, population: Sequence[Any], overrides: State) -> list[Any]:
         """Return the injector's candidates as individuals with no fitness."""
         injector = (own := self.binding(overrides)).component
-        self.models, self.table, root = population, None, root_of(own)
+        self.models, self.table = population, None
         if self._borrows(injector):
             self.require_source(injector)
             source = _FromToolbox(toolbox=current(self.lineage).toolbox)
@@ -92,18 +93,23 @@ class Inject(Operator):
         sort = acts_on(injector)
         assert own.caller is not None
         own.caller.space = None if sort == "permutation" else self.env.genes
-        made: Any = root.offer(injector)
+        made, data = offer(own.caller, injector)
+        # A candidate is made from a copy of a member, but is no child, and inherits no data.
+        model = clone(population[0])
+        for name in own.env.history.data_names:
+            vars(model).pop(name, None)
         if sort == "individuals":
-            candidates = [as_child(one, clone(population[0])) for one in made]
+            candidates = [as_child(one, clone(model)) for one in made]
         else:
             # Computed from `population.x`, which holds codes where the individuals are orderings.
             is_coded = self.lineage.items is not None and are_permutations(made)
-            self.models = population[:1]
+            self.models = [model]
             candidates = self.individuals_from(
                 made, "permutation" if is_coded else "numbers" if sort == "genes" else sort
             )
-        for candidate in candidates:
+        for candidate, attributes in zip(candidates, data, strict=True):
             del candidate.fitness.values
+            self.set_data(candidate, attributes)
         return candidates
 
     def admit(self, population: Population, candidates: Population, overrides: State) -> Population:

@@ -48,6 +48,12 @@ def groups(ga: Any, kind: str, context: Context) -> list[Group]:
             f"{kind}={type(main).__name__} has acts_on={main.acts_on!r}, and none of the variables "
             f"is left for it. These would fit: {fitting}."
         )
+    for _, operator in made if len(made) > 1 else ():
+        if (n_parents := getattr(operator, "n_parents", 2)) != 2:
+            raise ValueError(
+                f"{type(operator).__name__} has n_parents={n_parents}, and variables of several "
+                "sorts are crossed in pairs. Set n_parents=2, or choose another crossover."
+            )
     return made
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import deap_ext
 from deap_ext import Context, Field
+from deap_ext_compose.operators import require_pairs
 
 _KEYS = "An operator for each key: a variable's name, or an index or key of the individual."
 
@@ -32,6 +33,9 @@ class CrossoverByKey(deap_ext.Crossover):
     by_key = True
 
     parts: dict[Any, deap_ext.Crossover] = Field(description=_KEYS)
+
+    def check(self, context: Context) -> None:
+        require_pairs(self, self.parts.values())
 
     def __call__(self, a: Any, b: Any, context: Context) -> tuple[Any, Any]:
         for key, crossover in self.parts.items():

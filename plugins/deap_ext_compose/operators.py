@@ -1,6 +1,6 @@
 """Mixes, a chain and a local search. Each gets rows or individuals, as its parts need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -55,6 +55,9 @@ class CrossoverMix(_Mix, deap_ext.Crossover):
 
     parts: list[deap_ext.Crossover] = deap_ext.parts("sbx", "blend", description="The crossovers.")
 
+    def check(self, context: Context) -> None:
+        require_pairs(self, self.parts)
+
     def __call__(self, a: Any, b: Any, context: Context) -> tuple[Any, Any]:
         children = a.copy(), b.copy()
         for crossover, rows in self._dealt(len(a), context):
@@ -86,6 +89,7 @@ class HillClimb(deap_ext.Mutation):
     """
 
     acts_on = "parts"
+    needs_objective = True
 
     move: deap_ext.Mutation = part("polynomial", "The mutation to try.")
     tries: int = Field(default=10, ge=1, description="Moves tried on each individual.")
@@ -96,9 +100,19 @@ class HillClimb(deap_ext.Mutation):
             copies = list(map(deap_ext.clone, x)) if isinstance(x, list) else x
             tried = context.evaluate(moved := context.mutate(self.move, copies))
             is_kept = ~values.beats(tried) & ~np.isnan(tried.values)
+            context.reject(np.flatnonzero(~is_kept))
             _put(x, rows := np.flatnonzero(is_kept), _take(moved, rows))
             values = (values + tried)[np.arange(len(x)) + len(x) * is_kept]
         return x
+
+
+def require_pairs(owner: deap_ext.Crossover, crossovers: Iterable[deap_ext.Crossover]) -> None:
+    for crossover in crossovers:
+        if (n_parents := getattr(crossover, "n_parents", 2)) != 2:
+            raise ValueError(
+                f"{type(crossover).__name__} has n_parents={n_parents}, and {type(owner).__name__} "
+                "hands its parts pairs. Set n_parents=2, or use it alone."
+            )
 
 
 def _take(group: Any, rows: Indices) -> Any:

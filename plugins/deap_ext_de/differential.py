@@ -33,6 +33,7 @@ class Differential(deap_ext.Mutation):
 
     reference = PAPER
     needs_history = True
+    needs_descent = True
 
     f: float = Field(default=0.5, ge=0, le=2, description="The weight of the difference.")
     cr: float = Field(default=0.9, ge=0, le=1, description="The chance that a gene changes.")

@@ -23,6 +23,7 @@ class Shade(deap_ext.Mutation):
 
     reference = PAPER
     needs_history = True
+    needs_descent = True
 
     memory: int = Field(default=6, ge=1, description="Remembered pairs of F and CR, H.")
     p: float = Field(default=0.11, gt=0, le=1, description="The share that counts as best.")
@@ -58,7 +59,9 @@ class Shade(deap_ext.Mutation):
             halves = np.full(self.memory, 0.5)
             state.update(f=halves, cr=halves.copy(), slot=0, archive=members.x[:0])
         state["generation"] = context.generation
-        if len(children) and (won := children.beats(parents)).any():
+        # A local search may have thrown the trial away, and kept a child that has no F.
+        has_f = ~np.isnan(children.data["shade_f"])
+        if len(children) and (won := children.beats(parents) & has_f).any():
             f, cr = children.data["shade_f"][won], children.data["shade_cr"][won]
             with np.errstate(all="ignore"):
                 gains = np.abs(children.values - parents.values)[won]  # equation (9)

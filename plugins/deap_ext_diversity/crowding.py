@@ -15,6 +15,7 @@ class Crowding(deap_ext.Survival):
     """
 
     reference = 'Mahfoud, "Crowding and preselection revisited", 1992'
+    needs_rows = True
 
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
         x, keys, children = population.x, population.keys, np.flatnonzero(population.is_child)

@@ -1,6 +1,7 @@
 """Keep n elites. Cross them, mutate them, add newcomers, and keep the best n of all."""
 
-from typing import Self
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -82,6 +83,17 @@ class EliteGA(deap_ext.Algorithm):
 
     def check(self, context: Context) -> None:
         context.check_size(self._total)
+        if self.crossings and (n_parents := getattr(self.crossover, "n_parents", 2)) != 2:
+            raise ValueError(
+                f"{type(self.crossover).__name__} has n_parents={n_parents}, and elite_ga crosses "
+                "pairs. Set n_parents=2, or use algorithm='ga'."
+            )
+        for operator in _with_parts([self.crossover, self.mutation]):
+            if operator.needs_descent:
+                raise ValueError(
+                    f"{type(operator).__name__} needs to know each child's descent, which "
+                    "elite_ga does not keep. Use algorithm='ga'."
+                )
 
     def ask(self, context: Context) -> Array:
         elites = context.population
@@ -99,3 +111,14 @@ class EliteGA(deap_ext.Algorithm):
     def tell(self, batch: Population, context: Context) -> Population:
         everyone = batch if context.population is None else context.population + batch
         return everyone[everyone.order[: self.size]]
+
+
+def _with_parts(value: Any) -> Iterator[deap_ext.Component]:
+    """Yield the components in a field's value, and those in their own fields."""
+    if isinstance(value, deap_ext.Component):
+        yield value
+        value = dict(value)
+    if isinstance(value, dict):
+        value = list(value.values())
+    for item in value if isinstance(value, (list, tuple)) else ():
+        yield from _with_parts(item)

@@ -19,6 +19,7 @@ class SelfAdaptive(deap_ext.Mutation):
 
     reference = 'Beyer and Schwefel, "Evolution strategies: a comprehensive introduction", 2002'
     needs_history = True
+    needs_descent = True
 
     c: float = Field(default=1.0, ge=0, description="Scales both learning rates.")
     sigma: float | None = Field(

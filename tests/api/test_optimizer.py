@@ -67,3 +67,11 @@ def test_an_optimizer_replaces_no_other_file(path):
     with pytest.raises(CheckpointError):
         Optimizer(BOX).save(path)
     assert path.read_text() == "precious"
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_an_operator_that_evaluates_is_refused_at_once(asynchronous, is_nested):
+    mutation = deap_ext.create("mutation_mix", parts=["hill_climb"]) if is_nested else "hill_climb"
+    with pytest.raises(TypeError, match="HillClimb evaluates points itself"):
+        Optimizer(BOX, algorithm="ga", options={"mutation": mutation}, asynchronous=asynchronous)

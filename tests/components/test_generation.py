@@ -46,7 +46,7 @@ class AllCrossed(deap_ext.Survival):
 def test_an_odd_child_is_crossed_too(route, lambda_):
     settings = {"cxpb": 1, "mutpb": 0, "lambda_": lambda_}
     if route == "ga":
-        options = settings | {"size": 5, "crossover": Sum, "survival": AllCrossed}
+        options = settings | {"size": 5, "elite": 0, "crossover": Sum, "survival": AllCrossed}
         log = deap_ext.minimize(
             bowl, BOX, algorithm="ga", options=options, max_generations=3, seed=1
         ).logbook

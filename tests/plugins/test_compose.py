@@ -293,3 +293,67 @@ def test_an_algorithm_may_keep_any_object_if_pickle_is_allowed(tmp_path):
 def test_hill_climb_crosses_a_plateau():
     toolbox, _ = toolbox_with(lambda x: 1.0, mutate=("hill_climb", {"move": Add(by=1), "tries": 3}))
     assert toolbox.mutate(Individual([0.0, 0.0, 0.0])) == ([3, 3, 3],)
+
+
+class Tagged(deap_ext.Mutation):
+    """Notes the first gene of each mutant, and checks that of the point that it starts from."""
+
+    needs_history = True
+
+    def __call__(self, x, context):
+        tags = context.parents[0].data["tag"]
+        assert ((tags == x[:, 0]) | np.isnan(tags)).all()
+        mutants = (x + context.rng.normal(0, 0.3, x.shape)).clip(-5, 5)
+        context.set_data("tag", mutants[:, 0])
+        return mutants
+
+
+def unchanged(individual):
+    return (individual,)
+
+
+@pytest.mark.parametrize("loop", [deap_ext.evolve, algorithms.eaSimple, "ga"])
+@pytest.mark.parametrize("others", [[], [unchanged]], ids=["rows", "individuals"])
+def test_a_local_search_keeps_only_the_data_of_the_tries_that_it_keeps(loop, others):
+    move = deap_ext.create("mutation_chain", parts=[Tagged(), *others])
+    climb, seen = deap_ext.create("hill_climb", move=move, tries=4), []
+    if loop == "ga":
+
+        class Seeing(deap_ext.Observer):
+            def generation_finished(self, population):
+                seen[:] = population.data["tag"], population.x[:, 0]
+
+        options = {"size": 10, "elite": 0, "cxpb": 0, "mutpb": 1, "mutation": climb}
+        deap_ext.minimize(
+            bowl,
+            BOX,
+            algorithm="ga",
+            options=options,
+            max_generations=3,
+            observers=[Seeing()],
+            seed=1,
+        )
+    else:
+        toolbox, _ = toolbox_with(mutate=climb)
+        population, _ = loop(toolbox.population(n=10), toolbox, 0, 1, 3, verbose=False)
+        seen = [getattr(one, "tag", np.nan) for one in population], [one[0] for one in population]
+    tags, genes = map(np.array, seen)
+    is_tagged = ~np.isnan(tags)
+    assert is_tagged.sum() > 5
+    assert tags[is_tagged].tolist() == genes[is_tagged].tolist()
+
+
+def test_a_rejected_try_gets_no_credit_for_a_kept_one():
+    outcomes = []
+
+    class BadThenGood(deap_ext.Mutation):
+        needs_history = True
+
+        def __call__(self, x, context):
+            outcomes[:] = context.outcomes.tolist()
+            is_bad = context.state["is bad"] = not context.state.get("is bad")
+            return np.full(x.shape, -5.0) if is_bad else (x + 1.2) / 2
+
+    toolbox, _ = toolbox_with(mutate=("hill_climb", {"move": BadThenGood(), "tries": 2}))
+    evolve(toolbox.population(n=4), toolbox, 0, 1, 3)
+    assert outcomes == [0] * 4 + [1] * 4

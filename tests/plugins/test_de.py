@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import deap_ext
 from deap_ext_de.differential import others
-from kit import BOX, bowl, call, members, toolbox_with
+from kit import BOX, Individual, bowl, call, members, toolbox_with
 
 PARTS = {"select": "each", "mutate": "shade", "survive": "replace_parent"}
 
@@ -111,3 +111,66 @@ def test_shade_in_deaps_loop_says_to_use_evolve():
     toolbox, _ = toolbox_with(mutate="shade")
     with pytest.raises(TypeError, match=r"deap_ext\.evolve"):
         algorithms.eaSimple(toolbox.population(n=8), toolbox, 0, 1, 2, verbose=False)
+
+
+NAMED = {"a": (0, 1), "b": (0, 1), "c": deap_ext.Choice(["x", "y"])}
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("mutation", ["shade", "differential"])
+def test_it_works_beside_a_choice_in_a_toolbox(mutation, asynchronous):
+    toolbox, _ = toolbox_with(
+        lambda p: (p["a"] - 0.3) ** 2 + (p["b"] - 0.6) ** 2 + (p["c"] == "x"),
+        extension={"bounds": NAMED},
+        **PARTS | {"mutate": mutation},
+    )
+    _, log = deap_ext.evolve(
+        toolbox.population(n=20),
+        toolbox,
+        0,
+        1,
+        60,
+        verbose=False,
+        seed=1,
+        asynchronous=asynchronous,
+    )
+    assert log.result.fun < 1e-5
+
+
+def test_shade_works_on_a_part_of_an_individual():
+    toolbox, _ = toolbox_with(
+        lambda parts: bowl(parts[0]),
+        extension={"bounds": [(-5, 5)] * 2},
+        **PARTS | {"mutate": ("mutation_by_key", {"parts": {0: "shade"}})},
+    )
+    toolbox.unregister("mate")
+    population = [Individual([list(genes), "label"]) for genes in toolbox.population(n=20)]
+    _, log = deap_ext.evolve(population, toolbox, 0, 1, 40, verbose=False, seed=1)
+    assert log.result.fun < 1e-3
+
+
+@pytest.mark.parametrize("batch", [1, 6])
+@pytest.mark.parametrize("route", ["lshade", "evolve"])
+def test_children_that_the_cache_knows_have_their_data_and_their_values(route, batch):
+    SEEN.clear()
+    settings = {"asynchronous": True, "cache": True, "max_evals": 120, "batch": batch, "seed": 1}
+    if route == "lshade":
+        options = {"size": 10, "mutation": Watched()}
+        deap_ext.minimize(bowl, BOX, algorithm=route, options=options, integrality=True, **settings)
+    else:
+        toolbox, _ = toolbox_with(extension={"integrality": True}, **PARTS | {"mutate": Watched})
+        deap_ext.evolve(toolbox.population(n=10), toolbox, 0, 1, verbose=False, **settings)
+    broods = list({id(call[3]): call[3] for call in SEEN if len(call[3])}.values())
+    assert max(map(len, broods)) > 10  # so some were known
+    for children in broods:
+        assert (children.data["shade_f"] > 0).all()
+        assert children.values == pytest.approx(list(map(bowl, children.x)))
+
+
+def test_shade_learns_inside_a_local_search_that_rejects_some_trials():
+    mutation = deap_ext.create("hill_climb", move="shade", tries=1)
+    options = {"size": 20, "cxpb": 1, "mutation": mutation}
+    result = deap_ext.minimize(
+        bowl, BOX, algorithm="lshade", options=options, max_evals=1500, seed=1
+    )
+    assert result.fun < 1e-2

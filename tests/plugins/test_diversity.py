@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from deap import gp
 
 import deap_ext
 from kit import Counted, call, individual_class, members, toolbox_with
@@ -66,3 +67,19 @@ def test_the_population_is_the_best_ever_seen_in_each_cell(tmp_path):
 def test_a_feature_that_the_objective_lacks_is_named():
     with pytest.raises(ValueError, match=r"'third'.*first, second"):
         mapped({"third": (0, 1)})
+
+
+@pytest.mark.parametrize("is_decorated", [False, True])
+def test_crowding_refuses_trees_before_any_is_evaluated(is_decorated):
+    primitives = gp.PrimitiveSet("CROWDING", 2)
+    primitives.addPrimitive(max, 2)
+    toolbox, ext = toolbox_with(
+        counted := Counted(len), mate="subtree", mutate="hoist", survive="crowding"
+    )
+    tree = individual_class(gp.PrimitiveTree)
+    ext.register("population", "random_trees", container=tree, pset=primitives)
+    if is_decorated:
+        toolbox.decorate("survive", lambda survive: lambda pool, k: survive(pool, k))
+    with pytest.raises(TypeError, match=r"'crowding' reads the members' genes as rows"):
+        deap_ext.evolve(toolbox.population(n=6), toolbox, 1, 0, 2, verbose=False)
+    assert not counted.points

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 import deap_ext
@@ -37,3 +38,10 @@ def test_immigrants_replace_only_the_worst_and_only_if_better():
     toolbox.inject(population)
     assert [a is b for a, b in zip(population, before, strict=True)] == [True, False, True, True]
     assert population[1].fitness.values == (bowl(population[1]),)
+
+
+@pytest.mark.parametrize("name", ["differential", "shade", "self_adaptive"])
+def test_a_mutation_that_needs_its_childrens_descent_is_refused_at_once(name):
+    for mutation in (name, deap_ext.create("mutation_chain", parts=["gaussian", name])):
+        with pytest.raises(ValueError, match=r"descent.*algorithm='ga'"):
+            deap_ext.Optimizer(BOX, algorithm="elite_ga", options={"mutation": mutation})

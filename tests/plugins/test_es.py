@@ -5,7 +5,7 @@ import pytest
 from deap import algorithms
 
 import deap_ext
-from kit import BOX, call, individual_class, members, toolbox_with
+from kit import BOX, Counted, call, individual_class, members, toolbox_with
 
 
 def test_the_steps_change_log_normally_before_they_are_used():
@@ -41,3 +41,19 @@ def test_spx_keeps_its_parents_mean_and_covariance():
     children = np.concatenate(call("simplex", *(np.tile(one, (20_000, 1)) for one in corners)))
     assert children.mean(axis=0) == pytest.approx([5 / 3, 4 / 3], abs=0.03)
     assert np.cov(children.T) == pytest.approx(np.cov(corners.T, bias=True), abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "crossover", "extra"),
+    [
+        ("ga", "simplex", {"c": deap_ext.Choice(["x", "y"])}),
+        ("elite_ga", "simplex", {}),
+        ("ga", deap_ext.create("crossover_mix", parts=["sbx", "simplex"]), {}),
+        ("ga", deap_ext.create("crossover_by_key", parts={"a": "simplex"}), {}),
+    ],
+)
+def test_spx_is_refused_at_once_where_it_would_get_pairs(algorithm, crossover, extra):
+    counted, space = Counted(len), {"a": (0, 1), "b": (0, 1)} | extra
+    with pytest.raises(ValueError, match=r"Simplex has n_parents=3.*pairs"):
+        deap_ext.minimize(counted, space, algorithm=algorithm, options={"crossover": crossover})
+    assert not counted.points

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.components.component import walk
 from deap_ext.components.environment import History
 from deap_ext.components.generation import Plan, Rates, breed, next_population
 from deap_ext.components.returns import as_pair, n_parents_of
-from deap_ext.errors import not_allowed, number, whole_number
+from deap_ext.errors import Mismatch, not_allowed, number, whole_number
+from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Indices, State
 from deap_ext.space.population import Population
 from deap_ext.toolbox.conventions import Select, Variation
 from deap_ext.toolbox.decorators import layers_of
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, shown_as_worst
 from deap_ext.toolbox.misfits import require_all_fit
-from deap_ext.toolbox.operators import undecorated
+from deap_ext.toolbox.operators import Operator, undecorated
+from deap_ext.toolbox.rows import rows_of
 from deap_ext.toolbox.runs.brood import IndividualBrood
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.options import BreedingOptions
@@ -182,6 +185,7 @@ class Breeding:
         return newcomers
 
     def prepare(self) -> None:
+        self._require_rows()
         for alias in ("mate", "mutate"):
             if ours := undecorated(self.toolbox, alias, Variation):
                 binding = ours[0].binding(ours[1])
@@ -193,6 +197,20 @@ class Breeding:
                 own.component.check(own.context)
         if injecting := undecorated(self.toolbox, "inject", Inject):
             injecting[0].require_source(injecting[0].configured(injecting[1]))
+
+    def _require_rows(self) -> None:
+        """Refuse a component that reads the population's genes, if those make no rows."""
+        aliases = ("select", "survive", "mate", "mutate", "inject", "adapt")
+        layers = [
+            layer for alias in aliases for layer in layers_of(getattr(self.toolbox, alias, None))
+        ]
+        components = [layer.component for layer in layers if isinstance(layer, Operator)]
+        readers = [part for component in components for part in walk(component) if part.needs_rows]
+        if readers and rows_of(False, None, self._scope.population) is None:
+            raise Mismatch(
+                f"The {readers[0].kind} {name_of(readers[0])!r} reads the members' genes as rows, "
+                "and these individuals are not sequences of one length."
+            )
 
 
 def _parameters(keywords: State) -> State:

@@ -23,12 +23,11 @@ from deap_ext.toolbox.cloning import (
     cloner,
     overwrite,
     plain_copies,
-    set_attributes,
 )
 from deap_ext.toolbox.conventions import Variation
 from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
-from deap_ext.toolbox.operators import undecorated
+from deap_ext.toolbox.operators import give_data, undecorated
 from deap_ext.toolbox.rows import PlainTable, Table, table_of
 from deap_ext.toolbox.tree_nodes import has_trees, unshare_constants
 
@@ -181,7 +180,7 @@ class IndividualBrood:
         """Return the children as individuals of their own, with their genes and data up to date."""
         children = self._with_genes()
         for i, own in self.updates.items():
-            set_attributes(children[i], own)
+            give_data(children[i], own, self._lineage.history)
         return children
 
     def _with_genes(self) -> list[Any]:
