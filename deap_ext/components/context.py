@@ -421,7 +421,6 @@ class Context:
 
     def offer(self, injector: Component) -> Array:
         """Return an injector's new points, repaired. Once they are evaluated, call `admit`."""
-        candidates: Array
         candidates, data = member_data.offer(self._binding, injector)
         if any(data):
             raise TypeError(
@@ -429,7 +428,7 @@ class Context:
                 f"{self._binding.name} cannot hand on. Make it the injector of `ga`, or register "
                 "it as toolbox.inject."
             )
-        return candidates
+        return candidates  # type: ignore[no-any-return]
 
     def admit(self, injector: Any, population: Population, candidates: Population) -> Indices:
         """Take the evaluated points of `offer`, and return who is in the next population.

@@ -85,7 +85,7 @@ def test_a_candidate_has_no_other_members_data(route):
     assert (rounds[marks == x[:, 0]] == 1).sum() == 2
 
 
-@routes
+@pytest.mark.parametrize("route", ["ga", "evolve"])
 def test_a_candidate_that_repeats_a_member_does_not_get_its_data(route):
     class Repeating(deap_ext.Injector):
         def __call__(self, context):
