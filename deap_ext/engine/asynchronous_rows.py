@@ -95,11 +95,12 @@ class AsynchronousRows(Asynchronous, RowSearch):
         for i, (row, point) in enumerate(zip(pending.rows.tolist(), pending.points, strict=True)):
             genes = None if row < 0 else pending.genes[row]
             children[row if row >= 0 else -1 - i] = Child(point, genes)
+        repeats = set(pending.repeats[0] if pending.repeats else ())
         if self.evaluator.store is not None:  # a point that is under way is not sent twice
             sent = {one.point.tobytes() for one in self._steady.waiting}
-            children = {i: one for i, one in children.items() if one.point.tobytes() not in sent}
+            repeats |= {row for row, child in children.items() if child.point.tobytes() in sent}
+            children = {row: child for row, child in children.items() if row not in repeats}
         apart = [one for row, one in children.items() if row < 0]
-        repeats = set(pending.repeats[0] if pending.repeats else ())
         self.run.drop_batch()
         return apart + [
             children.get(i) or Child(None, None if i in repeats else genes, known[i : i + 1])
