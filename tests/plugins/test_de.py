@@ -137,6 +137,17 @@ def test_it_works_beside_a_choice_in_a_toolbox(mutation, asynchronous):
     assert log.result.fun < 1e-5
 
 
+def test_offspring_keep_their_data_beside_a_choice():
+    SEEN.clear()
+    toolbox, _ = toolbox_with(
+        lambda p: p["a"], extension={"bounds": NAMED}, **PARTS | {"mutate": Watched}
+    )
+    deap_ext.evolve(toolbox.population(n=10), toolbox, 0, 1, 3, verbose=False, seed=1)
+    children = SEEN[-1][3]
+    assert children.x.shape[1] == 2
+    assert len(children) == (children.data["shade_f"] > 0).sum() > 0
+
+
 def test_shade_works_on_a_part_of_an_individual():
     toolbox, _ = toolbox_with(
         lambda parts: bowl(parts[0]),
