@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from deap_ext.components.component import refuse_evaluating_parts
 from deap_ext.engine.row_search import RowSearch
 from deap_ext.space.space import Space
 from deap_ext.toolbox.fitness import members_of
@@ -27,6 +28,7 @@ class Installed:
 
     def restart(self) -> None:
         self.search, self._branch = self._start(), ()
+        refuse_evaluating_parts(self.search.algorithm)
         self.search.run.evaluate_everything()  # eaGenerateUpdate expects whole batches
         self._batch: list[Any] = []
 

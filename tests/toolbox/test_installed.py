@@ -49,3 +49,8 @@ def test_under_iterate_an_installed_algorithm_knows_the_budget():
 
     _, logbook = deap_ext.iterate(step, [], toolbox, max_evals=500, verbose=False)
     assert (logbook[1]["size"], logbook[-1]["size"]) == (24, 4)
+
+
+def test_an_operator_that_evaluates_is_refused_at_once():
+    with pytest.raises(TypeError, match="HillClimb evaluates points itself"):
+        toolbox_with()[1].install("ga", container=individual_class(), mutation="hill_climb")

@@ -10,7 +10,7 @@ from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.components.binding import Binding
 from deap_ext.components.environment import Environment
 from deap_ext.components.kinds import Algorithm
-from deap_ext.components.returns import as_population
+from deap_ext.components.returns import as_population, n_parents_of
 from deap_ext.components.variation import vary_at_key
 from deap_ext.engine.store import Store
 from deap_ext.errors import show
@@ -21,7 +21,7 @@ from deap_ext.space.population import Population, best_of
 from deap_ext.toolbox.cloning import as_child, become, cloner
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated
 from deap_ext.toolbox.forms import GeneForm
-from deap_ext.toolbox.operators import Operator
+from deap_ext.toolbox.operators import Operator, give_data
 from deap_ext.toolbox.runs.algorithm_evolution import AlgorithmEvolution
 from deap_ext.toolbox.runs.brood import IndividualBrood
 from deap_ext.toolbox.runs.entries import parents_per_child, require_operators_fit
@@ -158,9 +158,7 @@ class _Children:
         if operator is None:
             made = self._by_toolbox(groups)
         else:
-            children = tuple([self._children[i] for i in group] for group in groups)
-            parents = tuple(self._lineage.members([self._parents[i] for i in g]) for g in groups)
-            made = vary_at_key(caller, operator, children, parents, None, key)
+            made = self._by_part(caller, operator, groups, key)
         for place, child in zip(chain(*groups), chain(*made), strict=False):
             del child.fitness.values
             if (known := self._children[place]) is not child:  # the operator made a new one
@@ -208,6 +206,26 @@ class _Children:
         self._children.append(child)
         self._parents.append(parent)
         return len(self._children) - 1
+
+    def _by_part(self, caller: Binding, part: Any, groups: list[list[int]], key: Any) -> list[Any]:
+        children = tuple([self._children[i] for i in group] for group in groups)
+        parents = tuple(self._parents_of(group) for group in groups)
+        if key is not None or n_parents_of(part) != 2:  # which refuses the latter
+            return vary_at_key(caller, part, children, parents, None, key)
+        assert caller.env.toolbox is not None
+        made = caller.env.toolbox.vary(binding := caller.part(part), children, parents)
+        for data in binding.call.data:
+            updates: dict[int, State] = {}
+            data.add_to(updates, np.arange(len(made[data.array])))
+            for row, attributes in updates.items():
+                give_data(made[data.array][row], attributes, self._lineage.history)
+        return made
+
+    def _parents_of(self, places: list[int]) -> Population:
+        individuals = [self._parents[i] for i in places]
+        parents = self._lineage.members(individuals)
+        parents._index = self._lineage.places_of(individuals)
+        return parents
 
     def _by_toolbox(self, groups: list[list[int]]) -> list[list[Any]]:
         toolbox, history, n = self._scope.toolbox, self._lineage.history, len(groups[0])

@@ -9,18 +9,18 @@ import numpy as np
 from deap_ext.components.component import walk
 from deap_ext.components.environment import History
 from deap_ext.components.generation import Plan, Rates, breed, next_population
-from deap_ext.components.returns import as_pair, n_parents_of
+from deap_ext.components.returns import as_pair
 from deap_ext.errors import Mismatch, not_allowed, number, whole_number
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Indices, State
 from deap_ext.space.population import Population
-from deap_ext.toolbox.conventions import Select, Variation
+from deap_ext.toolbox.conventions import Select
 from deap_ext.toolbox.decorators import layers_of
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, shown_as_worst
-from deap_ext.toolbox.misfits import require_all_fit
 from deap_ext.toolbox.operators import Operator, undecorated
 from deap_ext.toolbox.rows import rows_of
 from deap_ext.toolbox.runs.brood import IndividualBrood
+from deap_ext.toolbox.runs.entries import parents_per_child, require_operators_fit
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.options import BreedingOptions
 from deap_ext.toolbox.steering import Adapt, Inject
@@ -57,8 +57,7 @@ class Breeding:
 
     @property
     def n_parents(self) -> int:
-        ours = undecorated(self.toolbox, "mate", Variation)
-        return 2 if ours is None else n_parents_of(ours[0].binding(ours[1]).steered_component())
+        return parents_per_child(self.toolbox)
 
     def _adapt(self, members: Any) -> None:
         if ours := undecorated(self.toolbox, "adapt", Adapt):
@@ -186,15 +185,11 @@ class Breeding:
 
     def prepare(self) -> None:
         self._require_rows()
-        for alias in ("mate", "mutate"):
-            if ours := undecorated(self.toolbox, alias, Variation):
-                binding = ours[0].binding(ours[1])
-                require_all_fit(self._scope.population, binding, ours[0].env.genes)
+        require_operators_fit(self.toolbox, self._scope.population)
         for alias in ("select", "survive"):
             if choosing := undecorated(self.toolbox, alias, Select):
-                own = choosing[0].binding(_parameters(choosing[1]))
-                own.env.objectives = len(self._scope.population[0].fitness.weights)
-                own.component.check(own.context)
+                binding = choosing[0].binding(_parameters(choosing[1]))
+                binding.component.check(binding.context)
         if injecting := undecorated(self.toolbox, "inject", Inject):
             injecting[0].require_source(injecting[0].configured(injecting[1]))
 

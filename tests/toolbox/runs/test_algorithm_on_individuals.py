@@ -38,6 +38,12 @@ def test_operators_get_copies_of_the_members(move):
     assert all(member.fitness.values == (bowl(member),) for member in population)
 
 
+def test_a_part_hands_its_data_on_to_the_children():
+    toolbox = deaps_toolbox()
+    population, _ = run(toolbox, options={"move": ("self_adaptive", {"sigma": 0.5})})
+    assert len({tuple(member.strategy) for member in population}) == 12
+
+
 def test_decorators_and_operators_that_return_new_content_are_followed():
     def whole_numbers(mutate):
         return lambda x, **keywords: ([round(gene) for gene in mutate(x, **keywords)[0]],)
