@@ -20,6 +20,11 @@ BOX = [(-5.0, 5.0)] * 3
 STORAGES = {"list": list, "array": array.array, "ndarray": np.ndarray}
 
 
+def budget_for(algorithm, max_evals):
+    """`bayesian` fits a model for each point, and is made for few evaluations."""
+    return min(max_evals, 70) if algorithm == "bayesian" else max_evals
+
+
 def individual_class(storage="list", weights=(-1.0,), **attributes):
     name = "Test" + "".join(
         filter(str.isalnum, f"{storage}{weights}{attributes}".replace("-", "m"))

@@ -7,10 +7,12 @@ import pytest
 
 import deap_ext
 from deap_ext import CheckpointError
-from kit import ALGORITHMS, BOX, Counted, outcome, rugged
+from kit import BOX, OPEN_ENDED_ALGORITHMS, Counted, budget_for, outcome, rugged
 
 EVERYTHING = {"initializer": "grid", "crossover": "idco", "injector": "extrapolate"}
-RUNS = [(name, {}) for name in ALGORITHMS] + [("ga", EVERYTHING | {"controller": "fuzzy_balance"})]
+RUNS = [(name, {}) for name in OPEN_ENDED_ALGORITHMS] + [
+    ("ga", EVERYTHING | {"controller": "fuzzy_balance"})
+]
 
 
 @pytest.fixture
@@ -31,13 +33,14 @@ def test_a_run_goes_on_with_each_larger_budget(algorithm, options, constrained, 
     if constrained:
         same |= {"constraints": lambda x: x[0] + x[1] - 1, "integrality": [False, False, True]}
     counted, generations = Counted(rugged), []
-    for budget in (3, 411, 412, 1777, 3000):
+    most = budget_for(algorithm, 3000)
+    for budget in (3, most // 7, most // 7 + 1, 3 * most // 5 - 1, most):
         result = run(
             counted, max_evals=budget, checkpoint=path, resume=True, progress=True,
             callback=lambda so_far: generations.append(so_far.nit), **same,
         )  # fmt: skip
-    assert outcome(result) == outcome(run(max_evals=3000, **same))
-    assert len(counted.values) == 3000 + 4 * 2  # each resume tries two points
+    assert outcome(result) == outcome(run(max_evals=most, **same))
+    assert len(counted.values) == most + 4 * 2  # each resume tries two points
     assert generations == list(range(len(generations)))
 
 

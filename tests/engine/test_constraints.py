@@ -9,14 +9,15 @@ from kit import (
     BOX,
     Counted,
     bowl,
+    budget_for,
 )
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_feasible_points_come_first_whatever_the_scale(algorithm):
     result = deap_ext.minimize(
-        lambda x: 1e9 * bowl(x), BOX, algorithm=algorithm, seed=1, max_evals=6000,
-        constraints=[lambda x: 1e-9 * x[0]],
+        lambda x: 1e9 * bowl(x), BOX, algorithm=algorithm, seed=1,
+        max_evals=budget_for(algorithm, 6000), constraints=[lambda x: 1e-9 * x[0]],
     )  # fmt: skip
     assert result.feasible
     assert result.x[0] <= 0
@@ -30,7 +31,7 @@ def test_an_impossible_constraint_gives_the_least_violating_point(algorithm):
         BOX,
         algorithm=algorithm,
         seed=1,
-        max_evals=3000,
+        max_evals=budget_for(algorithm, 3000),
         constraints=lambda x: 1 + abs(x[0] + 3),
     )
     assert not result.feasible

@@ -35,10 +35,10 @@ def test_sigterm_saves_and_the_callers_handler_is_put_back(tmp_path):
 # and goes off wherever the run then is: often in the middle of a save.
 KILLER = """
 import os, random, signal, sys, threading, deap_ext
-from kit import BOX, outcome, rugged, toolbox_with
+from kit import BOX, budget_for, outcome, rugged, toolbox_with
 
 def run(name, fun, **keywords):
-    keywords |= {"seed": 1, "max_evals": 800}
+    keywords |= {"seed": 1, "max_evals": budget_for(name, 800)}
     if name != "evolve":
         return outcome(deap_ext.minimize(fun, BOX, algorithm=name, **keywords))
     toolbox, _ = toolbox_with(fun, mate="idco", adapt=("fuzzy_balance", {"steers": "indpb"}))

@@ -12,6 +12,7 @@ from kit import (
     Counted,
     Individual,
     bowl,
+    budget_for,
     deaps_toolbox,
     individual_class,
     rugged,
@@ -38,11 +39,11 @@ def two_goals(x):
 def test_every_algorithm_runs_in_generations_of_the_populations_size(name):
     counted, hall, stats = Counted(), tools.HallOfFame(20), tools.Statistics(bowl)
     stats.register("worst", max)
-    given = start()
+    given, ngen = start(), budget_for(name, 144) // 12
     population, logbook = run(
-        counted, given, algorithm=name, variables=BOX, ngen=12, stats=stats, halloffame=hall
+        counted, given, algorithm=name, variables=BOX, ngen=ngen, stats=stats, halloffame=hall
     )
-    assert logbook.select("nevals") == [12] * 13
+    assert logbook.select("nevals") == [12] * (ngen + 1)
     assert counted.points[:12] == start()
     assert np.abs(counted.points).max() <= 5
     best = sorted({tuple(x): bowl(x) for x in counted.points}.values())
