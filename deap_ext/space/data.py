@@ -1,6 +1,8 @@
 """What members carry besides their genes and values: an objective's outputs, an operator's data."""
 
+import inspect
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from numbers import Number
 from typing import Any
 
@@ -10,6 +12,8 @@ from deap_ext.space.arrays import State, as_floats
 
 OUTPUTS = "_outputs"  # an individual's attribute, which names those of its others that are outputs
 _BOOKKEEPING = ("fitness", "history_index", OUTPUTS)
+_SET_ASIDE = "_data_"  # before the name of data that would hide, say, a list's `count`
+_CONTAINER_MODULES = ("builtins", "array", "collections", "numpy", "deap.gp")
 
 
 class Data(Mapping[str, Any]):
@@ -24,7 +28,7 @@ class Data(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if self._are_individuals:
-            return _column([getattr(one, name, None) for one in self._members])
+            return _column([_data_of(one, name) for one in self._members])
         return _column([one.get(name) if one else None for one in self._members])
 
     def __iter__(self) -> Iterator[str]:
@@ -60,8 +64,30 @@ def as_objects(items: Sequence[Any]) -> Any:
     return np.fromiter(items, object, len(items))
 
 
+@lru_cache(maxsize=256)
+def _is_reserved(cls: type, name: str) -> bool:
+    """Return True if individuals use this name themselves: as a method, or as their container."""
+    containers = [base for base in cls.__mro__ if base.__module__ in _CONTAINER_MODULES]
+    is_method = inspect.isfunction(getattr(cls, name, None))
+    return name in _BOOKKEEPING or is_method or any(name in vars(base) for base in containers)
+
+
+def _data_of(individual: Any, name: str) -> Any:
+    cls: Any = type(individual)
+    if _is_reserved(cls, name):
+        return attributes_of(individual).get(name)
+    return getattr(individual, name, None)
+
+
+def attribute_for(individual: Any, name: str) -> str:
+    """Return the attribute in which an individual keeps an operator's data of this name."""
+    cls: Any = type(individual)
+    return _SET_ASIDE + name if _is_reserved(cls, name) else name
+
+
 def attributes_of(individual: Any) -> State:
-    return {k: v for k, v in getattr(individual, "__dict__", {}).items() if k not in _BOOKKEEPING}
+    attributes = getattr(individual, "__dict__", {}).items()
+    return {k.removeprefix(_SET_ASIDE): v for k, v in attributes if k not in _BOOKKEEPING}
 
 
 def outputs_of(individual: Any) -> State | None:

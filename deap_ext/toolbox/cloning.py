@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from deap.base import Fitness
 
-from deap_ext.space.data import OUTPUTS
+from deap_ext.space.data import OUTPUTS, attribute_for
 
 T = TypeVar("T")
 
@@ -140,14 +140,15 @@ def overwrite(individual: Any, genes: Any) -> None:
 def set_attributes(individual: Any, data: dict[str, Any]) -> None:
     """Give an individual an operator's data. A row goes into the container that it replaces."""
     for name, value in data.items():
+        attribute = attribute_for(individual, name)
         if isinstance(value, np.ndarray):
-            old = vars(individual).get(name)
+            old = vars(individual).get(attribute)
             if isinstance(old, (list, array.array)):
                 overwrite(fresh := copy.deepcopy(old), value.tolist())
                 value = fresh
             else:
                 value = value.copy() if isinstance(old, np.ndarray) else value.tolist()
-        setattr(individual, name, value)
+        setattr(individual, attribute, value)
 
 
 def become(target: Any, source: Any) -> bool:

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from deap import algorithms
 
 import deap_ext
-from kit import BOX, ROUTES, Counted, Individual, bowl, solve, toolbox_with
+from kit import BOX, ROUTES, Counted, Individual, bowl, individual_class, solve, toolbox_with
 
 every_route = pytest.mark.parametrize("route", ROUTES)
 
@@ -88,3 +89,27 @@ def test_a_failed_child_loses_its_parents_outputs_and_a_population_can_run_again
 def test_a_bad_output_is_named_even_where_failures_are_skipped(route, outputs, keywords, message):
     with pytest.raises(ValueError, match=message):
         solve(route, lambda x: (1.0, outputs), 30, on_error="skip", **keywords)
+
+
+@pytest.mark.parametrize("loop", [deap_ext.evolve, algorithms.eaSimple])
+@pytest.mark.parametrize(
+    ("storage", "name"),
+    [("list", "count"), ("list", "fitness"), ("array", "typecode"), ("ndarray", "size")],
+)
+def test_data_may_have_a_name_that_the_individual_uses_itself(loop, storage, name):
+    seen = []
+
+    class Counting(deap_ext.Mutation):
+        needs_history = True
+
+        def __call__(self, x, context):
+            seen.extend(counts := context.parents[0].data[name])
+            context.set_data(name, np.nan_to_num(counts) + 1)
+            return x + 0.01
+
+    toolbox, _ = toolbox_with(cls=individual_class(storage), mutate=Counting())
+    population = toolbox.population(n=4)
+    before = type(getattr(population[0], name))
+    loop(population, toolbox, 0, 1, 3, verbose=False)
+    assert np.array_equal(seen, np.repeat([np.nan, 1, 2], 4), equal_nan=True)
+    assert type(getattr(population[0], name)) is before
