@@ -11,6 +11,7 @@ from deap_ext.components.returns import ACTS_ON, acts_on
 from deap_ext.components.variation import part_at
 from deap_ext.errors import Mismatch, show
 from deap_ext.registry.fitting import mismatch
+from deap_ext.registry.names import entries
 from deap_ext.space.content import digest
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import is_tree
@@ -78,12 +79,38 @@ def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> M
     genes = genes_of(first) if are_sequences(individuals) else []
     are_reals = any(isinstance(gene, (float, np.floating)) for gene in genes)
     is_distinct = len(set(map(digest, genes))) == len(genes) > 2
+    may_want_bounds = space is None and "numbers" in sorts and "bits" not in sorts and len(genes)
     if (
         "permutation" in sorts
         and not are_reals
         and (is_distinct or (len(individuals) > 1 and "bits" not in sorts))
     ):
         sorts = {"permutation"}
+        # One list of distinct integers that has gaps need not be an ordering.
+        if may_want_bounds and (len(individuals) > 1 or max(genes) - min(genes) < len(genes)):
+            may_want_bounds = False
     else:
         sorts -= {"permutation"} if are_reals or space else {"permutation", "numbers"}
+    if may_want_bounds and (advice := _advice_on_bounds(individuals, component, are_reals)):
+        return Mismatch(f"{mismatch(component, sorts | {'numbers'}, what, first)} {advice}")
     return mismatch(component, sorts, what, first, has_bounds=space is not None)
+
+
+def _advice_on_bounds(individuals: Sequence[Any], component: Any, are_reals: bool) -> str:
+    """Name the operators that fit these numbers only with bounds, and the line that gives some."""
+    kind = getattr(component, "initializer", component).kind
+    names = [
+        entry.name
+        for entry in entries()
+        if entry.cls.kind == kind and acts_on(entry.cls) == "numbers"
+        if entry.cls.needs_bounds or not are_reals  # without bounds, integers would become reals
+    ]
+    if not names:
+        return ""
+    genes = np.array([genes_of(individual) for individual in individuals])
+    bounds = f"[({genes.min().item()}, {genes.max().item()})] * {genes.shape[1]}"
+    integrality = "" if are_reals else ", integrality=True"
+    return (
+        f"For {', '.join(names)}, first give your genes' bounds, as in "
+        f"ext = deap_ext.extend(toolbox, bounds={bounds}{integrality}), and register through that."
+    )
