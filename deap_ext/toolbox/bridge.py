@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
@@ -12,10 +13,11 @@ from deap_ext.space.arrays import State
 from deap_ext.toolbox import wrappers
 from deap_ext.toolbox.cloning import clone, cloner, is_tree
 from deap_ext.toolbox.coding import Coder, DecodedEvaluation
-from deap_ext.toolbox.decorators import layers_of
+from deap_ext.toolbox.conventions import listed_items
+from deap_ext.toolbox.decorators import UNDECORATED, layers_of, with_undecorated
 from deap_ext.toolbox.fitness import ranking_of
 from deap_ext.toolbox.installed import Installed
-from deap_ext.toolbox.lineage import Lineage
+from deap_ext.toolbox.lineage import Lineage, current
 from deap_ext.toolbox.operators import Operator
 from deap_ext.toolbox.steering import Adapt
 from deap_ext.toolbox.tree_nodes import TreeNodes, described
@@ -71,10 +73,55 @@ class Bridge:
             wanted["mutate"] = wrappers.WatchedVariation, lineage
         if self.coder is not None:
             wanted["evaluate"] = DecodedEvaluation, self.coder
+        entries = vars(self.toolbox)  # to assign to the toolbox would be to replace an entry
+        for alias in ("select", "mate", "mutate"):
+            if alias not in wanted and isinstance(entries.get(alias), wrappers.Wrapper):
+                entries[alias] = _plain_partial(entries[alias], entries[alias].func)
+                del entries[alias].helper
         for alias, (wrapper, helper) in wanted.items():
             entry = getattr(self.toolbox, alias, None)
             if entry is not None and not (isinstance(entry, wrapper) and entry.helper is helper):
-                setattr(self.toolbox, alias, wrapper.around(entry, helper))
+                entries[alias] = wrapper.around(entry, helper)
+
+    def entry_replaced(self, alias: str, old: Any) -> None:
+        """Forget what only the `old` entry held, and take in the operators of the new one."""
+        steered = self.lineage.history.steered
+        for name in [name for name in steered if name.startswith(f"{alias}.")]:
+            del steered[name]  # the steering goes on from the new entry's own values
+        if self.installed is not None and not self._has_method_of(self.installed):
+            self.installed = None
+        old_operators = self._operators_in(old)
+        if not old_operators and not self._operators_in(vars(self.toolbox).get(alias)):
+            self.lineage.ranking = ranking_of(self.toolbox)
+            return
+        held = {name: self._operators_in(entry) for name, entry in vars(self.toolbox).items()}
+        self.operators = {name: found[0] for name, found in held.items() if found}
+        for operator in old_operators:
+            if not any(operator in found for found in held.values()):
+                self._forget(operator)
+        self.wrap()
+
+    def _operators_in(self, entry: Any) -> list[Operator]:
+        family = self.lineage.family
+        operators = [layer for layer in _callables_in(entry) if isinstance(layer, Operator)]
+        return [operator for operator in operators if operator.lineage.family is family]
+
+    def _has_method_of(self, owner: object) -> bool:
+        layers = (layer for entry in vars(self.toolbox).values() for layer in _callables_in(entry))
+        return any(getattr(layer, "__self__", None) is owner for layer in layers)
+
+    def _forget(self, operator: Operator) -> None:
+        """Drop the memory, the steered values and the items of an operator that has left."""
+        binding = operator._binding
+        if binding is not None and binding.env.history is self.lineage.history:
+            binding.state.clear()
+        if isinstance(operator, Adapt):
+            for lineage in (current(self.lineage), self.lineage):
+                lineage.keywords.withdraw(lineage.history.steered)
+                lineage.history.steered.clear()
+        if operator.component.kind == "initializer" or listed_items(operator.component):
+            listed = (listed_items(other.component) for other in self.operators.values())
+            self.lineage.items = next(filter(None, listed), None)
 
     def set_coder(self, coder: Coder | None) -> None:
         self.coder, register = coder, self.toolbox.register
@@ -116,9 +163,20 @@ class Bridge:
                 function: Any = entry.func
                 if function is self.operators.get(alias):
                     function = twin.operators[alias]
-                setattr(toolbox, alias, fresh := partial(function, *entry.args, **entry.keywords))
-                vars(fresh).update(vars(entry))
+                vars(toolbox)[alias] = _plain_partial(entry, function)
         return twin
+
+
+def _plain_partial(entry: partial[Any], function: Any) -> partial[Any]:
+    """Return a new entry for `function`, with the arguments and attributes of this one."""
+    fresh = partial(function, *entry.args, **entry.keywords)
+    vars(fresh).update(vars(entry))
+    return fresh
+
+
+def _callables_in(entry: Any) -> Iterator[Any]:
+    for function in filter(callable, with_undecorated(entry)):
+        yield from layers_of(function, with_arguments=True)
 
 
 def primitive_sets(toolbox: Any) -> list[Any]:
@@ -137,17 +195,34 @@ class _Extended:
 
     _deap_ext: Bridge
 
+    def __setattr__(self, alias: str, entry: Any) -> None:
+        old = vars(self).get(alias)
+        super().__setattr__(alias, entry)
+        if callable(old) or callable(entry):
+            self._deap_ext.entry_replaced(alias, old)
+
+    def __delattr__(self, alias: str) -> None:
+        old = vars(self).get(alias)
+        super().__delattr__(alias)
+        self._deap_ext.entry_replaced(alias, old)
+
     def register(self, alias: str, function: Any, *args: Any, **keywords: Any) -> None:
         super().register(alias, function, *args, **keywords)  # type: ignore[misc]
-        steered = self._deap_ext.lineage.history.steered
-        for name in [name for name in steered if name.startswith(f"{alias}.")]:
-            del steered[name]  # the steering goes on from the new entry's own values
         self._deap_ext.wrap()
 
-    def unregister(self, alias: str) -> None:
-        super().unregister(alias)  # type: ignore[misc]
-        self._deap_ext.operators.pop(alias, None)
-        self._deap_ext.wrap()
+    def decorate(self, alias: str, *decorators: Any) -> None:
+        """Decorate as DEAP does, and note what is behind the decorators, since they may hide it."""
+        entry = getattr(self, alias)
+        undecorated = vars(entry).get(UNDECORATED, entry.func)
+        vars(self)[UNDECORATED] = entry  # so that its operator does not seem to have left
+        try:
+            super().decorate(alias, *decorators)  # type: ignore[misc]
+        finally:
+            del vars(self)[UNDECORATED]
+        # The user's objective goes to workers, and should take nothing more along.
+        if alias != "evaluate" or isinstance(undecorated, Operator):
+            vars(getattr(self, alias))[UNDECORATED] = undecorated
+        self._deap_ext.entry_replaced(alias, entry)
 
     def __copy__(self) -> Any:
         twin = _blank(type(self).__bases__[1])

@@ -16,7 +16,7 @@ from deap_ext.engine.objective import is_ruled_out
 from deap_ext.space.arrays import Array, as_float
 from deap_ext.space.data import OUTPUTS, outputs_of, set_outputs
 from deap_ext.space.population import Population, Ranking, violations, with_objectives
-from deap_ext.toolbox.decorators import layers_of
+from deap_ext.toolbox.decorators import layers_of, with_undecorated
 
 
 @saved_as("infeasible")
@@ -163,11 +163,19 @@ def warn_of_own_order(fitness: Any) -> None:
 
 def ranking_of(toolbox: Any) -> Ranking:
     """Say whether a toolbox treats several values as a trade-off, as cases, or as tie-breakers."""
-    entries = [getattr(toolbox, alias, None) for alias in ("survive", "select")]
-    layers = [one for entry in entries for one in layers_of(entry)]
+    entries = [
+        entry
+        for alias in ("survive", "select")
+        for entry in with_undecorated(getattr(toolbox, alias, None))
+    ]
+    layers = [one for entry in entries for one in layers_of(entry, only_decorators=True)]
     if any(_is_one_of(one, DEAPS_FRONT_SELECTIONS, "by_fronts") for one in layers):
         return "fronts"
-    reached = (one for entry in entries for one in layers_of(entry, with_arguments=True))
+    reached = (
+        one
+        for entry in entries
+        for one in layers_of(entry, with_arguments=True, only_decorators=True)
+    )
     is_by_cases = any(_is_one_of(one, DEAPS_CASE_SELECTIONS, "by_cases") for one in reached)
     return "total" if is_by_cases else "in turn"
 

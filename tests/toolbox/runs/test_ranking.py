@@ -1,9 +1,12 @@
 """What decides the answer: the ranking, the bounds, and a migration's result."""
 
+import functools
+
 import pytest
 from deap import algorithms, base, tools
 
 import deap_ext
+from deap_ext.toolbox.fitness import ranking_of
 from kit import Individual, evaluated, individual_class, solve, toolbox_with
 
 
@@ -59,3 +62,59 @@ def test_errors_speak_of_the_users_route():
     assert "pareto" not in str(error.value)
     with pytest.raises(ValueError, match="not copies"):
         deap_ext.minimize(id, deap_ext.Choice([object(), object()]), x0=object())
+
+
+def ranks_by_front(toolbox):
+    toolbox.register("evaluate", lambda x: (x[0], -x[0]))
+    toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=1, indpb=1)
+    population = [individual_class(weights=(-1.0, -1.0))([float(i)]) for i in range(4)]
+    _, logbook = deap_ext.evolve(population, toolbox, 0, 1, 1, scheme="plus", verbose=False)
+    return isinstance(logbook.result, deap_ext.Front)
+
+
+def passing_on(select):
+    return lambda *args, **keywords: select(*args, **keywords)
+
+
+def with_named_arguments(select):
+    return lambda individuals, k: select(individuals, k)
+
+
+def with_wraps(select):
+    return functools.wraps(select)(with_named_arguments(select))
+
+
+class Forwarding:
+    def __init__(self, select):
+        self.select = select
+
+    def __call__(self, individuals, k):
+        return self.select(individuals, k)
+
+
+@pytest.mark.parametrize("is_extended", [False, True])
+def test_a_selection_imported_inside_a_function_does_not_decide_the_ranking(is_extended):
+    from deap.tools import selLexicase, selNSGA2
+
+    toolbox = toolbox_with()[0] if is_extended else base.Toolbox()
+    toolbox.register("select", lambda members, k: selLexicase(members, k))
+    assert ranking_of(toolbox) == "in turn"
+    toolbox.register("select", lambda members, k: selNSGA2(members, k))
+    toolbox.decorate("select", passing_on)
+    assert ranking_of(toolbox) == "in turn"
+
+
+@pytest.mark.parametrize(
+    ("is_extended", "decorator"),
+    [(False, passing_on), (False, with_wraps), (True, with_named_arguments), (True, Forwarding)],
+)
+def test_a_selection_behind_decorators_decides_the_ranking(is_extended, decorator):
+    toolbox = base.Toolbox()
+    if is_extended:
+        deap_ext.extend(toolbox)
+    toolbox.register("select", tools.selNSGA2)
+    for _ in range(2):
+        toolbox.decorate("select", decorator)
+    assert ranks_by_front(toolbox)
+    toolbox.register("select", tools.selBest)
+    assert not ranks_by_front(toolbox)
