@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext import Array, Context, Field, Population, saved_as
+from deap_ext_auto.annealing.feasibility import Levelling, levelling_from
 from deap_ext_auto.common.moves import Credit, Move, fitting_moves, moved
 from deap_ext_auto.common.restarts import NUMBERS, Restarts, Score, Stage, random_points
 
@@ -23,6 +24,8 @@ _RISES_KEPT, _TRIES_KEPT = 1000, 3000
 _EVEN_SHARE, _PREFERENCE = 0.15, 1.5  # of the moves' chances; the power of their success rates
 _HUGE = 1e100  # stands in for an infinite cost, and can still be added to
 _PENALTY_STEP = 0.01  # up while the walk is infeasible and down while it is not
+# So far from the feasible points, a walk does better to get there itself: it picks genes by value.
+_MOST_GENES_WALKED = 50
 
 
 @saved_as("auto.cooling")
@@ -37,6 +40,7 @@ class Cooling:
     spent: int = 0
     move: int = 0
     merged: Array | None = None  # the moves that passed, all at once; evaluated with the next batch
+    levelling: Levelling | None = None  # comes before the walk, if `current` is infeasible
 
 
 @saved_as("auto.annealing")
@@ -55,6 +59,7 @@ class Annealing(Stage):
 
     It picks among its moves by their recent success, and tries several at a time. Each cooling
     lasts longer than the one before. They start from the best point and from random ones in turn.
+    While no point is feasible, a cooling opens with moves that set many genes to one level.
     """
 
     reference = "Kirkpatrick, Gelatt and Vecchi, 1983"
@@ -86,11 +91,16 @@ class Annealing(Stage):
         share = min(0.3, _HEATS[is_hot] * size * (sweeps / 10) ** _HOTTER / neighbours)
         length = int(sweeps * neighbours)
         is_long = sweeps >= _SWEEPS_FROM_ANYWHERE and length >= _EVALUATIONS_FROM_ANYWHERE
-        return Cooling(best, length, share, needs_start=is_hot and is_long)
+        if is_hot and is_long:
+            return Cooling(best, length, share, needs_start=True)
+        return Cooling(best, length, share, levelling=levelling_from(best, context))
 
     def _ask(self, search: Cooling, context: Context) -> Array:
         if search.needs_start:
             return random_points(_LARGEST_BATCH if context.batch == 1 else context.batch, context)
+        if search.levelling is not None:
+            n = _SMALLEST_BATCH if context.batch == 1 else context.batch
+            return search.levelling.ask(n, context)
         known: Experience = self.restarts(context)
         chances = known.credit.chances(_EVEN_SHARE, _PREFERENCE)
         search.move = min(
@@ -111,6 +121,12 @@ class Annealing(Stage):
             # As hot as the landscape is rough, so that its largest features settle first.
             if len(costs := batch.costs[np.abs(batch.costs) < _HUGE]) > 1:
                 restarts.temperature = max(restarts.temperature, float(costs.std()))
+            return False
+        if search.levelling is not None:
+            if search.levelling.tell(batch):
+                reached, search.levelling = search.levelling.current, None
+                if np.count_nonzero(reached.x != search.current.x) > _MOST_GENES_WALKED:
+                    search.current = reached
             return False
         costs, here = self._costs(restarts, batch), self._costs(restarts, search.current).item()
         base, base_cost, first = search.current.x[0], here, 0
