@@ -5,8 +5,8 @@ import itertools
 import pickle
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,16 @@ import numpy as np
 
 from deap_ext.components.component import Component
 from deap_ext.components.global_random import borrowed_globals, global_state
-from deap_ext.components.returns import BrokenSort
+from deap_ext.components.kinds import is_on_individuals
+from deap_ext.components.returns import BrokenSort, acts_on
 from deap_ext.engine.events import EVENTS
 from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries
 from deap_ext.space.arrays import State
+from deap_ext.space.variables import SORTS
+from deap_ext.testing import direction
+from deap_ext.testing.individuals import individual_algorithm_checks
 from deap_ext.testing.observers import observer_faults
 from deap_ext.testing.rig import Rig, Scenario
 
@@ -41,8 +45,9 @@ def check(component: Spec, /, **parameters: Any) -> None:
 
     The keywords are the component's parameters. An operator with `acts_on = "individuals"` also
     needs `samples`, a list of individuals to try it on, unless its `check_arguments` has them.
-    Any other operator is tried on `samples` if there are some. With `allow_pickle=True`, the
-    component's state may hold any object.
+    Any other operator, and an algorithm on individuals, is tried on `samples` if there are some.
+    Any other algorithm is tried on each sort of variable that it accepts. With `allow_pickle=True`,
+    the component's state may hold any object.
     """
     __tracebackhide__ = True
     reports = [
@@ -106,8 +111,23 @@ def _place(cls: type[Any], error: Exception | None = None) -> str:
 
 
 def _failures(component: Component, given: State) -> list[Failure]:
+    new = partial(_new, component)
+    if component.kind == "observer":
+        return _failures_in(observer_faults(new, given["allow_pickle"]), component)
+    if is_on_individuals(component):
+        return _failures_in(individual_algorithm_checks(new, **given), component)
+    for i, scenario in enumerate(_scenarios(component, Scenario().but(**given))):
+        checks = _checks_in(scenario, component, only=_ON_EVERY_SORT if i else None)
+        failures = _failures_in(checks, component)
+        if failures:  # the other sorts would mostly repeat these
+            where = "" if scenario.variables == "real" else f"With {scenario.variables} variables: "
+            return [replace(failure, fault=where + failure.fault) for failure in failures]
+    return []
+
+
+def _failures_in(checks: Iterable[tuple[str, str, Any]], component: Component) -> list[Failure]:
     failures = []
-    for name, remedy, test in _checks_of(component, given):
+    for name, remedy, test in checks:
         place = _place(type(component))
         try:
             with borrowed_globals():
@@ -116,32 +136,41 @@ def _failures(component: Component, given: State) -> list[Failure]:
             fault, place = f"{type(error).__name__}: {error}", _place(type(component), error)
         if fault:
             failures.append(Failure(name, fault, remedy, place))
-            if name in ("sort", "shapes", "finite values", "events"):
+            if name in ("sort", "shapes", "finite values", "events", "runs"):
                 break  # the rest would only repeat this
     return failures
 
 
-def _checks_of(component: Component, given: State) -> Iterator[tuple[str, str, Any]]:
-    if component.kind == "observer":
-        yield from observer_faults(partial(_new, component), given["allow_pickle"])
-        return
-    scenario = _fitting_scenario(component, Scenario().but(**given))
+def _checks_in(
+    scenario: Scenario, component: Component, only: tuple[str, ...] | None
+) -> Iterator[tuple[str, str, Any]]:
     for name, test, remedy in _CHECKS:
-        strict = np.errstate(divide="raise", invalid="raise")(test)
-        yield name, remedy, partial(strict, component, scenario)
+        if only is None or name in only:
+            strict = np.errstate(divide="raise", invalid="raise")(test)
+            yield name, remedy, partial(strict, component, scenario)
 
 
-def _fitting_scenario(component: Component, usual: Scenario) -> Scenario:
+def _scenarios(component: Component, usual: Scenario) -> list[Scenario]:
+    """Return one scenario or, for an algorithm, one for each sort of variable that it accepts."""
+    sorts = (*SORTS, "mixed") if component.kind == "algorithm" else ("real",)
+    fitting = (_fitting_scenario(component, usual.but(variables=sort)) for sort in sorts)
+    # If it accepts none, the checks say why, for a sort that it has declared.
+    declared = next(iter(getattr(component, "sorts", ())), "real")
+    fallback = usual.but(variables=declared) if component.kind == "algorithm" else usual
+    return list(filter(None, fitting)) or [fallback]
+
+
+def _fitting_scenario(component: Component, usual: Scenario) -> Scenario | None:
     """Return the first scenario that the component's own `check` accepts."""
     encodings = [entry.full_name for entry in entries() if entry.cls.kind == "encoding"]
-    for encoding in (None, *encodings):
+    for encoding in (None,) if component.kind == "algorithm" else (None, *encodings):
         for dim, objectives in itertools.product((4, 3, 2), (1, 3, 2)):
             scenario = usual.but(
                 bounds=usual.bounds[:dim], encoding=encoding, objectives=objectives
             )
             if _accepts(component, scenario):
                 return scenario
-    return usual
+    return None
 
 
 def _accepts(component: Component, scenario: Scenario) -> bool:
@@ -163,13 +192,12 @@ def _played(component: Component, scenario: Scenario) -> Rig:
 
 def _differ(first: Rig, second: Rig) -> bool:
     return len(first.outputs) != len(second.outputs) or not all(
-        a == b if isinstance(a, str) else np.array_equal(a, b, equal_nan=True)
-        for a, b in zip(first.outputs, second.outputs, strict=True)
+        map(direction.is_same_output, first.outputs, second.outputs)
     )
 
 
 def _sort(component: Component, scenario: Scenario) -> str:
-    if getattr(component, "acts_on", "numbers") in ("numbers", "individuals"):
+    if acts_on(component) == "numbers":
         return ""
     try:
         with np.errstate(all="ignore"):
@@ -208,6 +236,17 @@ def _finite_with(**changes: Any) -> Callable[[Component, Scenario], str]:
         return _finite(component, changed) if _accepts(component, changed) else ""
 
     return test
+
+
+def _direction(component: Component, scenario: Scenario) -> str:
+    if component.kind in ("problem", "encoding"):
+        return ""
+    only_chooses = component.kind in ("selection", "survival")
+    if only_chooses and _accepts(component, scenario.but(size=100)):
+        scenario = scenario.but(size=100)  # enough to tell a preference from chance
+    return direction.direction_fault(
+        lambda **changes: _played(component, scenario.but(**changes)), only_chooses
+    )
 
 
 def _inputs(component: Component, scenario: Scenario) -> str:
@@ -250,6 +289,15 @@ def _resumes(component: Component, scenario: Scenario) -> str:
     return "A run that is saved and resumed differs." * _differ(whole, resumed)
 
 
+_ON_EVERY_SORT = (
+    "shapes",
+    "finite values",
+    "untouched inputs",
+    "repeatability",
+    "global random state",
+    "maximising",
+    "saved state",
+)
 _ONLY_RNG = "Draw only from context.rng"
 _CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
     ("sort", _sort, "Return only what acts_on promises, or declare another acts_on."),
@@ -275,6 +323,7 @@ _CHECKS: list[tuple[str, Callable[[Component, Scenario], str], str]] = [
         _finite_with(with_nan=True, maximize=True),
         "Values may be NaN: rank by population.keys, order or best.",
     ),
+    ("maximising", _direction, direction.REMEDY),
     (
         "constraints",
         _finite_with(constrained=True),

@@ -32,10 +32,14 @@ from deap_ext.components.variation import call, with_updates
 from deap_ext.errors import number, show
 from deap_ext.registry.building import Spec, build
 from deap_ext.registry.fitting import check_fit, make_environment
-from deap_ext.space.arrays import Array, State
+from deap_ext.space.arrays import Array, Indices, State
 from deap_ext.space.data import as_objects, attributes_of
 from deap_ext.space.population import Population, with_margins
 from deap_ext.space.space import Space
+from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
+from deap_ext.testing.content import content
+from deap_ext.testing.direction import pressure_of
+from deap_ext.testing.trees import require_sound_trees
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.rows import read_numbers, table_of
 
@@ -77,9 +81,11 @@ def _environment_for(
 @dataclass(frozen=True)
 class Scenario:
     bounds: tuple[tuple[float, float], ...] = ((-3.0, 5.0), (0.0, 1.0), (10.0, 200.0), (-2.0, -1.0))
+    variables: str = "real"  # an algorithm's: one of the sorts, or "mixed" for all at once
     size: int = 6
     identical: bool = False
     maximize: bool = False
+    negated: bool = False
     with_nan: bool = False
     encoding: str | None = None
     objectives: int = 1
@@ -90,13 +96,27 @@ class Scenario:
     def but(self, **changes: Any) -> "Scenario":
         return replace(self, **changes)
 
+    def space(self) -> Space:
+        if self.variables in ("real", "integer"):
+            return Space(self.bounds, self.variables == "integer")
+        n = len(self.bounds)
+        by_sort = {
+            "choice": [Choice(["a", "b", "c"])] * n,
+            "bit": Bits(n**2),
+            "permutation": Permutation(2 * n),
+        }
+        if self.variables != "mixed":
+            return Space(by_sort[self.variables])
+        numbers = {"real": Real(*self.bounds[0]), "integer": Integer(0, 9)}
+        return Space(by_sort | numbers | {"choice": Choice(["a", "b", "c"])})
+
 
 class Rig:
     """One run of a component. `outputs` collects all that it returns."""
 
     def __init__(self, component: Any, scenario: Scenario) -> None:
         self.component, self.scenario = component, scenario
-        self.space = Space(component.bounds if component.kind == "problem" else scenario.bounds)
+        self.space = Space(component.bounds) if component.kind == "problem" else scenario.space()
         self.sort = "numbers" if component.kind == "algorithm" else acts_on(component)
         # An operator of these sorts gets no bounds in a toolbox. An initializer may need a length.
         space: Space | None = self.space
@@ -119,6 +139,7 @@ class Rig:
         self.env.evaluate = self._evaluated_for_operator
         self._samples = copy.deepcopy(scenario.samples)
         self.outputs: list[Any] = []
+        self.pressures: list[float] = []  # of each choice among members
         self.changed_input = False
         self._own_rng = np.random.default_rng(2)
         self._watched: list[tuple[Array, Array]] = []
@@ -185,6 +206,8 @@ class Rig:
         values = ((genes - 0.3) ** 2 * np.arange(1, genes.shape[1] + 1)).sum(axis=1)
         if (m := self.scenario.objectives) > 1:
             values = np.column_stack([values, *(np.cos(i * values) for i in range(1, m))])
+        if self.scenario.negated:
+            values = -values
         if self.scenario.with_nan:
             values[::3] = np.nan
         self._watch(genes, values)
@@ -194,8 +217,9 @@ class Rig:
     def _evaluated_for_operator(self, x: Any) -> Population:
         if not isinstance(x, list):
             return self._evaluated(x.copy())
-        values = [zlib.crc32(content(one).encode()) / 2**32 for one in x]
-        return Population(np.empty((len(x), 0)), np.array(values))
+        values = np.array([zlib.crc32(content(one).encode()) / 2**32 for one in x])
+        values = -values if self.scenario.negated else values
+        return Population(np.empty((len(x), 0)), values, maximize=self.scenario.maximize)
 
     def _watch(self, *arrays: Array) -> None:
         self._watched += [(array, array.copy()) for array in arrays]
@@ -204,16 +228,21 @@ class Rig:
         self.outputs.append(rows := as_rows(made, n, d, self.component).copy())
         return rows.copy()
 
-    def _keep_indices(self, made: Any, k: int, n: int) -> None:
+    def _keep_indices(self, made: Any, k: int, n: int) -> Indices:
         indices = as_indices(made, k, self.component)
         if ((indices < 0) | (indices >= n)).any():
             raise ValueError(f"It returned the indices {indices.tolist()} for {n} members.")
         self.outputs.append(indices.astype(float))
+        return indices
+
+    def _keep_individuals(self, made: list[Any]) -> None:
+        require_sound_trees(made, self._samples, self.component)
+        self.outputs.append(content(made))
 
     def _initializer(self, members: Population, context: Context) -> None:
         made = self.component(n := len(members), context)
         if self.sort == "individuals":
-            self.outputs.append(content(as_individuals(made, n, self.component)))
+            self._keep_individuals(as_individuals(made, n, self.component))
         else:
             require_sort(self._keep(made, n, context.dim), (), self.sort, self.component)
 
@@ -223,10 +252,13 @@ class Rig:
             count = max(1, np.size(chosen)) if self.component.resizes else k
             chosen = as_distinct_indices(chosen, count, n, self.component)
             self.outputs.append(chosen.astype(float))
+            if 1 < k < n:
+                self.pressures.append(pressure_of(members[chosen], [members]))
 
     def _selection(self, members: Population, context: Context) -> None:
         for k in (1, len(members)):
-            self._keep_indices(self.component(members, k, context), k, len(members))
+            chosen = self._keep_indices(self.component(members, k, context), k, len(members))
+        self.pressures.append(pressure_of(members[chosen], [members]))
 
     def _crossover(self, members: Population, context: Context) -> Population:
         return self._vary(n_parents_of(self.component), members, context._binding)
@@ -265,11 +297,13 @@ class Rig:
         changeable = [child for child in children if clone(child) is not child]
         if len(set(map(id, changeable))) < len(changeable):
             raise ValueError("It returned one object as two children.")
-        self.outputs.append(content(children))
+        self._keep_individuals(children)
 
     def _injector(self, members: Population, context: Context) -> None:
         if len(candidates := self.component(context)):
-            if self.sort != "individuals":
+            if self.sort == "individuals":
+                self._keep_individuals(list(candidates))
+            else:
                 self._keep(candidates, None, context.dim)
             k = min(len(candidates), len(members))
             self._keep_indices(self.component.rivals(members, k, context), k, len(members))
@@ -295,7 +329,10 @@ class Rig:
         asked = self._keep(self.component.ask(context), None, members.x.shape[1])
         self.env.history.evaluations += len(asked)
         batch = self._evaluated(context.repair(asked))
-        return as_population(self.component.tell(batch, context), self.component)
+        kept = as_population(self.component.tell(batch, context), self.component)
+        if context.population is not None:
+            self.pressures.append(pressure_of(kept, [batch, context.population]))
+        return kept
 
     def _problem(self, members: Population, context: Context) -> None:
         self._watch(rows := context.repair(members.x))
@@ -306,9 +343,6 @@ class Rig:
         for constraint in self.component.constraints:
             table = np.column_stack([constraint(given)])
             self._keep(table, len(members), table.shape[1])
-
-
-_DEEPEST = 12
 
 
 class _AnyOutputs(dict[str, Any]):
@@ -334,21 +368,3 @@ def sample_rows(sort: str, low: Any, up: Any, n: int, rng: "np.random.Generator"
     if sort == "permutation":
         return rng.permuted(np.tile(np.arange(len(low)), (n, 1)), axis=1)
     return rng.uniform(low, up, (n, len(low)))
-
-
-def content(value: Any, depth: int = _DEEPEST) -> str:
-    """Return text that is the same for equal individuals, wherever they are in memory."""
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if not depth or isinstance(value, type) or callable(value):
-        return str(getattr(value, "__name__", "..."))
-    if isinstance(value, dict):
-        value = list(value.items())
-    if isinstance(value, (list, tuple, set, frozenset)):
-        parts = [content(item, depth - 1) for item in value]
-        return f"[{', '.join(sorted(parts) if isinstance(value, (set, frozenset)) else parts)}]"
-    if any("__repr__" in vars(cls) for cls in type(value).__mro__[:-1]):
-        return repr(value)
-    slots = [name for cls in type(value).__mro__ for name in vars(cls).get("__slots__", ())]
-    attributes = {name: getattr(value, name, None) for name in slots}
-    return content(attributes | getattr(value, "__dict__", {}), depth - 1)

@@ -41,7 +41,7 @@ class Normalised(deap_ext.Crossover):
 
 class ByValue(deap_ext.Selection):
     def __call__(self, population, k, context):
-        weights = 1 + population.values
+        weights = 1 / (1 + population.costs - population.costs.min())
         return context.rng.choice(len(population), k, p=weights / weights.sum())
 
 
@@ -90,6 +90,11 @@ class OneColumn(deap_ext.Algorithm):
         return batch[batch.objectives.reshape(len(batch)).argsort()]
 
 
+class RawSurvival(deap_ext.Survival):
+    def __call__(self, population, k, context):
+        return population.values.argsort()[:k]
+
+
 calls = []
 FAULTY = [
     ("shapes", mutation(lambda x, context: x[0])),
@@ -115,6 +120,7 @@ FAULTY = [
     ("several objectives", FirstObjectiveOnly),
     ("several objectives", OneColumn),
     ("constraints", Misspelt),
+    ("maximising", RawSurvival),
     ("shapes", mutation(lambda x, context: context.set_data("age", [1, 2]) or x + 1)),
 ]
 
@@ -195,3 +201,40 @@ def test_good_components_pass_under_what_they_declare():
     testing.check(mutation(lambda x, context: x + context.population.x[0], needs_history=True))
     bounded = mutation(clipped, acts_on="individuals", needs_bounds=True)
     testing.check(bounded, samples=[[0.0, 1.0], [2.0, 3.0]])
+
+
+class OnBits(deap_ext.Algorithm):
+    sorts = ("bit",)
+
+    def ask(self, context):
+        assert set(context.sorts) == {"bit"}
+        return context.rng.integers(2, size=(5, context.dim))
+
+    def tell(self, batch, context):
+        return batch
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"permutation_mutation": "swap"},
+        {"mutation": "flip"},
+        {"permutation_mutation": "swap", "mutation": "gaussian"},
+    ],
+)
+def test_an_algorithm_or_preset_is_tried_on_what_it_accepts(options):
+    testing.check(OnBits)
+    fields = {"base": "ga", "options": {"size": 10, **options}, "__module__": __name__}
+    testing.check(type("Narrow", (deap_ext.Preset,), fields))
+
+
+@pytest.mark.parametrize("sort", ["integer", "choice", "bit", "permutation"])
+def test_an_algorithm_is_tried_on_every_sort_that_it_declares(sort):
+    class Boastful(OnBits):
+        sorts = ("real", sort)
+
+        def ask(self, context):
+            return np.full((5, context.dim), np.nan if sort in context.sorts else 0.0)
+
+    with pytest.raises(AssertionError, match=f"With {sort} variables: "):
+        testing.check(Boastful)

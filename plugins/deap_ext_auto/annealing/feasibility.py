@@ -1,6 +1,7 @@
 """Large moves toward the feasible points, for a walk that starts far from them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +78,7 @@ def _is_infeasible(point: Population) -> bool:
     return point.violations is not None and point.violations.item(0) > 0
 
 
-def _levelled_genes(context: Context) -> Array:
+def _levelled_genes(context: Context) -> Any:
     """Say which genes are bits, choices or integers that can move."""
-    return context.integrality & (context.width > 1) & (context.sorts != "permutation")
+    can_move = context.integrality & (context.width > 1)
+    return np.where(context.sorts == "permutation", False, can_move)
