@@ -3,9 +3,9 @@ import pytest
 
 import deap_ext
 from deap_ext import CheckpointError, Optimizer
-from kit import ALGORITHMS, BOX, bowl, outcome, rugged
+from kit import BOX, OPEN_ENDED_ALGORITHMS, bowl, outcome, rugged
 
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
+every_algorithm = pytest.mark.parametrize("algorithm", OPEN_ENDED_ALGORITHMS)
 
 
 def run(fun=bowl, bounds=BOX, **keywords):
@@ -41,7 +41,9 @@ def test_pycmas_order_of_tell_is_refused():
 
 
 EVERYTHING = {"initializer": "grid", "crossover": "idco", "injector": "extrapolate"}
-RUNS = [(name, {}) for name in ALGORITHMS] + [("ga", EVERYTHING | {"controller": "fuzzy_balance"})]
+RUNS = [(name, {}) for name in OPEN_ENDED_ALGORITHMS] + [
+    ("ga", EVERYTHING | {"controller": "fuzzy_balance"})
+]
 
 
 @pytest.fixture
@@ -67,3 +69,11 @@ def test_an_optimizer_replaces_no_other_file(path):
     with pytest.raises(CheckpointError):
         Optimizer(BOX).save(path)
     assert path.read_text() == "precious"
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_an_operator_that_evaluates_is_refused_at_once(asynchronous, is_nested):
+    mutation = deap_ext.create("mutation_mix", parts=["hill_climb"]) if is_nested else "hill_climb"
+    with pytest.raises(TypeError, match="HillClimb evaluates points itself"):
+        Optimizer(BOX, algorithm="ga", options={"mutation": mutation}, asynchronous=asynchronous)

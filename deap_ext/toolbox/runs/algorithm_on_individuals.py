@@ -10,18 +10,18 @@ from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.components.binding import Binding
 from deap_ext.components.environment import Environment
 from deap_ext.components.kinds import Algorithm
-from deap_ext.components.returns import as_population
+from deap_ext.components.returns import as_population, n_parents_of
 from deap_ext.components.variation import vary_at_key
-from deap_ext.engine.store import Store, keys_of
+from deap_ext.engine.store import Store
 from deap_ext.errors import show
 from deap_ext.registry.fitting import read_batch
 from deap_ext.registry.names import name_of
-from deap_ext.space.arrays import Mask, State
+from deap_ext.space.arrays import State
 from deap_ext.space.population import Population, best_of
 from deap_ext.toolbox.cloning import as_child, become, cloner
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated
 from deap_ext.toolbox.forms import GeneForm
-from deap_ext.toolbox.operators import Operator
+from deap_ext.toolbox.operators import Operator, give_data
 from deap_ext.toolbox.runs.algorithm_evolution import AlgorithmEvolution
 from deap_ext.toolbox.runs.brood import IndividualBrood
 from deap_ext.toolbox.runs.entries import parents_per_child, require_operators_fit
@@ -57,7 +57,7 @@ class IndividualProposer:
         if not self._lineage.noisy:
             evolution.evaluator.store = Store()
         self._children = _Children(evolution, form, name_of(algorithm))
-        self._env = replace(evolution.env, batch=self._lineage.batch, seen=self._seen)
+        self._env = replace(evolution.env, batch=self._lineage.batch, seen=evolution.evaluator.seen)
         self._env.vary_for_algorithm = self._children.vary
         self._operator = _AlgorithmInToolbox(algorithm, self._env, evolution)
         self._unsent: list[Any] = []  # the rest of its batch
@@ -136,12 +136,6 @@ class IndividualProposer:
         self._operator.models = self._lineage.parents = individuals_of(history.population)
         return self._operator.binding().context
 
-    def _seen(self, individuals: list[Any]) -> Mask:
-        store = self._evolution.evaluator.store
-        return (
-            np.zeros(len(individuals), bool) if store is None else store.seen(keys_of(individuals))
-        )
-
 
 class _Children:
     """The children that an algorithm makes during one `ask`, each with the member it began as.
@@ -164,9 +158,7 @@ class _Children:
         if operator is None:
             made = self._by_toolbox(groups)
         else:
-            children = tuple([self._children[i] for i in group] for group in groups)
-            parents = tuple(self._lineage.members([self._parents[i] for i in g]) for g in groups)
-            made = vary_at_key(caller, operator, children, parents, None, key)
+            made = self._by_part(caller, operator, groups, key)
         for place, child in zip(chain(*groups), chain(*made), strict=False):
             del child.fitness.values
             if (known := self._children[place]) is not child:  # the operator made a new one
@@ -215,6 +207,26 @@ class _Children:
         self._parents.append(parent)
         return len(self._children) - 1
 
+    def _by_part(self, caller: Binding, part: Any, groups: list[list[int]], key: Any) -> list[Any]:
+        children = tuple([self._children[i] for i in group] for group in groups)
+        parents = tuple(self._parents_of(group) for group in groups)
+        if key is not None or n_parents_of(part) != 2:  # which refuses the latter
+            return vary_at_key(caller, part, children, parents, None, key)
+        assert caller.env.toolbox is not None
+        made = caller.env.toolbox.vary(binding := caller.part(part), children, parents)
+        for data in binding.call.data:
+            updates: dict[int, State] = {}
+            data.add_to(updates, np.arange(len(made[data.array])))
+            for row, attributes in updates.items():
+                give_data(made[data.array][row], attributes, self._lineage.history)
+        return made
+
+    def _parents_of(self, places: list[int]) -> Population:
+        individuals = [self._parents[i] for i in places]
+        parents = self._lineage.members(individuals)
+        parents._index = self._lineage.places_of(individuals)
+        return parents
+
     def _by_toolbox(self, groups: list[list[int]]) -> list[list[Any]]:
         toolbox, history, n = self._scope.toolbox, self._lineage.history, len(groups[0])
         alias = "mutate" if len(groups) == 1 else "mate"
@@ -237,9 +249,8 @@ class _Children:
         else:
             brood.mutate(rows[0])
         made = brood.children()
-        history.attempts = earlier + [
-            new._replace(rows=places[new.rows]) for new in history.attempts
-        ]
+        renumbered = [attempt._replace(rows=places[attempt.rows]) for attempt in history.attempts]
+        history.attempts = earlier + renumbered
         return [made[start : start + n] for start in range(0, len(made), n)]
 
     def _hold_to_variables(self, child: Any) -> None:
