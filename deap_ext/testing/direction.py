@@ -23,7 +23,7 @@ def pressure_of(chosen: Population, pool: Sequence[Population]) -> float:
     """Return from 0.5 if they are the pool's best to -0.5 if its worst. Chance gives 0."""
     costs = np.concatenate([members.costs for members in pool])
     chosen_costs = (-chosen.values if pool[0].maximize else chosen.values)[:, None]
-    wins, losses = np.sum(chosen_costs < costs), np.sum(chosen_costs > costs)
+    wins, losses = np.count_nonzero(chosen_costs < costs), np.count_nonzero(chosen_costs > costs)
     return float(wins - losses) / max(1, 2 * len(chosen) * len(costs))
 
 
