@@ -13,22 +13,22 @@ from deap_ext.components.generation import Scheme
 from deap_ext.components.global_random import seed_from_random
 from deap_ext.engine.launcher import launch
 from deap_ext.engine.options import Callback, OnError, RunOptions
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import not_allowed, true_or_false, whole_number
 from deap_ext.registry.building import Spec
 from deap_ext.saved.starting import starter
-from deap_ext.toolbox.runs.algorithm_setup import create_algorithm_run
-from deap_ext.toolbox.runs.archipelago import Archipelago
-from deap_ext.toolbox.runs.archipelago_saving import ArchipelagoSaver
+from deap_ext.toolbox.runs.algorithms.arguments import create_algorithm_run
 from deap_ext.toolbox.runs.asynchronous import AsynchronousEvolution
 from deap_ext.toolbox.runs.breeding import Breeding
-from deap_ext.toolbox.runs.description import describe_toolbox
+from deap_ext.toolbox.runs.checkpoints.description import describe_toolbox
+from deap_ext.toolbox.runs.checkpoints.saving import EvolutionSaver
+from deap_ext.toolbox.runs.checkpoints.storage import Storage
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.evolution import Evolution, Reproduction
+from deap_ext.toolbox.runs.islands.archipelago import Archipelago
+from deap_ext.toolbox.runs.islands.saving import ArchipelagoSaver
 from deap_ext.toolbox.runs.options import AlgorithmOptions, BreedingOptions, LoopOptions, RankedBy
-from deap_ext.toolbox.runs.saving import EvolutionSaver
 from deap_ext.toolbox.runs.stepping import Stepping
-from deap_ext.toolbox.runs.storage import Storage
 
 
 def evolve(

@@ -7,13 +7,13 @@ from typing import Any
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.components.draws import Seed, seed_or_rng
-from deap_ext.engine.asynchronous_rows import search_class
-from deap_ext.engine.front import DEFAULT_KEEP
+from deap_ext.engine.checkpoints.saving import RowSaver
 from deap_ext.engine.launcher import launch
 from deap_ext.engine.options import Callback, OnError, RunOptions
-from deap_ext.engine.row_search import RowSearch
-from deap_ext.engine.saving import RowSaver
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.rows.asynchronous import search_class
+from deap_ext.engine.rows.search import RowSearch
+from deap_ext.engine.tracking.front import DEFAULT_KEEP
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import not_allowed
 from deap_ext.registry.building import Spec
 from deap_ext.results.result import Front, Result

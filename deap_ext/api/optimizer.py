@@ -12,16 +12,16 @@ from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, re
 from deap_ext.checkpoint.lock import locked
 from deap_ext.components.component import refuse_evaluating_parts
 from deap_ext.components.draws import Seed, seed_or_rng
-from deap_ext.engine.asynchronous_rows import AsynchronousRows, search_class
-from deap_ext.engine.constraints import is_truth
-from deap_ext.engine.front import DEFAULT_KEEP
+from deap_ext.engine.checkpoints.resuming import restore
+from deap_ext.engine.checkpoints.saving import RowSaver, load_rows
+from deap_ext.engine.evaluation.constraints import is_truth
+from deap_ext.engine.evaluation.objective import Request, Scores
+from deap_ext.engine.evaluation.values import read_values, split_outputs
 from deap_ext.engine.launcher import watched
-from deap_ext.engine.objective import Request, Scores
 from deap_ext.engine.options import RunOptions
-from deap_ext.engine.resuming import restore
-from deap_ext.engine.saving import RowSaver, load_rows
-from deap_ext.engine.stopping import Limits
-from deap_ext.engine.values import read_values, split_outputs
+from deap_ext.engine.rows.asynchronous import AsynchronousRows, search_class
+from deap_ext.engine.tracking.front import DEFAULT_KEEP
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import CheckpointError, not_allowed, whole_number
 from deap_ext.registry.building import Spec
 from deap_ext.saved.starting import starter

@@ -17,7 +17,7 @@ from deap_ext.cli.problems import Flags, read_problem
 from deap_ext.comparison.tables import aligned
 from deap_ext.comparison.trial import Case
 from deap_ext.engine.interrupts import INTERRUPTIONS
-from deap_ext.engine.status import last_line
+from deap_ext.engine.tracking.status import last_line
 from deap_ext.errors import not_allowed
 from deap_ext.results import files
 from deap_ext.results.display import summary_rows

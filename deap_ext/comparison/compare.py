@@ -10,10 +10,10 @@ from deap_ext.api.optimizer import Optimizer
 from deap_ext.comparison.report import Comparison
 from deap_ext.comparison.trial import Case, Job, Trial, Trials, target_of
 from deap_ext.components.component import Component
-from deap_ext.engine.built_in_observers import ProgressBar, wants_progress
-from deap_ext.engine.constraints import read_constraints
+from deap_ext.engine.evaluation.constraints import read_constraints
 from deap_ext.engine.interrupts import INTERRUPTIONS, Interrupts
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.observing.built_in import ProgressBar, wants_progress
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
 from deap_ext.registry.building import build, label
 from deap_ext.space.arrays import State

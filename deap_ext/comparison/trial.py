@@ -10,8 +10,8 @@ import numpy as np
 from deap_ext.api.minimize import maximize, minimize, pareto
 from deap_ext.components.global_random import GlobalRandom, seed_globals
 from deap_ext.components.kinds import Problem
-from deap_ext.engine.events import BuiltIn, read_observers
 from deap_ext.engine.launcher import adjust_options
+from deap_ext.engine.observing.events import BuiltIn, read_observers
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.search import Search
 from deap_ext.errors import not_allowed

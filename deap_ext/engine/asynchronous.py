@@ -9,9 +9,9 @@ from operator import add
 import numpy as np
 
 from deap_ext.components.environment import Child, History, SteadyState
-from deap_ext.engine.evaluator import Evaluated, Evaluator
-from deap_ext.engine.objective import Request
-from deap_ext.engine.status import RunStatus
+from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
+from deap_ext.engine.evaluation.objective import Request
+from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.errors import not_allowed
 from deap_ext.space.population import Population
 from deap_ext.workers.pools import MapPool

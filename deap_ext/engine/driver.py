@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 from deap_ext.checkpoint.checkpointer import Checkpointer
-from deap_ext.engine.events import Abort, Observers
 from deap_ext.engine.interrupts import INTERRUPTIONS, Interrupts
+from deap_ext.engine.observing.events import Abort, Observers
 from deap_ext.engine.search import Search
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.tracking.stopping import Limits
 
 
 class Driver:

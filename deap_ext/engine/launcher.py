@@ -11,17 +11,17 @@ from deap_ext.checkpoint.checkpointer import Checkpointer
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.components.dask_threads import dask_kept_off_random
 from deap_ext.components.draws import Seed
-from deap_ext.engine.built_in_observers import observers_for
-from deap_ext.engine.constraints import read_constraints, with_tolerance
+from deap_ext.engine.checkpoints.resuming import resume
+from deap_ext.engine.checkpoints.settings import digests_of
 from deap_ext.engine.driver import Driver
-from deap_ext.engine.evaluation_rows import EvaluationRows
-from deap_ext.engine.events import Observers
-from deap_ext.engine.objective import Objective
+from deap_ext.engine.evaluation.constraints import read_constraints, with_tolerance
+from deap_ext.engine.evaluation.objective import Objective
+from deap_ext.engine.evaluation.record_rows import EvaluationRows
+from deap_ext.engine.observing.built_in import observers_for
+from deap_ext.engine.observing.events import Observers
 from deap_ext.engine.options import RunOptions
-from deap_ext.engine.resuming import resume
 from deap_ext.engine.search import Saver, Search
-from deap_ext.engine.settings import digests_of
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.workers.dispatch import open_workers
 from deap_ext.workers.pools import LossPolicy

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.components.draws import Seed
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import not_allowed, number, one_of, true_or_false
 
 OnError = Literal["raise", "skip"]

@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 from deap_ext.components.environment import Environment
-from deap_ext.engine.evaluator import Evaluator
-from deap_ext.engine.objective import Objective
-from deap_ext.engine.status import RunStatus
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.evaluation.evaluator import Evaluator
+from deap_ext.engine.evaluation.objective import Objective
+from deap_ext.engine.tracking.status import RunStatus
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
 

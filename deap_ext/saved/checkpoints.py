@@ -10,9 +10,9 @@ import numpy as np
 
 from deap_ext.checkpoint.file import CheckpointFile, damaged
 from deap_ext.components.context import decode
-from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
-from deap_ext.engine.saving import load_status
-from deap_ext.engine.status import RunStatus
+from deap_ext.engine.checkpoints.saving import load_status
+from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker
+from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.registry.building import build
 from deap_ext.registry.fitting import make_environment
 from deap_ext.results.record import Stretch
@@ -25,8 +25,8 @@ from deap_ext.space.population import Population, signed_values, with_margins
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import is_tree
 from deap_ext.toolbox.fitness import members_of, weighted
-from deap_ext.toolbox.runs.saving import individuals_in
-from deap_ext.toolbox.runs.storage import Storage
+from deap_ext.toolbox.runs.checkpoints.saving import individuals_in
+from deap_ext.toolbox.runs.checkpoints.storage import Storage
 from deap_ext.toolbox.tree_nodes import Node, stand_in
 
 _NEEDS_PICKLE = " Its individuals are pickled: they need allow_pickle=True, and their classes."

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.engine.evaluation_rows import OWN_COLUMNS
-from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
-from deap_ext.engine.status import RunStatus
+from deap_ext.engine.evaluation.record_rows import OWN_COLUMNS
+from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker
+from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.errors import CheckpointError
 from deap_ext.results.record import Stretch, description_of
 from deap_ext.saved.run import SavedRun

@@ -9,7 +9,7 @@ import numpy as np
 
 from deap_ext.checkpoint.file import FilePath, is_checkpoint, read_path
 from deap_ext.components.context import encode
-from deap_ext.engine.row_search import RowSearch
+from deap_ext.engine.rows.search import RowSearch
 from deap_ext.errors import CheckpointError, not_allowed, show
 from deap_ext.results.record import is_record
 from deap_ext.results.result import Front, Outcome
@@ -25,8 +25,8 @@ from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone, is_tree, overwrite
 from deap_ext.toolbox.forms import GeneForm, ValueForm
 from deap_ext.toolbox.rows import as_lists
-from deap_ext.toolbox.runs.algorithm_evolution import AlgorithmEvolution
-from deap_ext.toolbox.runs.archipelago import Archipelago
+from deap_ext.toolbox.runs.algorithms.evolution import AlgorithmEvolution
+from deap_ext.toolbox.runs.islands.archipelago import Archipelago
 from deap_ext.toolbox.runs.search import ToolboxSearch
 
 _FEWEST, _MOST_OF_A_FRONT = 20, 1000  # points to start from, whatever the population's size

@@ -16,7 +16,7 @@ from deap_ext.components.component import Component
 from deap_ext.components.global_random import borrowed_globals, global_state
 from deap_ext.components.kinds import is_on_individuals
 from deap_ext.components.returns import BrokenSort, acts_on
-from deap_ext.engine.events import EVENTS
+from deap_ext.engine.observing.events import EVENTS
 from deap_ext.registry.building import Spec, build, class_of, label
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries

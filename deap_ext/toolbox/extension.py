@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.draws import Seed, read_seed
-from deap_ext.engine.row_search import RowSearch
+from deap_ext.engine.rows.search import RowSearch
 from deap_ext.errors import not_allowed, whole_number
 from deap_ext.registry.building import Spec, build, class_of
 from deap_ext.registry.fitting import make_environment

@@ -12,7 +12,7 @@ from deap.base import Fitness
 
 from deap_ext.components.from_deap import DEAPS_CASE_SELECTIONS, DEAPS_FRONT_SELECTIONS
 from deap_ext.components.tags import saved_as
-from deap_ext.engine.objective import is_ruled_out
+from deap_ext.engine.evaluation.objective import is_ruled_out
 from deap_ext.space.arrays import Array, as_float
 from deap_ext.space.data import OUTPUTS, outputs_of, set_outputs
 from deap_ext.space.population import Population, Ranking, violations, with_objectives

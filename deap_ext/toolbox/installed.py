@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.component import refuse_evaluating_parts
-from deap_ext.engine.row_search import RowSearch
+from deap_ext.engine.rows.search import RowSearch
 from deap_ext.space.space import Space
 from deap_ext.toolbox.fitness import members_of
 from deap_ext.toolbox.lineage import scope

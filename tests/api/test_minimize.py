@@ -181,7 +181,7 @@ def test_bad_input_is_refused_before_any_evaluation(keywords, message):
 
 @pytest.mark.parametrize("algorithm", ["ga", "auto", "idco_ga"])
 def test_a_long_run_grows_only_by_its_logbook(algorithm, monkeypatch):
-    monkeypatch.setattr("deap_ext.engine.store._MOST_REAL_POINTS", 500)
+    monkeypatch.setattr("deap_ext.engine.evaluation.store._MOST_REAL_POINTS", 500)
     sizes = []
 
     def measure(so_far):

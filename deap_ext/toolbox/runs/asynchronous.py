@@ -5,8 +5,8 @@ from typing import Any
 
 from deap_ext.components.environment import Child, History
 from deap_ext.engine.asynchronous import Asynchronous, refuse_map
-from deap_ext.engine.evaluator import Evaluated
-from deap_ext.engine.objective import Request
+from deap_ext.engine.evaluation.evaluator import Evaluated
+from deap_ext.engine.evaluation.objective import Request
 from deap_ext.errors import whole_number
 from deap_ext.registry.fitting import require_steady
 from deap_ext.space.content import digest

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from deap_ext.components.global_random import global_state
-from deap_ext.engine.evaluator import Evaluated, Evaluator
-from deap_ext.engine.objective import Request, Scores, is_ruled_out
-from deap_ext.engine.status import RunStatus
-from deap_ext.engine.store import Store, keys_of
+from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
+from deap_ext.engine.evaluation.objective import Request, Scores, is_ruled_out
+from deap_ext.engine.evaluation.store import Store, keys_of
+from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken
 from deap_ext.space.content import digest
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs

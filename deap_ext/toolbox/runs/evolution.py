@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from deap_ext.components.generation import Rates
 from deap_ext.engine.options import RunOptions
-from deap_ext.engine.stopping import Limits
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.space.population import Population, best_of
 from deap_ext.toolbox.decorators import layers_of

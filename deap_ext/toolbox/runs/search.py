@@ -10,17 +10,17 @@ import numpy as np
 from deap_ext.components.environment import Environment
 from deap_ext.components.generation import Rates
 from deap_ext.components.steering import starting_columns
-from deap_ext.engine.evaluation_rows import column_names
-from deap_ext.engine.evaluator import Evaluator
-from deap_ext.engine.final_estimate import estimate_best
-from deap_ext.engine.front import DEFAULT_KEEP, FrontTracker
-from deap_ext.engine.noise import Samples
-from deap_ext.engine.objective import Objective
+from deap_ext.engine.evaluation.evaluator import Evaluator
+from deap_ext.engine.evaluation.objective import Objective
+from deap_ext.engine.evaluation.record_rows import column_names
+from deap_ext.engine.evaluation.store import Store
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.search import Search
-from deap_ext.engine.status import RunStatus
-from deap_ext.engine.stopping import Limits
-from deap_ext.engine.store import Store
+from deap_ext.engine.tracking.final_estimate import estimate_best
+from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker
+from deap_ext.engine.tracking.noise import Samples
+from deap_ext.engine.tracking.status import RunStatus
+from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import not_allowed
 from deap_ext.registry.names import versions
 from deap_ext.space.arrays import State

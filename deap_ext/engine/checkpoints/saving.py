@@ -1,0 +1,121 @@
+"""What a checkpoint holds of any run, and the rest of a run over rows."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from deap_ext.checkpoint.encoding import Bundle, unbundled
+from deap_ext.components.component import Component
+from deap_ext.components.context import decode
+from deap_ext.engine.rows.search import RowSearch
+from deap_ext.engine.search import Probe, Search
+from deap_ext.engine.tracking.status import RunStatus, new_logbook
+from deap_ext.registry.parameters import is_default
+from deap_ext.space.arrays import State
+from deap_ext.space.population import Population
+
+_UNSAVED = ("front", "samples", "provenance", "record", "is_consistent", "copy_of", "present")
+
+
+def dump_common(search: Search) -> State:
+    status, evaluator = search.status, search.evaluator
+    counts = {name: value for name, value in vars(status).items() if name not in _UNSAVED}
+    return {
+        "settings": search.settings,
+        "versions": status.provenance["versions"],
+        "tally": counts | {"logbook": _dump_logbook(status.logbook)},
+        "front": status.front and Bundle(status.front.dump()),
+        "samples": status.samples and status.samples.dump(),
+        "first point": evaluator.first_point,
+        "awaits first point": evaluator.awaits_first_point,
+        "names": status.front and status.front.names,
+        "unreported": (rows := evaluator.rows) and [rows.next, dict(rows.held)],
+        **(evaluator.store.dump() if evaluator.store else {}),
+    }
+
+
+def load_common(search: Search, saved: State) -> None:
+    load_status(search.status, saved)
+    search.evaluator.first_point = saved.get("first point")
+    search.evaluator.awaits_first_point = saved.get("awaits first point", False)
+    load_rows(search, saved)
+    if search.evaluator.store is not None:
+        search.evaluator.store.load(saved)
+
+
+def load_rows(search: Search, saved: State) -> None:
+    if (rows := search.evaluator.rows) is not None:
+        rows.next, rows.held = saved.get("unreported") or (search.status.nfev + 1, {})
+
+
+def load_status(status: RunStatus, saved: State) -> None:
+    vars(status).update(saved["tally"], logbook=_load_logbook(saved["tally"]["logbook"]))
+    if status.front is not None and saved.get("front"):
+        status.front.load(unbundled(saved["front"]))
+    if status.samples is not None and saved.get("samples"):
+        status.samples.load(saved["samples"])
+
+
+def forget_values(search: Search, first: Population | None) -> None:
+    search.status.forget_values()
+    search.evaluator.first_point = first
+    if search.evaluator.store is not None:
+        search.evaluator.store.clear()
+
+
+def is_default_option(algorithm: Component, setting: str) -> bool:
+    """A file may lack an algorithm's option that is newer than the file, and at its default."""
+    key = setting.removeprefix("option ")
+    return key != setting and is_default(algorithm, key)
+
+
+class RowSaver:
+    def __init__(self, search: RowSearch) -> None:
+        self._search, self._measure = search, partial(search.measure, counted=False)
+
+    def dump(self) -> State:
+        search = self._search
+        return dump_common(search) | search.run.dump() | {"rng": search.env.rng}
+
+    def load(self, saved: State) -> None:
+        load_common(self._search, saved)
+        self._search.run.load(saved, saved["rng"])
+
+    def is_optional(self, setting: str, is_older: bool) -> bool:
+        return setting == "problem" or is_default_option(self._search.algorithm, setting)
+
+    def first_points(self, saved: State) -> list[Probe]:
+        return [Probe(saved.get("first point"), self._measure)]
+
+    def best_points(self) -> list[Probe]:
+        return [Probe(self._search.status.best_row(), self._measure)]
+
+    def restart(self, first: list[Population | None]) -> None:
+        search, status, env = self._search, self._search.status, self._search.env
+        starts = [] if status.x is None else [status.x[None]]
+        if status.front is not None:
+            starts.append(status.front.archive.front().x)
+        if (members := env.history.population) is not None:
+            starts.append(decode(env, members[members.order].x))
+        elif (pending := search.pending) is not None:  # an earlier restart may be unfinished
+            starts += [*([] if env.x0 is None else [env.x0]), decode(env, pending.genes)]
+        forget_values(search, first[0])
+        search.run.restart()
+        search.f0 = None
+        if starts:
+            x = np.concatenate(starts)
+            search.begin_from(x[np.sort(np.unique(x, axis=0, return_index=True)[1])], [], [])
+
+
+def _dump_logbook(logbook: Any) -> State:
+    chapters = {name: _dump_logbook(chapter) for name, chapter in logbook.chapters.items()}
+    return {"header": logbook.header, "rows": list(logbook), "chapters": chapters}
+
+
+def _load_logbook(saved: State) -> Any:
+    logbook = new_logbook()
+    logbook.header = saved["header"]
+    logbook.extend(saved["rows"])
+    logbook.chapters.update({name: _load_logbook(c) for name, c in saved["chapters"].items()})
+    return logbook

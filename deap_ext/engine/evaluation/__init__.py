@@ -1,0 +1,1 @@
+"""Calling the objective and the constraints, and remembering what they returned."""

@@ -1,0 +1,1 @@
+"""A run's events, and the observers behind `callback`, `progress` and `record`."""

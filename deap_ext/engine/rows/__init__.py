@@ -1,0 +1,1 @@
+"""The search over rows of numbers, for `minimize`, `pareto` and `Optimizer`."""

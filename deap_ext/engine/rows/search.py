@@ -1,0 +1,326 @@
+"""An algorithm's run over rows of numbers, for `minimize`, `pareto` and `Optimizer`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from deap_ext.components.context import decode
+from deap_ext.components.draws import Seed, read_seed
+from deap_ext.components.kinds import Algorithm, Problem
+from deap_ext.components.steering import starting_columns
+from deap_ext.engine.evaluation.constraints import linear_rows
+from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
+from deap_ext.engine.evaluation.objective import Objective, Request, Scores
+from deap_ext.engine.evaluation.pending import Pending
+from deap_ext.engine.evaluation.record_rows import column_names
+from deap_ext.engine.evaluation.values import read_values
+from deap_ext.engine.rows.algorithm_run import AlgorithmRun, environment_for, note_idle_workers
+from deap_ext.engine.tracking.final_estimate import estimate_best
+from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker, read_objectives
+from deap_ext.engine.tracking.noise import Samples
+from deap_ext.engine.tracking.status import RunStatus
+from deap_ext.engine.tracking.stopping import IDLE_GENERATIONS, Limits
+from deap_ext.errors import not_allowed
+from deap_ext.registry.building import Spec, build, label
+from deap_ext.registry.fitting import read_batch
+from deap_ext.registry.names import versions
+from deap_ext.registry.parameters import options_of, plain
+from deap_ext.space.arrays import Array, State
+from deap_ext.space.data import as_objects
+from deap_ext.space.population import Population, signed_values, with_margins
+from deap_ext.space.space import Space, around_start
+
+
+class RowSearch:
+    """The `Search` of an algorithm. Ask and tell steps it by hand, with no objective."""
+
+    is_asynchronous = False
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        algorithm: Spec,
+        options: Any,
+        x0: Any,
+        f0: Any = None,
+        sigma0: Any = None,
+        seed: Seed,
+        integrality: Any,
+        maximize: bool,
+        noisy: bool = False,
+        batch: int | None = None,
+        objectives: Any = None,
+        keep: int = DEFAULT_KEEP,
+        cache: bool = False,
+    ) -> None:
+        self.space = space = Space(around_start(bounds, x0), integrality)
+        self.seeks_front = objectives is not None
+        self.algorithm: Algorithm = build(algorithm, options, "algorithm")
+        self.status = status = RunStatus(bool(maximize), present=space.point)
+        self._maximize: Any = bool(maximize)
+        if objectives is not None:
+            names = list(objectives) if isinstance(objectives, Mapping) else None
+            status.front = FrontTracker(
+                objectives := read_objectives(objectives), keep, space, names
+            )
+            self._maximize = "max" in objectives and [one == "max" for one in objectives]
+
+        seed = read_seed(seed)
+        self.env = env = environment_for(self.algorithm, space, seed)
+        env.x0 = None if x0 is None else space.read_start(x0)
+        env.sigma0 = None if sigma0 is None else space.read_steps(sigma0, env.x0)
+        env.noisy, env.objectives = bool(noisy), len(objectives or [None])
+        env.batch = read_batch(batch, space.dim)
+        self.f0 = None if f0 is None else _read_f0(f0, env.x0, env.objectives)
+
+        self.evaluator = Evaluator(status)
+        self.run = AlgorithmRun(self.algorithm, env, self.evaluator, self._maximize, cache)
+        status.samples = Samples(self.run.space_size) if noisy and not self.seeks_front else None
+        self.outer_progress: float | None = None  # of a run whose step asks and tells this one
+        columns = column_names(env.objectives, status.front.names if status.front else ())
+        self._objective = self.evaluator.objective = Objective(None, space, columns=columns)
+        self._start_data: list[State | None] = []  # for those of x0 that have an `f0`
+        self._sent = np.empty(0, np.intp)  # places among the pending points
+        self._lacks_batch = False
+
+        name, resolved = label(algorithm), options_of(self.algorithm)
+        status.provenance = {
+            "seed": seed,
+            "algorithm": name,
+            "options": resolved,
+            "versions": versions(self.algorithm, names=(name,)),
+        }
+        start = env.x0 if env.x0 is None or space.layout is None else space.layout.linear(env.x0)
+        self.settings = {
+            "algorithm": label(algorithm, lasting=True),
+            **options_of(self.algorithm, "option ", lasting=True),
+            **space.record(),
+            "x0": None if start is None else start.tolist(),
+            "f0": None if self.f0 is None else self.f0.tolist(),
+            "sigma0": None if sigma0 is None else plain(sigma0),
+            "seed": seed,
+            "maximize": bool(maximize),
+            "noisy": bool(noisy),
+            "batch": env.batch,
+            "objectives": objectives and list(objectives),
+            "keep": objectives and int(keep),
+        }
+
+    @property
+    def pending(self) -> Pending | None:
+        return self.run.pending
+
+    @property
+    def under_way(self) -> bool:
+        return self.pending is not None
+
+    @property
+    def waiting(self) -> Array:
+        """The points of the current generation that have no value yet."""
+        return np.empty((0, self.space.dim)) if self.pending is None else self.pending.waiting
+
+    @property
+    def directions(self) -> Sequence[str]:
+        usual = ["max" if self._maximize is True else "min"]
+        return usual if self.status.front is None else self.status.front.objectives
+
+    def set_objective(self, fun: Any, args: Any, vectorized: bool, lacks_batch: bool) -> None:
+        """With `lacks_batch`, there are workers, and the user has not said how many."""
+        if not callable(fun):
+            raise not_allowed("fun", fun, "a function of one point")
+        args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+        self.settings["problem"] = _name_of_problem(fun)
+        self.env.evaluate = partial(self.run.evaluate_for_operator, self._measure_for_operator)
+        shared, self._lacks_batch = (*args, *self.space.objects), lacks_batch
+        self._objective = replace(
+            self._objective, fun=fun, args=args, vectorized=bool(vectorized), shared_objects=shared
+        )
+
+    def objective(self) -> Objective:
+        return self._objective
+
+    def adjusted(self, limits: Limits) -> Limits:
+        if self.status.front is not None:
+            self.status.front.watches_stall = limits.stall is not None
+        return limits.completed(self.space.dim, self.status.samples)
+
+    def session(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def members(self) -> Population | None:
+        return self.env.history.population
+
+    def prepare(self) -> None:
+        self.env.linear = linear_rows(self.evaluator.objective.constraints, self.space)
+        starts = (
+            0 if self.env.x0 is None or self.f0 is not None or self.under_way else len(self.env.x0)
+        )
+        if (most := self.evaluator.limits.max_evals) and self.status.nfev < starts > most:
+            raise not_allowed("max_evals", most, f"at least the {starts} points of x0")
+        if self.f0 is not None and any(c.output for c in self.evaluator.objective.constraints):
+            raise not_allowed("f0", self.f0, "left out, since a constraint is one of the outputs")
+        if self._lacks_batch and self.algorithm.fills_batch:
+            note_idle_workers(self.status.provenance["algorithm"])
+
+    def begin_from(self, x: Array, values: list[Any], data: list[State | None]) -> None:
+        """Propose a first generation with these points before x0. The first have these values."""
+        own, known = self.env.x0, [] if self.f0 is None else list(self.f0)
+        parts = [x] if own is None else [x[: len(values)], own, x[len(values) :]]
+        self.env.x0, self._start_data = np.concatenate(parts), data + [None] * len(known)
+        table = np.array([*map(np.ravel, values + known)]).reshape(-1, self.env.objectives)
+        self.f0 = None if not len(table) else table if self.seeks_front else table[:, 0]
+        self.propose()
+
+    def propose(self) -> None:
+        history, progress = self.env.history, self.evaluator.limits.progress(self.status)
+        history.progress = self.outer_progress if progress is None else progress
+        self.run.ask(self._take_in_f0() if history.population is None else None)
+
+    def next_points(self) -> Array:
+        """For ask and tell: return the waiting points, once there are any or never will be."""
+        while not len(self.waiting) and not self.is_over:
+            if self.under_way:
+                self.finish_generation()
+            else:
+                self.propose()
+        return self.waiting
+
+    @property
+    def is_over(self) -> bool:
+        return self.status.exhausted or self.status.idle >= IDLE_GENERATIONS
+
+    def tell(self, values: Array, margins: Array | None = None, outputs: Any = ()) -> None:
+        """For ask and tell: take the values of the first waiting points."""
+        assert self.pending is not None
+        self._sent, request = (
+            self.pending.waiting_places,
+            Request(self.waiting, self.env.objectives),
+        )
+        scores = Scores(values, [] if margins is None else [margins], outputs=outputs)
+        self._supply(
+            self.evaluator.count(request._replace(points=self.waiting[: len(values)]), scores)
+        )
+        if not len(self.waiting):
+            self.finish_generation()
+
+    def result_so_far(self) -> Any:
+        if self.status.x is None:
+            raise RuntimeError("There is no result before the first tell().")
+        return self.status.result(
+            *self.status.ending or (True, f"{self.status.nfev} evaluations so far.")
+        )
+
+    def evaluate(self, most: int | None) -> None:
+        if self.pending is not None and len(points := self.waiting[:most]):
+            if self.evaluator.dispatcher is not None or self.pending.early is not None:
+                self._sent = self.pending.waiting_places
+            self.evaluator.run(Request(points, self.env.objectives, not self.status.generations))
+
+    def collect_values(self) -> bool:
+        if (evaluated := self.evaluator.collect()) is not None:
+            self._supply(evaluated)
+        return self.pending is None or not len(self.pending.points)
+
+    def finish_generation(self) -> None:
+        self.env.history.evaluations = self.status.nfev
+        population = self.run.tell(has_new_values=self.status.unlogged > 0)
+        self.status.exhausted = self.run.has_tried_every_point
+        self._update_estimate()
+        self._log(population)
+
+    def _update_estimate(self) -> None:
+        if (estimate := self.run.recommendation) is None:
+            self.status.update_estimate()
+        elif self.status.concluded_at != self.status.nfev:
+            self.status.replace_best(estimate, decode(self.env, estimate.x)[0])
+
+    def conclude(self) -> None:
+        limits, is_recommended = self.evaluator.limits, self.run.recommendation is not None
+        estimate_best(self.status, limits, self.measure, self.run.finalists, is_recommended)
+
+    def update_best(self) -> None:
+        if (pending := self.pending) is not None and pending.early is not None:
+            self._take_in(pending, *pending.pop_early(flush=True))
+        self._update_estimate()
+
+    def log_partial_generation(self) -> None:
+        self.update_best()
+        members, batch = self.env.history.population, self.run.batch()
+        self._log(batch if members is None else members + batch)
+
+    def measure(self, points: Any, counted: bool = True) -> Population:
+        request = Request(np.asarray(points), self.env.objectives)
+        values, margins, _, _, outputs = self.evaluator.now(request, counted=counted)
+        return with_margins(request.points, values, margins, self._maximize, outputs)
+
+    def _measure_for_operator(self, points: Array) -> Evaluated:
+        self._consider(evaluated := self.measure(points))
+        values = signed_values(evaluated, self._maximize)
+        return Evaluated(values, evaluated.margins, None, outputs=evaluated._data)
+
+    def _supply(self, evaluated: Evaluated) -> None:
+        (values, margins, places, _, outputs), pending = evaluated, self.pending
+        assert pending is not None
+        if places is not None or pending.early is not None:
+            sent = self._sent[: len(values)] if places is None else self._sent[places]
+            pending.put_early(sent, values, margins, outputs)
+            values, margins, outputs = pending.pop_early()
+        self._take_in(pending, values, margins, outputs)
+
+    def _take_in_f0(self) -> Evaluated | None:
+        """Let the starting points with given values count for the result, and return those."""
+        if self.f0 is None or self.env.x0 is None:
+            return None
+        points, data = self.env.x0[: len(self.f0)], self._start_data or [None] * len(self.f0)
+        margins = self.evaluator.objective.margins(points, data)
+        outputs = as_objects(data) if any(data) else None
+        # None of them becomes the first point that a resume checks, since f0 may be rounded.
+        self.status.consider(with_margins(points, self.f0, margins, self._maximize, outputs))
+        return Evaluated(self.f0, margins, None, outputs=outputs)
+
+    def _take_in(self, pending: Pending, values: Array, margins: Any, outputs: Any) -> None:
+        if len(values):
+            if self.run.recommendation is None or math.isfinite(self.run.space_size):
+                points = pending.points[: len(values)]
+                self._consider(with_margins(points, values, margins, self._maximize, outputs))
+            pending.take_in(values, margins, outputs)
+
+    def _consider(self, evaluated: Population) -> None:
+        if self.evaluator.awaits_first_point:
+            self.evaluator.note_first_point(evaluated)
+        self.status.consider(evaluated)
+
+    def _log(self, population: Population) -> None:
+        status = self.status
+        columns = status.summary(population)
+        if status.violation > 0 or "violation" in (status.logbook.header or ()):
+            columns["violation"] = status.violation
+        columns.update(self.env.history.columns())
+        if len(columns) + 2 != len(status.logbook.header or ()):
+            status.logbook.header = ["gen", "nevals", *columns]
+        if status.generations == 1:
+            status.logbook[0].update(
+                starting_columns(columns, self.env.parameters) | status.logbook[0]
+            )
+        status.close_generation(columns)
+
+
+def _read_f0(f0: Any, x0: Array | None, m: int) -> Array:
+    if x0 is None:
+        raise not_allowed("f0", f0, "given along with x0, the points that have these values")
+    is_one = len(x0) == 1 and np.ndim(f0) == (m > 1)
+    return read_values("f0", [f0] if is_one else f0, len(x0), m)
+
+
+def _name_of_problem(fun: Any) -> str | None:
+    problem = getattr(fun, "__self__", fun)
+    if not isinstance(problem, Problem):
+        return None
+    settings = (f"{key}={value}" for key, value in options_of(problem).items())
+    return ",".join([type(problem).__name__, *settings])

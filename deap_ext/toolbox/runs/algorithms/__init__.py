@@ -1,0 +1,1 @@
+"""`evolve(algorithm=...)`: a run in which an algorithm makes the new individuals."""

@@ -1,0 +1,1 @@
+"""`evolve_islands`: several populations that exchange members."""
