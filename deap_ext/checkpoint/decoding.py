@@ -10,7 +10,8 @@ import numpy as np
 
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.encoding import AS_TEXT, CONTAINERS, FUNCTIONS, TAG
-from deap_ext.space.population import Population, with_objectives
+from deap_ext.space.members import attach_data, keep_front_keys, with_objectives
+from deap_ext.space.population import Population
 
 _UNNUMBERED = {"float", "int", "tuple", "frozenset", "bytes", "scalar", "item", "same", *AS_TEXT}
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
@@ -92,7 +93,10 @@ class Decoder:
                 return Population(*self._each(data))
             case "members" | "margins" | "data":
                 members, more = self._each(data)
-                setattr(members, {"members": "individuals", "data": "_data"}.get(tag, tag), more)
+                if tag == "data":
+                    attach_data(members, more)
+                else:
+                    setattr(members, "individuals" if tag == "members" else "margins", more)
                 return members
             case "objectives":
                 x, table, broken, ranking, maximize, keys = self._each(data)
@@ -100,7 +104,7 @@ class Decoder:
                     ranking = "fronts" if ranking else "in turn"
                 members = with_objectives(x, table, broken, ranking, maximize)
                 if keys is not None:
-                    members._front_keys = keys
+                    keep_front_keys(members, keys)
                 return members
             case "random":
                 (generator := random.Random(0)).setstate(self.decode(data))

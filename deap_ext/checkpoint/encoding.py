@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from deap_ext.checkpoint.classes import Classes, Unsupported
+from deap_ext.space.members import attach_data, attached_data, known_front_keys, ranking_rule
 from deap_ext.space.population import Population
 
 TAG = "$"
@@ -129,17 +130,17 @@ class Encoder:
         if members.individuals is not None:
             (bare := copy.copy(members)).individuals = None
             return _tagged("members", self._each([bare, Bundle(members.individuals)]))
-        if members._data is not None:
-            (bare := copy.copy(members))._data = None
-            return _tagged("data", self._each([bare, members._data]))
+        if (data := attached_data(members)) is not None:
+            attach_data(bare := copy.copy(members), None)
+            return _tagged("data", self._each([bare, data]))
         if members.margins is not None:
             (bare := copy.copy(members)).margins = None
             return _tagged("margins", self._each([bare, members.margins]))
-        x, keys = map(vars(members).get, ("x", "_front_keys"))
-        if members._objectives is None:
+        x, keys = vars(members).get("x"), known_front_keys(members)
+        if (ranking := ranking_rule(members)) is None:
             fields = [x, members.values, members.violations, members.maximize]
             return _tagged("population", self._each(fields))
-        fields = [x, members._objectives, members.violations, members._ranking]
+        fields = [x, members.objectives, members.violations, ranking]
         return _tagged("objectives", self._each([*fields, members.maximize, keys]))
 
     def _instance(self, value: Any, kind: type) -> Any:

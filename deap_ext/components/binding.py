@@ -12,7 +12,8 @@ from deap_ext.components.returns import acts_on
 from deap_ext.components.steering import INDPB, steered_columns, with_steered
 from deap_ext.errors import Mismatch
 from deap_ext.space.arrays import Array, Indices, Mask, State, taken
-from deap_ext.space.population import NoRows, Population, with_genes
+from deap_ext.space.members import with_genes
+from deap_ext.space.population import NoRows, Population
 from deap_ext.space.space import Space
 
 VARIATIONS = ("crossover", "mutation")

@@ -33,7 +33,8 @@ from deap_ext.components.steering import (
 from deap_ext.components.variation import reject, vary_at
 from deap_ext.errors import number
 from deap_ext.space.arrays import Array, Indices, Mask, State, check_size
-from deap_ext.space.population import Population, with_genes
+from deap_ext.space.members import with_genes
+from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from deap_ext.components.steering import ALIASES
 from deap_ext.components.tags import saved_as
 from deap_ext.space.arrays import Array, Indices, Mask, State
-from deap_ext.space.population import Population, without_genes
+from deap_ext.space.members import attach_data, data_by_member, mark_children, without_genes
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ class History:
     estimate: Population | None = None  # the point that the algorithm recommends under noise
 
     def advance(self, population: Population) -> None:
-        population._children = None
+        mark_children(population, None)
         self.previous, self.population = self.population, population
         self.generation += 1
 
@@ -116,11 +117,12 @@ class History:
     def give_data(self, batch: Population) -> None:
         """Add what the rows have inherited, or were given, to their outputs."""
         if (inherited := self.children_data) is not None:
-            batch._data, self.children_data = batch._each_data.copy(), None
+            attach_data(batch, data := data_by_member(batch).copy())
+            self.children_data = None
             for i, own in enumerate(inherited):
                 # A row that repeats a member has come with that member's data, as with its value.
-                outputs = (batch._data[i] or {}).items()
-                batch._data[i] = {k: v for k, v in outputs if k not in self.data_names} | own
+                outputs = (data[i] or {}).items()
+                data[i] = {k: v for k, v in outputs if k not in self.data_names} | own
 
     def review(self, children: Population) -> None:
         """Compare the evaluated children with their parents."""

@@ -16,6 +16,7 @@ from deap_ext.components.kinds import Crossover, Mutation, Selection, Survival
 from deap_ext.components.returns import ACTS_ON
 from deap_ext.errors import did_you_mean, not_allowed, one_of
 from deap_ext.space.arrays import Array, Indices, Mask, State
+from deap_ext.space.members import have_failed, violations_of
 from deap_ext.space.population import NoRows, Population
 
 DEAPS_FRONT_SELECTIONS = ("selNSGA2", "selNSGA3", "selNSGA3WithMemory", "selSPEA2")
@@ -120,7 +121,7 @@ class _Chooser(Adapter):
         if values.shape[1] == 1 and population.maximize:
             values, weight = -values, 1.0
         # DEAP cannot compare NaN or violations, so it gets their places in the ranking instead.
-        unsound = population._failed() | (population._violations > 0)
+        unsound = have_failed(population) | (violations_of(population) > 0)
         if values.shape[1] == 1 and (population.violations is not None or unsound.any()):
             values, weight = len(population) - population.keys[:, None], 1.0
         elif unsound.any():

@@ -12,6 +12,7 @@ from deap_ext.components.environment import History
 from deap_ext.components.steering import SIZE
 from deap_ext.errors import not_allowed, one_of, whole_number
 from deap_ext.space.arrays import MAX_GENES, Indices
+from deap_ext.space.members import mark_children, mark_descent
 from deap_ext.space.population import Population
 
 Scheme = Literal["simple", "plus", "comma"]
@@ -59,7 +60,7 @@ def next_population(
     following = batch if len(batch) == bred else batch[:bred]
     if plan.survives:
         pool = pool_of(population, following[plan.elite :] if plan.elite else following, plan)
-        pool._descent = _in_pool(operators.history.descent, population, pool, plan)
+        mark_descent(pool, _in_pool(operators.history.descent, population, pool, plan))
         survivors = operators.survive(pool, min(plan.mu - plan.elite, len(pool)))
         following = batch[: plan.elite] + survivors if plan.elite else survivors
     return operators.admit(following, batch[bred:]) if len(batch) > bred else following
@@ -68,7 +69,7 @@ def next_population(
 def pool_of(population: Population, children: Population, plan: "Plan") -> Population:
     """Return those who compete to stay: the children, after any parents."""
     pool = children if plan.scheme == "comma" else plan.without_elites(population) + children
-    pool._children = np.arange(len(pool)) >= len(pool) - len(children)
+    mark_children(pool, np.arange(len(pool)) >= len(pool) - len(children))
     return pool
 
 

@@ -8,6 +8,7 @@ from deap_ext.components.binding import Binding, ChildData
 from deap_ext.components.returns import acts_on, as_rows
 from deap_ext.components.variation import with_updates
 from deap_ext.space.arrays import State
+from deap_ext.space.members import attach_data, attached_data
 from deap_ext.space.population import Population
 
 
@@ -72,7 +73,7 @@ def _give_to_pool(binding: Binding, pool: Population, data: ChildData) -> None:
             f"{binding.name} sets data for its members, which {caller.name} cannot hand on. "
             "It must pass the whole population that it was given."
         )
-    pool._data = with_updates(pool, updates)._data
+    attach_data(pool, attached_data(with_updates(pool, updates)))
     binding.env.history.note_data_names([data.name])
 
 

@@ -15,7 +15,14 @@ from deap_ext.components.returns import n_parents_of
 from deap_ext.components.steering import ALIASES, INDPB, SIZE, parameters_of
 from deap_ext.components.variation import vary, with_updates
 from deap_ext.space.arrays import Array, Indices, State, changed_rows
-from deap_ext.space.population import Population, without_genes
+from deap_ext.space.members import (
+    data_by_member,
+    keep_front_keys,
+    known_front_keys,
+    mark_index,
+    without_genes,
+)
+from deap_ext.space.population import Population
 
 
 class Family(Protocol):
@@ -147,8 +154,8 @@ class RowOperators:
         else:
             chosen = self._context.select(self._ga.survival or self._ga.selection, pool, k)
         survivors = pool[chosen]
-        if "_front_keys" in vars(pool):  # as in NSGA-II, they compete with the places that they won
-            survivors._front_keys = pool.keys[chosen]
+        if (keys := known_front_keys(pool)) is not None:
+            keep_front_keys(survivors, keys[chosen])  # as in NSGA-II, they keep the places they won
         return survivors
 
     def offer(self, population: Population) -> Any:
@@ -186,7 +193,7 @@ class RowBrood:
     def parents(self) -> Population:
         members, rows = self._population, self.indices
         parents = without_genes(members, rows) if self._history.offspring is None else members[rows]
-        parents._index = rows
+        mark_index(parents, rows)
         return with_updates(parents, self.updates)
 
     def cross(self, groups: tuple[Indices, ...]) -> int:
@@ -207,7 +214,7 @@ class RowBrood:
 
     def data(self) -> list[State]:
         """Return what operators have set for each child, or for one of its forebears."""
-        names, each = self._history.data_names, self.parents()._each_data
+        names, each = self._history.data_names, data_by_member(self.parents())
         kept = each if self._kept is None else each[self._kept]
         return [{name: own[name] for name in names if name in (own or ())} for own in kept]
 

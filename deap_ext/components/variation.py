@@ -23,6 +23,7 @@ from deap_ext.errors import Mismatch, show
 from deap_ext.space.arrays import Array, Indices, State
 from deap_ext.space.content import digest
 from deap_ext.space.data import as_objects, attributes_of
+from deap_ext.space.members import attach_data, attached_data
 from deap_ext.space.population import NoRows, Population
 from deap_ext.space.repair import RETRIES, repair
 from deap_ext.space.space import Space
@@ -229,10 +230,12 @@ def with_updates(parents: Population, updates: dict[int, State]) -> Population:
     """Return the parents of some children, with the data that these children have by now."""
     if not updates:
         return parents
-    own = parents._data
+    own = attached_data(parents)
     old = map(attributes_of, parents.individuals or [None] * len(parents)) if own is None else own
     changed = parents[:]
-    changed._data = as_objects([(data or {}) | updates.get(i, {}) for i, data in enumerate(old)])
+    attach_data(
+        changed, as_objects([(data or {}) | updates.get(i, {}) for i, data in enumerate(old)])
+    )
     return changed
 
 

@@ -21,7 +21,8 @@ from deap_ext.space.arrays import State
 from deap_ext.space.content import node_classes
 from deap_ext.space.data import attributes_of, set_outputs
 from deap_ext.space.layout import rebuilt
-from deap_ext.space.population import Population, signed_values, with_margins
+from deap_ext.space.members import data_by_member, signed_values, violations_of, with_margins
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import is_tree
 from deap_ext.toolbox.fitness import members_of, weighted
@@ -78,12 +79,12 @@ def read_checkpoint(path: Path, allow_pickle: bool) -> SavedRun:
         return SavedRun(result, [], np.empty((0, 1)), np.empty(0), [], when)
     is_maximized = status.front and [one == "max" for one in status.front.objectives]
     if (individuals := members.individuals) is None:
-        points, data = list(map(status.present, members.x)), list(members._each_data)
+        points, data = list(map(status.present, members.x)), list(data_by_member(members))
     else:
         points, data = individuals, list(map(attributes_of, individuals))
         is_maximized = np.greater(individuals[0].fitness.weights, 0)
     values = signed_values(members, is_maximized).reshape(len(members), -1)
-    return SavedRun(result, points, values, members._violations, data, when)
+    return SavedRun(result, points, values, violations_of(members), data, when)
 
 
 def _rows(saved: State) -> tuple[RunStatus, Population | None]:

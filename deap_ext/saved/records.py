@@ -18,6 +18,7 @@ from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import State
 from deap_ext.space.data import as_objects
 from deap_ext.space.layout import point_of_cells
+from deap_ext.space.members import attach_data
 from deap_ext.space.population import Population
 
 
@@ -47,7 +48,8 @@ def read_record(path: Path, names: Sequence[str] = ()) -> SavedRun:
     if len(directions) > 1:
         status.front = FrontTracker(directions, DEFAULT_KEEP, None, list(objectives))
     members = Population(None, values, broken, [one == "max" for one in directions])
-    members.individuals, members._data = points, as_objects(data)
+    members.individuals = points
+    attach_data(members, as_objects(data))
     for _, group in itertools.groupby(enumerate(rows), lambda one: one[1][own["generation"]]):
         status.consider(batch := members[np.array([i for i, _ in group])])
         status.spend(len(batch))

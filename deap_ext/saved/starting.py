@@ -20,7 +20,8 @@ from deap_ext.space.arrays import Array, State, as_floats
 from deap_ext.space.content import digest
 from deap_ext.space.data import attributes_of, outputs_of, set_outputs
 from deap_ext.space.layout import rebuilt
-from deap_ext.space.population import Population, signed_values
+from deap_ext.space.members import data_by_member, have_failed, signed_values
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import clone, is_tree, overwrite
 from deap_ext.toolbox.forms import GeneForm, ValueForm
@@ -122,7 +123,7 @@ def _best(saved: SavedRun, directions: Sequence[str], size: int, fit: Any) -> li
     is_named = meaning and "variables" in meaning and not meaning["encoding"]
     space = Space(rebuilt(meaning["variables"], by_name=True)) if is_named else None
     order = members.order if is_comparable else np.arange(len(members))
-    for i in order[~members._failed()[order]].tolist():
+    for i in order[~have_failed(members)[order]].tolist():
         given = saved.points[i]
         with contextlib.suppress(ValueError, TypeError):
             point, is_whole = fit(given if space is None else space.point(np.array(given, float)))
@@ -142,7 +143,9 @@ def _checked(search: Any, starts: list[_Start]) -> list[_Start]:
     measure = search.measure if isinstance(search, RowSearch) else search.fitness.measure
     search.status.consider(fresh := measure([point]))
     now = signed_values(fresh, [one == "max" for one in search.directions]).reshape(-1)
-    outputs = fresh._each_data[0] if fresh.individuals is None else outputs_of(fresh.individuals[0])
+    outputs = (
+        data_by_member(fresh)[0] if fresh.individuals is None else outputs_of(fresh.individuals[0])
+    )
     is_same = (
         np.allclose(now, values, 1e-9, 1e-20) and (outputs or {}).keys() <= (data or {}).keys()
     )

@@ -1,10 +1,13 @@
-"""Evaluated points, and the one ranking that everything uses."""
+"""Evaluated points, and the one ranking that everything uses.
+
+Outside this file, only `members.py` touches a Population's private attributes.
+"""
 
 import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +16,6 @@ from deap_ext.space.arrays import Array, Indices, Mask
 from deap_ext.space.data import Data
 from deap_ext.space.hypervolume import thinned
 
-Ranking = Literal["fronts", "total", "in turn"]  # how several objectives make one order
 _FEW_VALUES = 1200  # up to here, Python's own arithmetic is faster than NumPy's
 
 
@@ -80,7 +82,7 @@ class Population:
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Population":
         x = self.__dict__.get("x")
-        taken = with_genes(self, None if x is None else x[rows], rows)
+        taken = self._with_genes(None if x is None else x[rows], rows)
         if (everyone := self.individuals) is not None:
             picks = np.arange(len(everyone))[rows].tolist()
             taken.individuals, taken._read_rows = [everyone[i] for i in picks], self._read_rows
@@ -254,7 +256,7 @@ class Population:
         """
         violation = 0.0 if self.violations is None else self.violations.item(member)
         if self._objectives is not None and not self._by_total:
-            return tuple(float(c[0]) for c in without_genes(self, [member])._criteria())
+            return tuple(float(c[0]) for c in self._with_genes(None, [member])._criteria())
         if math.isnan(value := self.values.item(member)):
             return 1.0, violation, 0.0
         return 0.0, violation, -value if self.maximize else value
@@ -322,59 +324,29 @@ class Population:
             joined._children = np.concatenate([self.is_child, other.is_child])
         return joined
 
-    def _with_objectives(self, x: Array | None, table: Array, broken: Array | None) -> "Population":
-        return with_objectives(x, table, broken, self._ranking, self.maximize)
+    def _with_genes(self, x: Array | None, rows: Any = slice(None)) -> "Population":
+        """Return the values of some members, as those of the points `x`."""
+        violations = None if self.violations is None else self.violations[rows]
+        if self._objectives is None:
+            taken = Population(x, self.values[rows], violations, self.maximize)
+        else:
+            taken = self._with_objectives(x, self._objectives[rows], violations)
+        if self.margins is not None:
+            taken.margins = self.margins[rows]
+        if self._index is not None:
+            taken._index = self._index[rows]
+        if self._data is not None:
+            taken._data = self._data[rows]
+        if self._children is not None:
+            taken._children = self._children[rows]
+        return taken
 
-    @property
-    def _ranking(self) -> Ranking:
-        return "total" if self._by_total else "fronts" if self._by_fronts else "in turn"
-
-
-def with_objectives(
-    x: Array | None, objectives: Array, violations: Array | None, ranking: Ranking, maximize: bool
-) -> Population:
-    """Return a Population of several objectives. `maximize` is the direction of the first."""
-    population = Population(x, objectives, violations)
-    population._by_fronts, population._by_total = ranking == "fronts", ranking == "total"
-    population.maximize = maximize and ranking != "fronts"
-    return population
-
-
-def with_margins(
-    x: Array | None, values: Array, margins: Array | None, maximize: Any, data: Any = None
-) -> Population:
-    """Return a Population whose violations are the sums of these constraints' margins."""
-    population = Population(x, values, None if margins is None else violations(margins), maximize)
-    population.margins, population._data = margins, data
-    return population
-
-
-def violations(margins: Array) -> Array:
-    """Sum each row's positive margins. NaN is infinitely far from being met."""
-    total: Array = np.where(np.isnan(margins), np.inf, margins.clip(0)).sum(axis=1)
-    return total
-
-
-def with_genes(members: Population, x: Array | None, rows: Any = slice(None)) -> Population:
-    """Return the values of some members, as those of the points `x`."""
-    broken = None if members.violations is None else members.violations[rows]
-    if members._objectives is None:
-        taken = Population(x, members.values[rows], broken, members.maximize)
-    else:
-        taken = members._with_objectives(x, members._objectives[rows], broken)
-    if members.margins is not None:
-        taken.margins = members.margins[rows]
-    if members._index is not None:
-        taken._index = members._index[rows]
-    if members._data is not None:
-        taken._data = members._data[rows]
-    if members._children is not None:
-        taken._children = members._children[rows]
-    return taken
-
-
-def without_genes(members: Population, rows: Any = slice(None)) -> Population:
-    return with_genes(members, None, rows)
+    def _with_objectives(self, x: Array | None, table: Array, violations: Any) -> "Population":
+        """Return other members with several objectives, which rank as these do."""
+        others = Population(x, table, violations)
+        others._by_fronts, others._by_total = self._by_fronts, self._by_total
+        others.maximize = self.maximize
+        return others
 
 
 def _places(criteria: list[Any]) -> Array:
@@ -386,31 +358,8 @@ def _places(criteria: list[Any]) -> Array:
     return places
 
 
-def best_of(members: Population, k: int) -> Indices:
-    """Return the `k` best in their present order. Of a front, they are spread along all of it."""
-    return np.sort(members.by_hypervolume(k) if members._by_fronts else members.order[:k])
-
-
 def _unknown(name: str, whom: str) -> TypeError:
     return TypeError(
         f"`{name}` is known only to {whom}, in a generation that deap-ext makes. In a toolbox, "
         "call deap_ext.evolve in place of DEAP's loop or your own."
     )
-
-
-def points_of(members: Population) -> Any:
-    """Return the members' individuals or, outside a toolbox, their rows."""
-    return members.x if members.individuals is None else members.individuals
-
-
-def margins_of(members: Population) -> Array | None:
-    """Return the constraints' margins or, if only those are known, a column of violations."""
-    if members.margins is not None or members.violations is None:
-        return members.margins
-    return members.violations[:, None]
-
-
-def signed_values(members: Population, maximize: Any) -> Array:
-    """Return values as the objective gave them. `maximize` has a flag for each objective."""
-    table = members.objectives
-    return members.values if table.shape[1] == 1 else np.where(maximize, -table, table)

@@ -34,7 +34,15 @@ from deap_ext.registry.building import Spec, build
 from deap_ext.registry.fitting import check_fit, make_environment
 from deap_ext.space.arrays import Array, Indices, State
 from deap_ext.space.data import as_objects, attributes_of
-from deap_ext.space.population import Population, with_margins
+from deap_ext.space.members import (
+    attach_data,
+    mark_children,
+    mark_descent,
+    mark_index,
+    read_rows_with,
+    with_margins,
+)
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real
 from deap_ext.testing.content import content
@@ -162,7 +170,8 @@ class Rig:
                 self.changed_input |= not np.array_equal(given, before, equal_nan=True)
             self._watched.clear()
             if survivors is None:  # what was made up for this call is no part of a saved state
-                members.individuals = members._data = None
+                members.individuals = None
+                attach_data(members, None)
             history.advance(members if survivors is None else survivors)
         return self
 
@@ -181,13 +190,14 @@ class Rig:
         members = self._evaluated(encode(self.env, self._points()))
         if self.component.kind in ("selection", "survival", "controller"):
             n, samples, rng = len(members), self._samples, self._own_rng
-            members.individuals, members._read_rows = members.x.tolist(), read_numbers
+            members.individuals = members.x.tolist()
+            read_rows_with(members, read_numbers)
             if samples:
                 members.individuals = [clone(samples[i]) for i in self._picks]
             else:
-                members._data = as_objects([_AnyOutputs(seed=rng.random()) for _ in range(n)])
-            members._children = np.arange(n) >= n // 2
-            members._descent = np.where(members._children, rng.integers(-1, n // 2, (2, n)), -1)
+                attach_data(members, as_objects([_AnyOutputs(seed=rng.random()) for _ in range(n)]))
+            mark_children(members, np.arange(n) >= n // 2)
+            mark_descent(members, np.where(members.is_child, rng.integers(-1, n // 2, (2, n)), -1))
         return members
 
     def _points(self) -> Array:
@@ -270,7 +280,7 @@ class Rig:
         """Call it on `m` groups of the population. The next one has its children's data."""
         history, n = self.env.history, len(members)
         assert history.population is not None
-        history.population._index = np.arange(n)
+        mark_index(history.population, np.arange(n))
         parents = tuple(history.population[np.roll(np.arange(n), i)] for i in range(m))
         self._watch(*(one.x for one in parents))
         if self.sort == "individuals":
@@ -291,7 +301,7 @@ class Rig:
         before = content(self._samples)
         given = tuple([clone(self._samples[i]) for i in row] for row in picks)
         for members, own in zip(parents, given, strict=True):
-            members._data = as_objects(list(map(attributes_of, own)))
+            attach_data(members, as_objects(list(map(attributes_of, own))))
         children = [child for made in call(binding, given, parents) for child in made]
         self.changed_input |= content(self._samples) != before
         changeable = [child for child in children if clone(child) is not child]

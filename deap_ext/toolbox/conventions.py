@@ -13,6 +13,7 @@ from deap_ext.components.returns import WHOLE, acts_on, n_parents_of
 from deap_ext.errors import whole_number
 from deap_ext.space.arrays import Indices, Mask, State, taken
 from deap_ext.space.layout import has_variables
+from deap_ext.space.members import copy_descent
 from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import individuals_of
 from deap_ext.toolbox.lineage import TrackedChild, current
@@ -65,7 +66,7 @@ class Select(Operator):
             if pool is not None and list(map(id, individuals)) == list(
                 map(id, individuals_of(pool))
             ):
-                members._children, members._descent = pool._children, pool._descent  # if decorated
+                copy_descent(members, pool)  # if decorated
         chosen = taken(members.individuals, self.choose(members, int(k), overrides).tolist())
         if is_survival:
             self._survivors.append(chosen)

@@ -15,7 +15,15 @@ from deap_ext.components.tags import saved_as
 from deap_ext.engine.evaluation.objective import is_ruled_out
 from deap_ext.space.arrays import Array, as_float
 from deap_ext.space.data import OUTPUTS, outputs_of, set_outputs
-from deap_ext.space.population import Population, Ranking, violations, with_objectives
+from deap_ext.space.members import (
+    Ranking,
+    have_failed,
+    read_rows_with,
+    violations,
+    violations_of,
+    with_objectives,
+)
+from deap_ext.space.population import Population
 from deap_ext.toolbox.decorators import layers_of, with_undecorated
 
 
@@ -107,7 +115,8 @@ def members_of(
         table /= -np.where(sizes > 0, sizes, 1.0)
         members = with_objectives(None, table, broken, ranking, bool(weights[0] > 0))
     members.margins = margins
-    members.individuals, members._read_rows = list(individuals), read_rows
+    members.individuals = list(individuals)
+    read_rows_with(members, read_rows)
     return members
 
 
@@ -122,7 +131,7 @@ def shown_as_worst(members: Population) -> Iterator[list[Any]]:
 
     Afterwards they have their own again, as do any copies of them in the list that is yielded.
     """
-    everyone, failed, broken = individuals_of(members), members._failed(), members._violations
+    everyone, failed, broken = individuals_of(members), have_failed(members), violations_of(members)
     unsound = failed | (broken > 0)
     originals: dict[int, Any] = {}
     if unsound.any():

@@ -14,7 +14,8 @@ import numpy as np
 from deap_ext.components.environment import Attempt, History
 from deap_ext.space.arrays import Indices, State
 from deap_ext.space.content import digest
-from deap_ext.space.population import Population, Ranking, without_genes
+from deap_ext.space.members import Ranking, mark_index, read_rows_with, without_genes
+from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import members_of, weighted
 from deap_ext.toolbox.keywords import SteeredKeywords
 from deap_ext.toolbox.rows import rows_of
@@ -117,7 +118,7 @@ class Lineage:
         current = list(map(weighted, self.parents)) if self.driven else self.line.values
         places = {id(values): i for i, values in enumerate(current)}
         if all(id(values) in places for values in heritage):
-            parents._index = np.array([places[id(values)] for values in heritage], np.intp)
+            mark_index(parents, np.array([places[id(values)] for values in heritage], np.intp))
         return parents
 
     def advance(self, individuals: Sequence[Any], members: Population | None = None) -> None:
@@ -125,7 +126,7 @@ class Lineage:
         if len(individuals) and (self.is_read or not self.driven):
             # Copying reads the rows, before the loop can change the individuals.
             members = copy.copy(members or self.members(individuals))
-            members._read_rows = partial(rows_of, self.has_orderings, self.items)
+            read_rows_with(members, partial(rows_of, self.has_orderings, self.items))
             self.history.advance(members)
             self.review()
         if self.is_followed and not self.driven:

@@ -21,6 +21,7 @@ from deap_ext.registry.building import build
 from deap_ext.registry.fitting import check_fit, fitted_to_variables
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Array, State
+from deap_ext.space.members import rank_by_fronts
 from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
@@ -130,8 +131,8 @@ class Operator:
         if not (lineage.has_seen_fitness or lineage.driven):
             lineage.has_seen_fitness = True
             warn_of_own_order(individuals[0].fitness)
-        if getattr(self.component, "by_fronts", False) and members._objectives is not None:
-            members._by_fronts, members._by_total, members.maximize = True, False, False
+        if getattr(self.component, "by_fronts", False):
+            rank_by_fronts(members)
         if np.isnan(members.objectives).any() and not all(map(is_evaluated, individuals)):
             raise ValueError(
                 f"{self.__name__} needs evaluated individuals, and some have no fitness."

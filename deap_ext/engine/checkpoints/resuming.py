@@ -14,7 +14,8 @@ from deap_ext.engine.options import RunOptions
 from deap_ext.engine.search import Probe, Saver, Search
 from deap_ext.errors import CheckpointError
 from deap_ext.space.arrays import Array, State
-from deap_ext.space.population import Population, points_of
+from deap_ext.space.members import have_failed, points_of, violations_of
+from deap_ext.space.population import Population
 
 _ADVICE = (
     "For another problem, give another checkpoint path, and this one as start_from (--start-from) "
@@ -113,7 +114,7 @@ def _try(
     which: str, probe: Probe, rng: "np.random.Generator", tolerance: float, is_sure: bool = True
 ) -> _Finding:
     """Evaluate a saved point again. Unless `is_sure`, `evaluate` may need more arguments."""
-    if (saved := probe.saved) is None or saved._failed()[0]:
+    if (saved := probe.saved) is None or have_failed(saved)[0]:
         return _Finding()
 
     def measured() -> Population:
@@ -132,7 +133,7 @@ def _try(
         return _Finding()
     if agree(saved, fresh):
         return _Finding(fresh)
-    if fresh._failed()[0] or not agree(fresh, measured()):
+    if have_failed(fresh)[0] or not agree(fresh, measured()):
         return _Finding(None, is_unsteady=True)
     then, now = _in_words(saved, saved), _in_words(fresh, saved)
     return _Finding(fresh, f"its {which} point had the value {then}, and now has {now}")
@@ -141,7 +142,7 @@ def _try(
 def _numbers(point: Population, saved: Population) -> Array:
     """Return the objectives, and each constraint's own value if the saved point has those."""
     if saved.margins is None or point.margins is None or not saved.margins.any():
-        return np.append(point.objectives[0], point._violations)
+        return np.append(point.objectives[0], violations_of(point))
     # Zeros pad the row of a constraint that returns fewer values for some points.
     return np.append(point.objectives[0], np.trim_zeros(point.margins[0], "b"))
 

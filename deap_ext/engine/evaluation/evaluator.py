@@ -23,6 +23,7 @@ from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import Array, Indices, Mask, taken
 from deap_ext.space.data import as_objects
+from deap_ext.space.members import have_failed
 from deap_ext.space.population import Population
 from deap_ext.workers.dispatch import Dispatcher
 from deap_ext.workers.pools import Task
@@ -74,7 +75,7 @@ class Evaluator:
         self.objective, self.dispatcher, self.limits = objective, dispatcher, limits
 
     def note_first_point(self, evaluated: Population) -> None:
-        if len(rows := np.flatnonzero(~evaluated._failed())):
+        if len(rows := np.flatnonzero(~have_failed(evaluated))):
             self.first_point, self.awaits_first_point = evaluated[rows[:1]], False
 
     @property

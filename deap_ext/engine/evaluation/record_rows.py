@@ -8,7 +8,7 @@ import numpy as np
 
 from deap_ext.results.files import as_plain, unused_name
 from deap_ext.space.arrays import Array, State, as_floats
-from deap_ext.space.population import violations
+from deap_ext.space.members import violations
 from deap_ext.space.space import Space
 
 OWN_COLUMNS = ("evaluation", "generation", "island", "violation", "seconds", "error")

@@ -19,7 +19,15 @@ from deap_ext.engine.evaluation.store import Store, TwinFinder, keys_of
 from deap_ext.engine.tracking.noise import is_small
 from deap_ext.registry.fitting import check_fit, make_environment
 from deap_ext.space.arrays import Array, Indices, State, keep_memory_for
-from deap_ext.space.population import Population, best_of, margins_of, signed_values, with_margins
+from deap_ext.space.members import (
+    attached_data,
+    best_of,
+    margins_of,
+    mark_children,
+    signed_values,
+    with_margins,
+)
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 
 _TRIES_TO_TOP_UP = (2, 20, 400)  # spare points drawn for each one that a batch lacks
@@ -123,7 +131,7 @@ class AlgorithmRun:
         if pending.spare:
             batch = batch[: -pending.spare]
         if self._has_survival:
-            batch._children = np.ones(len(batch), bool)
+            mark_children(batch, np.ones(len(batch), bool))
         population = as_population(self.algorithm.tell(batch, self.context), self.algorithm)
         self.drop_batch()
         history.advance(population)
@@ -152,7 +160,7 @@ class AlgorithmRun:
         def add_members(store: Store) -> None:
             if (members := self.env.history.population) is not None:
                 values = signed_values(members, self.maximize)
-                store.add(keys_of(members.x), values, margins_of(members), members._data)
+                store.add(keys_of(members.x), values, margins_of(members), attached_data(members))
 
         points, m = decode(self.env, genes), self.env.objectives
         found = self._evaluator.for_operator(points, keys_of(genes), m, add_members, measure)
@@ -215,8 +223,10 @@ class AlgorithmRun:
         pending.values[known] = signed_values(members, self.maximize)[twins]
         if (margins := margins_of(members)) is not None:
             pending.margins = with_rows(None, len(pending.genes), known, margins[twins])
-        if members._data is not None:
-            pending.outputs = with_outputs(None, len(pending.genes), known, members._data[twins])
+        if attached_data(members) is not None:
+            pending.outputs = with_outputs(
+                None, len(pending.genes), known, attached_data(members)[twins]
+            )
         pending.rows[known] = -1
         pending.rows = (pending.rows >= 0).nonzero()[0]
         pending.points = pending.genes.take(pending.rows, 0)

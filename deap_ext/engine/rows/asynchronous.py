@@ -15,7 +15,8 @@ from deap_ext.engine.rows.search import RowSearch
 from deap_ext.errors import show, true_or_false
 from deap_ext.registry.fitting import read_batch, require_steady
 from deap_ext.space.arrays import Array
-from deap_ext.space.population import Population, with_genes, with_margins
+from deap_ext.space.members import with_genes, with_margins
+from deap_ext.space.population import Population
 from deap_ext.workers.shipment import Answer
 
 

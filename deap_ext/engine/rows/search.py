@@ -32,7 +32,8 @@ from deap_ext.registry.names import versions
 from deap_ext.registry.parameters import options_of, plain
 from deap_ext.space.arrays import Array, State
 from deap_ext.space.data import as_objects
-from deap_ext.space.population import Population, signed_values, with_margins
+from deap_ext.space.members import attached_data, signed_values, with_margins
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space, around_start
 
 
@@ -262,7 +263,7 @@ class RowSearch:
     def _measure_for_operator(self, points: Array) -> Evaluated:
         self._consider(evaluated := self.measure(points))
         values = signed_values(evaluated, self._maximize)
-        return Evaluated(values, evaluated.margins, None, outputs=evaluated._data)
+        return Evaluated(values, evaluated.margins, None, outputs=attached_data(evaluated))
 
     def _supply(self, evaluated: Evaluated) -> None:
         (values, margins, places, _, outputs), pending = evaluated, self.pending

@@ -10,6 +10,7 @@ from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.tracking.noise import Samples, evaluations_for_estimate, race
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.engine.tracking.stopping import Limits
+from deap_ext.space.members import attach_data, attached_data
 from deap_ext.space.population import Population
 
 
@@ -51,7 +52,7 @@ def estimate_best(
         winner = race(candidates, n - kept if n > kept else n // 2, samples, sample)
         sample([winner] * max(1, end - status.nfev), fresh := Samples())
     for key in fresh.ranked()[:1]:
-        (mean := fresh.mean(key, status.maximize))._data = last[0]._data
+        attach_data(mean := fresh.mean(key, status.maximize), attached_data(last[0]))
         status.replace_best(mean, last[0].individuals[0] if last[0].individuals else winner)
         status.standard_error = fresh.standard_error(key)
     status.concluded_at = status.nfev

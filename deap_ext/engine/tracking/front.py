@@ -14,6 +14,7 @@ from deap_ext.space.arrays import Array, State
 from deap_ext.space.data import as_objects
 from deap_ext.space.fronts import MOST_OBJECTIVES
 from deap_ext.space.hypervolume import MOST_FOR_EXACT_SHARES, hypervolume
+from deap_ext.space.members import data_by_member, have_failed, violations_of
 from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 
@@ -66,14 +67,14 @@ class FrontTracker:
         """Take in the feasible points. Return True if any joined, or `stall` does not ask."""
         table = evaluated.objectives
         if evaluated.violations is not None or math.isnan(table.item(table.argmin())):
-            evaluated = evaluated[~evaluated._failed() & (evaluated._violations == 0)]
+            evaluated = evaluated[~have_failed(evaluated) & (violations_of(evaluated) == 0)]
         if not len(table := evaluated.objectives):
             return False
         has_joined = not (self.watches_stall and self.archive.dominates(table))
         if (individuals := evaluated.individuals) is None:
-            self.archive.add(evaluated.x, table, evaluated._each_data)
+            self.archive.add(evaluated.x, table, data_by_member(evaluated))
         else:  # they may change later, and only those that join are worth a copy
-            self.archive.add(_column(individuals), table, evaluated._each_data)
+            self.archive.add(_column(individuals), table, data_by_member(evaluated))
             self.archive.merge()
             ids, kept = set(map(id, individuals)), self.archive.x[:, 0]
             self.archive.x = _column([copy_of(one) if id(one) in ids else one for one in kept])

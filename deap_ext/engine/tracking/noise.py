@@ -8,6 +8,7 @@ import numpy as np
 
 from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.space.arrays import State
+from deap_ext.space.members import violations_of
 from deap_ext.space.population import Population
 
 _SHARE, _FEWEST, _MOST = 0.03, 10, 400  # of the budget, for the last estimate
@@ -46,7 +47,9 @@ class Samples:
     def add(
         self, keys: list[bytes], points: Any, evaluated: Population, copy_of: Callable[[Any], Any]
     ) -> None:
-        samples = zip(keys, evaluated.costs.tolist(), evaluated._violations.tolist(), strict=True)
+        samples = zip(
+            keys, evaluated.costs.tolist(), violations_of(evaluated).tolist(), strict=True
+        )
         for i, (key, cost, violation) in enumerate(samples):
             if not math.isfinite(cost + violation):
                 continue

@@ -15,7 +15,15 @@ from deap_ext.results.record import Stretch
 from deap_ext.results.result import Front, Result
 from deap_ext.space.arrays import Array, State
 from deap_ext.space.data import as_objects, attributes_of
-from deap_ext.space.population import Population, points_of
+from deap_ext.space.members import (
+    attach_data,
+    attached_data,
+    data_by_member,
+    have_failed,
+    points_of,
+    violations_of,
+)
+from deap_ext.space.population import Population
 
 _SCALARS = frozenset({int, float, str})
 # A run ends once this many evaluations have failed and none has worked. Hangs cost more to learn.
@@ -129,7 +137,7 @@ class RunStatus:
         if self.standing is None or standing < self.standing:
             self.improved_in, self.standing = self.generations, standing
         self.x, self.fun, self.violation = self.copy_of(point), estimate.values.item(0), standing[1]
-        self.standard_error, self.data = None, estimate._each_data[0]
+        self.standard_error, self.data = None, data_by_member(estimate)[0]
 
     def note_progress(self) -> None:
         is_sound = not self.violation and math.isfinite(self.fun) and self.front is None
@@ -206,14 +214,14 @@ class RunStatus:
         values = np.array([self.fun if self.front is None else self.values])
         best = Population(self.x[None], values, np.array([self.violation]), self.maximize)
         best.margins = None if self.margins is None else self.margins[None]
-        best._data = as_objects([self.data])
+        attach_data(best, as_objects([self.data]))
         return best
 
     def _keep(self, evaluated: Population, best: int, standing: tuple[float, ...]) -> None:
         self.x, self.improved_in = self.copy_of(points_of(evaluated)[best]), self.generations
         self.standing, self.violation = standing, standing[1]
         self.margins = None if evaluated.margins is None else evaluated.margins[best].copy()
-        self.data = None if evaluated._data is None else evaluated._data[best]
+        self.data = None if (data := attached_data(evaluated)) is None else data[best]
 
     def _consider_for_front(self, front: FrontTracker, evaluated: Population) -> bool:
         least = front.ideal.item(0)
@@ -221,7 +229,11 @@ class RunStatus:
             self.improved_in = self.generations
         if front.ideal.item(0) == least and self.x is not None:
             return is_better
-        table, failed, broken = evaluated.objectives, evaluated._failed(), evaluated._violations
+        table, failed, broken = (
+            evaluated.objectives,
+            have_failed(evaluated),
+            violations_of(evaluated),
+        )
         best = int(np.lexsort([*table.T[::-1], broken, failed])[0])
         standing = (
             float(failed[best]),

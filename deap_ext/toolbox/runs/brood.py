@@ -14,7 +14,8 @@ from deap_ext.errors import show
 from deap_ext.space.arrays import Indices, State, changed_rows, taken
 from deap_ext.space.content import same_individual
 from deap_ext.space.data import attributes_of
-from deap_ext.space.population import Population, without_genes
+from deap_ext.space.members import mark_index, without_genes
+from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import (
     are_plain,
@@ -88,7 +89,7 @@ class IndividualBrood:
     def parents(self) -> Population:
         if self._members is None:
             self._members = self._lineage.members(self.chosen)
-            self._members._index = self.indices
+            mark_index(self._members, self.indices)
         # DEAP's own operators change a child's attributes directly.
         changed = {i: attributes_of(self._children[i]) for i in self._touched}
         updates = {

@@ -18,7 +18,8 @@ from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken
 from deap_ext.space.content import digest
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
-from deap_ext.space.population import Population, margins_of, signed_values
+from deap_ext.space.members import margins_of, signed_values
+from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
 from deap_ext.toolbox.runs.own_calls import OwnCalls, evaluate_of, evaluating, is_same_objective

@@ -8,7 +8,8 @@ from deap_ext.components.generation import Rates
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import State
-from deap_ext.space.population import Population, best_of
+from deap_ext.space.members import best_of
+from deap_ext.space.population import Population
 from deap_ext.toolbox.decorators import layers_of
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated
 from deap_ext.toolbox.operators import undecorated

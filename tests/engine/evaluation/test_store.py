@@ -4,7 +4,7 @@ import pytest
 
 import deap_ext
 from deap_ext import Bits, Choice, Permutation
-from deap_ext.engine import store as memory
+from deap_ext.engine.evaluation import store as memory
 
 minimize = partial(deap_ext.minimize, seed=1)
 

@@ -13,7 +13,8 @@ from deap_ext.engine.rows.algorithm_run import note_idle_workers
 from deap_ext.engine.tracking.final_estimate import estimate_best
 from deap_ext.space.arrays import State
 from deap_ext.space.content import digest
-from deap_ext.space.population import Population, best_of
+from deap_ext.space.members import best_of, have_failed, read_rows_with
+from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, ranking_of
 from deap_ext.toolbox.forms import GeneForm, ValueForm
 from deap_ext.toolbox.runs.options import LoopOptions
@@ -100,7 +101,7 @@ class AlgorithmEvolution(ToolboxSearch):
     def members(self) -> Population | None:
         members = super().members()
         if members is not None and isinstance(self.proposer.form, ValueForm):
-            members._read_rows = self.proposer.form.rows  # so that observers see genes in `x`
+            read_rows_with(members, self.proposer.form.rows)  # so that observers see genes in `x`
         return members
 
     def begin_from(self, starts: list[Any], replaces: bool = True) -> None:
@@ -155,7 +156,7 @@ class AlgorithmEvolution(ToolboxSearch):
 
     def add_newcomers(self, members: Population) -> None:
         """Let what an operator or the algorithm has evaluated by itself join the population."""
-        self.newcomers += individuals_of(members[~members._failed()])
+        self.newcomers += individuals_of(members[~have_failed(members)])
 
     def _evaluate_for_operator(self, trials: list[Any]) -> Population:
         self.add_newcomers(members := self.fitness.for_operator(trials))

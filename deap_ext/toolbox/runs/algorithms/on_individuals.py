@@ -17,7 +17,8 @@ from deap_ext.errors import show
 from deap_ext.registry.fitting import read_batch
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import State
-from deap_ext.space.population import Population, best_of
+from deap_ext.space.members import best_of, mark_children, mark_index
+from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import as_child, become, cloner
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated
 from deap_ext.toolbox.forms import GeneForm
@@ -103,7 +104,7 @@ class IndividualProposer:
         self._evaluated = []
         if history.attempts or history.outcomes_by_operator:
             history.review(batch)
-        batch._children = np.ones(len(batch), bool)
+        mark_children(batch, np.ones(len(batch), bool))
         with self._scope.entered():
             kept = as_population(self.algorithm.tell(batch, self._context()), self.algorithm)
         if not kept.individuals:
@@ -224,7 +225,7 @@ class _Children:
     def _parents_of(self, places: list[int]) -> Population:
         individuals = [self._parents[i] for i in places]
         parents = self._lineage.members(individuals)
-        parents._index = self._lineage.places_of(individuals)
+        mark_index(parents, self._lineage.places_of(individuals))
         return parents
 
     def _by_toolbox(self, groups: list[list[int]]) -> list[list[Any]]:

@@ -16,7 +16,8 @@ from deap_ext.engine.tracking.noise import Samples
 from deap_ext.registry.fitting import read_batch
 from deap_ext.space.arrays import Array, State
 from deap_ext.space.data import as_objects, outputs_of
-from deap_ext.space.population import Population, margins_of, signed_values
+from deap_ext.space.members import margins_of, signed_values
+from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import individuals_of, set_margins
 from deap_ext.toolbox.forms import GeneForm
 from deap_ext.toolbox.runs.algorithms.evolution import AlgorithmEvolution

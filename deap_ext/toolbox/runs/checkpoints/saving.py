@@ -16,6 +16,7 @@ from deap_ext.results.files import as_plain
 from deap_ext.space.arrays import State
 from deap_ext.space.content import digest
 from deap_ext.space.data import outputs_of
+from deap_ext.space.members import read_rows_with
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import weighted
@@ -59,7 +60,7 @@ def load_evolution(evolution: ToolboxSearch, saved: State) -> None:
     scope.rng, scope.global_state = saved["rng"], saved["global_rng"]
     lineage.history = lineage.line.history = history = History(**saved["history"])
     for members in filter(None, (history.population, history.previous)):
-        members._read_rows = partial(rows_of, lineage.has_orderings, lineage.items)
+        read_rows_with(members, partial(rows_of, lineage.has_orderings, lineage.items))
 
 
 def individuals_in(saved: State) -> list[Any] | None:
