@@ -37,7 +37,8 @@ def test_a_feasible_point_is_found_in_a_few_hundred_evaluations(name, batch):
 
 
 def test_the_walk_goes_on_from_the_feasible_point():
-    assert run("1000 bits", max_evals=2000).fun > 8  # of at most 10
+    result = run("1000 bits", max_evals=2000)
+    assert result.feasible and result.fun > 8  # of at most 10
 
 
 def test_a_run_that_is_resumed_on_the_way_there_is_the_same(tmp_path):
