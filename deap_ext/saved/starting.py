@@ -18,7 +18,7 @@ from deap_ext.saved.records import read_record
 from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import Array, State, as_floats
 from deap_ext.space.content import digest
-from deap_ext.space.data import attributes_of, outputs_of, set_outputs
+from deap_ext.space.data import attribute_for, attributes_of, outputs_of, set_outputs
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.population import Population, signed_values
 from deap_ext.space.space import Space
@@ -185,6 +185,7 @@ def _as_individual(evolution: ToolboxSearch, point: Any) -> tuple[Any, bool]:
     if is_fixed and len(genes) != len(individual) and len(set(map(len, population))) == 1:
         raise ValueError("It has another length.")
     overwrite(individual, clone(genes))
-    own = attributes_of(point).items()
-    vars(individual).update({k: clone(v) for k, v in own if k not in (outputs_of(point) or ())})
+    for name, value in attributes_of(point).items():
+        if name not in (outputs_of(point) or ()):
+            vars(individual)[attribute_for(individual, name)] = clone(value)
     return individual, is_whole

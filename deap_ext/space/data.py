@@ -74,9 +74,12 @@ def _is_reserved(cls: type, name: str) -> bool:
 
 def _data_of(individual: Any, name: str) -> Any:
     cls: Any = type(individual)
-    if _is_reserved(cls, name):
-        return attributes_of(individual).get(name)
-    return getattr(individual, name, None)
+    if not _is_reserved(cls, name):
+        return getattr(individual, name, None)
+    data = attributes_of(individual)
+    if name not in data and isinstance(getattr(cls, name, None), property):  # a tree's height
+        return getattr(individual, name)
+    return data.get(name)
 
 
 def attribute_for(individual: Any, name: str) -> str:

@@ -54,7 +54,8 @@ class Bridge:
         """Tell a lineage what the toolbox's operators are, and need."""
         operators = self.operators.values()
         lineage.ranking = ranking_of(self.toolbox)
-        lineage.is_read = any(operator.needs_history for operator in operators)
+        # Once needed, the history is kept: a replaced operator may live on in the user's function.
+        lineage.is_read = self.lineage.is_read or any(op.needs_history for op in operators)
         lineage.is_followed = lineage.is_read or any(isinstance(one, Adapt) for one in operators)
         parts = [part for operator in operators for part in walk(operator.component)]
         lineage.has_orderings = self.coder is None and any(
@@ -154,7 +155,7 @@ class Bridge:
         """Give a shallow copy of the toolbox its own history, operators and keywords."""
         twin = Bridge(toolbox, self.lineage.family)
         twin.coder, twin.installed, twin.env = self.coder, self.installed, self.env
-        twin.lineage.items = self.lineage.items
+        twin.lineage.items, twin.lineage.is_read = self.lineage.items, self.lineage.is_read
         for alias, operator in self.operators.items():
             own = twin.operators[alias] = copy.copy(operator)
             own.lineage = twin.lineage

@@ -25,8 +25,7 @@ def gain(x):
 
 def run(name, **keywords):
     variables, limit = LIMITS[name]
-    algorithm = "auto:annealing" if name in ("integers", "total") else "auto"
-    settings = {"algorithm": algorithm, "max_evals": 300, "seed": 1} | keywords
+    settings = {"max_evals": 300, "seed": 1} | keywords
     return deap_ext.maximize(gain, variables, constraints=limit, **settings)
 
 

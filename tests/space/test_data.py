@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from deap import algorithms
+from deap import algorithms, gp
 
 import deap_ext
 from kit import BOX, ROUTES, Counted, Individual, bowl, individual_class, solve, toolbox_with
@@ -113,3 +113,11 @@ def test_data_may_have_a_name_that_the_individual_uses_itself(loop, storage, nam
     loop(population, toolbox, 0, 1, 3, verbose=False)
     assert np.array_equal(seen, np.repeat([np.nan, 1, 2], 4), equal_nan=True)
     assert type(getattr(population[0], name)) is before
+
+
+def test_a_trees_height_can_be_read_as_data():
+    (primitives := gp.PrimitiveSet("HEIGHT", 1)).addPrimitive(max, 2)
+    tree = gp.PrimitiveTree.from_string("max(ARG0, max(ARG0, ARG0))", primitives)
+    members = deap_ext.Population(None, np.zeros(1))
+    members.individuals = [tree]
+    assert members.data["height"].tolist() == [2]

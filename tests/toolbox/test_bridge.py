@@ -141,3 +141,11 @@ def test_decorating_an_operator_keeps_its_memory():
     toolbox.mutate([0.0] * 3)
     toolbox.decorate("mutate", Hiding)
     assert toolbox.mutate([0.0] * 3)[0][0] == 2
+
+
+@pytest.mark.parametrize("loop", [deap_ext.evolve, algorithms.eaSimple])
+def test_an_operator_that_lives_on_in_the_users_own_keeps_its_history(loop):
+    toolbox, _ = toolbox_with(mutate=Remembering())
+    toolbox.register("mutate", Hiding(toolbox.mutate))
+    population, _ = loop(toolbox.population(n=2), toolbox, 0, 1, 3, verbose=False)
+    assert population[0][1] == 3  # the generation that it was told

@@ -42,6 +42,7 @@ _OPENING = 120  # points that the opening stage chooses, before the others take 
 # With more variables, that many points say too little to a model. Without a log scale to show that
 # they are settings, many integers or choices are more likely a combinatorial problem.
 _MOST_WITH_LOG_SCALE, _MOST_WITHOUT = 20, 8
+_MANY_INTEGERS = 20
 _LEAST_NEW_SHARE = 0.2  # with fewer new points in a turn, a small space is swept
 
 
@@ -210,7 +211,12 @@ class Auto(Algorithm):
 
     def _set_out(self, schedule: Schedule, first: Population, context: Context) -> None:
         is_numeric = {*context.sorts.tolist()} <= {*NUMBERS}
-        for name, share in self._shares(context, first.violations is not None).items():
+        shares = self._shares(context, first.violations is not None)
+        is_infeasible = first.violations is not None and first.violations.min() > 0
+        if is_infeasible and "annealing" in shares and context.integrality.sum() > _MANY_INTEGERS:
+            # It meets a limit on a count in a few moves, so it goes first, and turns are short.
+            shares, is_numeric = {"annealing": shares["annealing"]} | shares, False
+        for name, share in shares.items():
             turn = (_TURN if is_numeric else _SHORT_TURN) * len(context.low)
             lane = Lane(name, name, share, turn)
             if is_numeric and not schedule.lanes:

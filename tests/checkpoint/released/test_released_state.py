@@ -20,7 +20,7 @@ from scipy.optimize import LinearConstraint
 import deap_ext
 from deap_ext.checkpoint.archive import VERSION
 from deap_ext_trees import Regression
-from kit import BOX, Individual, bowl, individual_class, rugged, toolbox_with
+from kit import BOX, Individual, bowl, deaps_toolbox, individual_class, rugged, start, toolbox_with
 
 HERE = Path(__file__).parent
 PRIMITIVES = gp.PrimitiveSet("STATE", 1)
@@ -154,7 +154,20 @@ def plain_trees(path, budget):
     )[1]
 
 
+def levelling(path, budget):
+    settings = {"constraints": lambda x: abs(x.sum() - 10)} | saving(path, budget)
+    return deap_ext.minimize(rugged, deap_ext.Bits(200), **settings).logbook
+
+
+def evolve_auto(path, budget, **keywords):
+    settings = {"algorithm": "auto", "verbose": False} | saving(path, budget) | keywords
+    return deap_ext.evolve(start(), deaps_toolbox(), **settings)[1]
+
+
 NEWER = {
+    "levelling": (levelling, 25),
+    "evolve_variables": (partial(evolve_auto, variables=BOX), 45),
+    "evolve_steady": (evolve_auto, 45),
     "watched": (watched, 130),
     "asynchronous_rows": (asynchronous_rows, 45),
     "asynchronous": (asynchronous, 45),
