@@ -25,8 +25,7 @@ def gain(x):
 
 def run(name, **keywords):
     variables, limit = LIMITS[name]
-    algorithm = "auto:annealing" if name in ("integers", "total") else "auto"
-    settings = {"algorithm": algorithm, "max_evals": 300, "seed": 1} | keywords
+    settings = {"max_evals": 300, "seed": 1} | keywords
     return deap_ext.maximize(gain, variables, constraints=limit, **settings)
 
 
@@ -37,7 +36,8 @@ def test_a_feasible_point_is_found_in_a_few_hundred_evaluations(name, batch):
 
 
 def test_the_walk_goes_on_from_the_feasible_point():
-    assert run("1000 bits", max_evals=2000).fun > 8  # of at most 10
+    result = run("1000 bits", max_evals=2000)
+    assert result.feasible and result.fun > 8  # of at most 10
 
 
 def test_a_run_that_is_resumed_on_the_way_there_is_the_same(tmp_path):
