@@ -59,7 +59,19 @@ def prose(documented):
     """Turn the lists under Args and Attributes into Markdown's."""
     text = re.sub(r"\n {8}", " ", inspect.cleandoc(documented.__doc__ or ""))
     text = re.sub(r"^(Args|Attributes):\n", "", text, flags=re.MULTILINE)
+    text = re.sub(r"^([\w ]+):\n(?= {4}\w+: )", r"**\1**\n\n", text, flags=re.MULTILINE)
     return re.sub(r"^ {4}(\w+): ", r"- `\1`: ", text, flags=re.MULTILINE)
+
+
+def without_repeats(text, like):
+    """Leave out the arguments that the section of another function explains in the same words."""
+    explained = set(prose(getattr(deap_ext, like)).splitlines())
+    lines = [
+        line for line in text.splitlines() if line[:2] not in ("- ", "**") or line not in explained
+    ]
+    text = re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip()
+    text = re.sub(r"^(- .*)\n\n(?=- )", r"\1\n", text, flags=re.MULTILINE)
+    return f"{text}\n\nThe other arguments are as in [`{like}`](#{like})."
 
 
 def members(cls):
@@ -83,7 +95,7 @@ def blocks(name, value):
         *VARIABLES,
     ):
         yield signature(name, value)
-    yield prose(value)
+    yield without_repeats(prose(value), LIKE[name]) if name in LIKE else prose(value)
     for key, member in members(value) if inspect.isclass(value) else ():
         if isinstance(member, (property, cached_property)):
             getter = getattr(member, "fget", None) or member.func
@@ -94,6 +106,12 @@ def blocks(name, value):
 
 
 VARIABLES = ("Real", "Integer", "Choice", "Bits", "Permutation")
+LIKE = {
+    "maximize": "minimize",
+    "pareto": "minimize",
+    "iterate": "evolve",
+    "evolve_islands": "evolve",
+}
 TREES = ("regress", "Regression", "Model", "on_data", "formula")
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+from deap_ext.api.docstrings import FOR_TOOLBOXES, with_arguments
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.components.draws import Seed, read_seed
@@ -31,6 +32,7 @@ from deap_ext.toolbox.runs.options import AlgorithmOptions, BreedingOptions, Loo
 from deap_ext.toolbox.runs.stepping import Stepping
 
 
+@with_arguments(FOR_TOOLBOXES)
 def evolve(
     population: list[Any],
     toolbox: Any,
@@ -78,10 +80,9 @@ def evolve(
     """Run any toolbox as `eaSimple` does, and return the population and the logbook.
 
     It calls `toolbox.survive`, `toolbox.adapt` and `toolbox.inject` where they exist.
-    `logbook.result` is the run's `Result` or `Front`. The arguments not listed here are
-    `eaSimple`'s or `minimize`'s.
+    `logbook.result` is the run's `Result` or `Front`.
 
-    Args:
+    The search:
         algorithm: Let this algorithm make the new individuals, as in `minimize`. "auto" is our
             best. `cxpb`, `mutpb`, `toolbox.select` and `toolbox.survive` are then not used. A
             generation is as many evaluations as the population has members, and the population is
@@ -90,24 +91,12 @@ def evolve(
         variables: What any individual may hold, in the form of `minimize`'s `bounds`. By default,
             the bounds that were given to `extend`. With neither, "auto" searches with the toolbox's
             own `mate` and `mutate`.
-        scheme: "plus" runs as `eaMuPlusLambda` does, and "comma" as `eaMuCommaLambda`.
-        mu: How many survive each generation. By default, as many as there are at first.
-        lambda_: How many children each generation has. By default, `mu`.
-        elite: How many of the best pass unchanged into the next generation.
-        ranking: How several values are ranked: as a trade-off ("fronts"), by their "total", or by
-            the "first", with the others to break ties. By default it is "fronts" under NSGA-II and
-            its kin, "total" under lexicase, and otherwise "first" or, with an algorithm, "fronts".
-        constraints: Functions of an individual that are at most 0 where it is feasible.
-        vectorized: `toolbox.evaluate` gets a list of individuals, and returns a value, or a row of
-            values, for each. Constraints still get one individual.
+
+    Evaluating:
         asynchronous: Give a worker that finishes a new child at once. Each result joins through
             `toolbox.survive`; without one, the best stay.
-        batch: With that, the number under way. By default, one for each worker. With an
-            algorithm, how many evaluations can run at once.
-        state: Whatever your own code remembers. A checkpoint saves it, and a resume refills it.
-        seed: Seeds our components and DEAP's operators. By default it is drawn from `random`.
-        allow_pickle: Let the checkpoint hold what is not plain data, such as your own objects.
-        progress: Show a progress bar. By default, only on a terminal and if not `verbose`.
+        batch: With that, the number under way, by default one for each worker. With an algorithm,
+            how many evaluations can run at once.
     """
     run = RunOptions(
         limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,
@@ -135,6 +124,7 @@ def evolve(
     return population, _run("evolve", population, toolbox, reproduction, loop, run, make)
 
 
+@with_arguments(FOR_TOOLBOXES)
 def iterate(
     step: Callable[[list[Any], int], Any],
     population: list[Any],
@@ -171,14 +161,14 @@ def iterate(
 ) -> tuple[list[Any], Any]:
     """Run your own loop's body, and return the population and the logbook.
 
-    The arguments not listed here are `evolve`'s.
+    The problem:
+        population: The first population. It may be empty, if the step makes its own.
+        noisy: Evaluate again whoever the step hands on with an earlier generation's fitness.
 
-    Args:
+    The search:
         step: `step(population, generation)` returns the next population. Its members that have no
             fitness are then evaluated. Generations count from 1. The step may also call
             `toolbox.evaluate` itself; `max_evals` counts that, but lets the step finish.
-        population: The first population. It may be empty, if the step makes its own.
-        noisy: Evaluate again whoever the step hands on with an earlier generation's fitness.
     """
     options = RunOptions(
         limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,
@@ -189,13 +179,12 @@ def iterate(
         vectorized=vectorized, record=record, start=starter(start_from, allow_pickle),
     )  # fmt: skip
     _require_individuals("population", population, 0)
-    reproduction, loop = (
-        partial(Stepping, step, options),
-        LoopOptions(stats, halloffame, state, ranking),
-    )
+    reproduction = partial(Stepping, step, options)
+    loop = LoopOptions(stats, halloffame, state, ranking)
     return population, _run("iterate", population, toolbox, reproduction, loop, options)
 
 
+@with_arguments(FOR_TOOLBOXES)
 def evolve_islands(
     populations: list[list[Any]],
     toolbox: Any,
@@ -239,14 +228,19 @@ def evolve_islands(
     """Evolve several populations that exchange members, and return them and the logbook.
 
     The logbook has a row for each island and generation. The hall of fame, the budget and the
-    stopping rules cover all islands. The arguments not listed here are `evolve`'s.
+    stopping rules cover all islands.
 
-    Args:
+    The problem:
         populations: A list of islands, each a list of individuals.
         toolbox: One for all islands, or a list with one for each.
+
+    The search:
         every: The generations between two calls of `toolbox.migrate(populations)`. Without that
             entry, a copy of each island's best replaces the next island's worst.
-        workers: They run whole islands from one migration to the next, and never change the result.
+
+    Evaluating:
+        workers: A number of processes, an Executor or a Dask client. They run whole islands from
+            one migration to the next, and never change the result.
     """
     options = RunOptions(
         limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,

@@ -13,6 +13,7 @@ def load(path: FilePath, *, allow_pickle: bool = False) -> Any:
     whose class is missing comes as a plain list, or the like, and a tree as its text.
 
     Args:
+        path: The checkpoint or the record.
         allow_pickle: Read what is pickled in the file, which can run code.
     """
     return open_saved("path", path, allow_pickle).result

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from deap_ext.api.docstrings import FOR_FUNCTIONS, with_arguments
 from deap_ext.checkpoint.checkpointer import DEFAULT_INTERVAL, Resume
 from deap_ext.checkpoint.file import FilePath
 from deap_ext.components.draws import Seed, seed_or_rng
@@ -20,6 +21,7 @@ from deap_ext.results.result import Front, Result
 from deap_ext.saved.starting import starter
 
 
+@with_arguments(FOR_FUNCTIONS)
 def minimize(
     fun: Callable[..., Any],
     bounds: Any,
@@ -58,60 +60,7 @@ def minimize(
     allow_pickle: bool = False,
     progress: bool | None = None,
 ) -> Result:
-    """Find the point within `bounds` where `fun` is smallest.
-
-    Args:
-        fun: `fun(x, *args)` returns a number or a 1-tuple. A dict of other outputs may follow.
-        bounds: One `(low, up)` pair per variable, or a `scipy.optimize.Bounds`. With an `x0`, ends
-            may be infinite. Or a variable such as `Real` or `Choice`, or a list or dict of them.
-        algorithm: A registered name, or an `Algorithm` or `Preset` of your own.
-        options: The algorithm's parameters. Dotted keys reach its parts: `"crossover.eta"`.
-        args: Further arguments for `fun`.
-        x0: One or more good points, perhaps as a list of dicts or a data frame. The
-            result is never worse.
-        f0: Their values, if they are known. Those points are then not evaluated.
-        sigma0: The size of the first steps around `x0`, in the variables' units: a number, or one
-            for each.
-        seed: Repeats the run. By default one is drawn, and reported in the result.
-        rng: SciPy's name for `seed`.
-        max_evals: The most evaluations. With no limit on evaluations, generations or time, it is
-            10,000 per variable, up to 1,000,000.
-        max_generations: The most generations after the first population.
-        max_time: The seconds after which no new generation starts.
-        target: Stop once a feasible point is at least this good.
-        stall: Stop after this many generations without improvement.
-        vectorized: `fun` and the constraints take `(n, d)` arrays and return a value per row.
-        constraints: Functions with `g(x) <= 0`, constraints in any of SciPy's forms, or the names
-            of outputs that must be at most 0.
-        equality_tolerance: How nearly an equality must hold. By default 1e-4, or that share of
-            its scale if the scale is below 0.1.
-        integrality: One boolean per variable, true for integers.
-        noisy: `fun` has random error. The result's `x` is then the best estimate, and its `fun`
-            the mean of fresh evaluations there.
-        cache: Remember values, so that a point which comes up again costs no evaluation. The
-            objective must not change during the run.
-        workers: A number of processes (-1: one per core), an Executor, a map or a Dask client.
-        batch: How many evaluations can run at once. `auto` then asks for that many at a time.
-        asynchronous: Give a worker that finishes a new child at once. It needs `ga` or a preset of
-            it. `batch` is then the number under way, by default one for each worker.
-        on_error: With "skip", a point whose evaluation raises, or kills its worker, ranks last.
-        timeout: The seconds after which an evaluation is ended, and its point ranks last.
-        callback: Called with the result so far each generation. A true return stops the run.
-            It may be a list of such functions.
-        observers: Components that watch the run, and may end it. Each is a name,
-            `(name, parameters)` or an `Observer`.
-        record: Keep every evaluation: in this file of JSON lines or, with True, in memory.
-        start_from: Begin from the best points of a checkpoint, a record or a result. It is ignored
-            once this run's own checkpoint exists.
-        checkpoint: A file to save the run in.
-        checkpoint_every: The seconds between saves; 0 saves every generation, and once a second
-            within one.
-        resume: Continue from `checkpoint` if it exists. With "anyway", also if the objective or a
-            constraint has changed. The best points are then evaluated anew. With "unchecked", the
-            two evaluations that would notice a change are left out.
-        allow_pickle: Let the checkpoint hold what is not plain data. Open only files you trust.
-        progress: Show a progress bar. By default, only on a terminal.
-    """
+    """Find the point within `bounds` where `fun` is smallest."""
     run = RunOptions(
         limits=Limits(max_evals, max_generations, max_time, target, stall),
         seed=seed_or_rng(seed, rng), constraints=constraints, noisy=noisy, cache=cache,
@@ -128,6 +77,7 @@ def minimize(
     return result
 
 
+@with_arguments(FOR_FUNCTIONS)
 def maximize(
     fun: Callable[..., Any],
     bounds: Any,
@@ -166,7 +116,7 @@ def maximize(
     allow_pickle: bool = False,
     progress: bool | None = None,
 ) -> Result:
-    """Find the point within `bounds` where `fun` is largest. The arguments are `minimize`'s."""
+    """Find the point within `bounds` where `fun` is largest."""
     run = RunOptions(
         limits=Limits(max_evals, max_generations, max_time, target, stall),
         seed=seed_or_rng(seed, rng), constraints=constraints, noisy=noisy, cache=cache,
@@ -183,6 +133,7 @@ def maximize(
     return result
 
 
+@with_arguments(FOR_FUNCTIONS)
 def pareto(
     fun: Callable[..., Any],
     bounds: Any,
@@ -224,16 +175,18 @@ def pareto(
 ) -> Front:
     """Find the best trade-offs among several objectives.
 
-    The arguments not listed here are `minimize`'s.
-
-    Args:
+    The problem:
         fun: `fun(x, *args)` returns one number for each objective.
         objectives: How many there are, if all are minimised. Or "min" or "max" for each. A dict
             also names them.
-        keep: The most points in the front. It is thinned to those that add most hypervolume.
-        stall: Stop after this many generations in which no point joined the front.
         vectorized: `fun` maps an `(n, d)` array to an `(n, m)` array.
         noisy: Evaluate a point again whenever it comes up. The front holds single evaluations.
+
+    The search:
+        keep: The most points in the front. It is thinned to those that add most hypervolume.
+
+    Stopping:
+        stall: Stop after this many generations in which no point joined the front.
     """
     if objectives is None:
         raise not_allowed("objectives", objectives, 'a count, or a list of "min" and "max"')

@@ -54,7 +54,7 @@ class Comparison:
         return tables.as_text(self.rows, self.tests, self._method())
 
     def save(self, path: FilePath) -> None:
-        """Write a table (.md, .csv, .json, .txt) or the plots (.png, .svg, .pdf)."""
+        """Write a table (.md, .csv, .json, .txt) or the plots (.png, .svg, .pdf) to `path`."""
         file = read_output("path", path, FORMATS)
         suffix = file.suffix.lower()
         if suffix in PICTURES:

@@ -41,9 +41,9 @@ class Failure:
 
 
 def check(component: Spec, /, **parameters: Any) -> None:
-    """Check a component, or a whole plugin by its name. Raise AssertionError on a fault.
+    """Check a `component`, or a whole plugin by its name. Raise AssertionError on a fault.
 
-    The keywords are the component's parameters. An operator with `acts_on = "individuals"` also
+    The `parameters` are the component's. An operator with `acts_on = "individuals"` also
     needs `samples`, a list of individuals to try it on, unless its `check_arguments` has them.
     Any other operator, and an algorithm on individuals, is tried on `samples` if there are some.
     Any other algorithm is tried on each sort of variable that it accepts. With `allow_pickle=True`,

@@ -62,7 +62,16 @@ def make_context(
     parents: Sequence[Population] = (),
     seed: int = 0,
 ) -> Context:
-    """Return a context in which to call `component` by hand, after these `generations`."""
+    """Return a context in which to call `component` by hand.
+
+    Args:
+        bounds: As in `minimize`; None for a component that needs none.
+        integrality: One boolean per variable, true for integers.
+        encoding: An encoding, by name or as a component.
+        generations: The populations so far. The last is `context.population`.
+        parents: For a crossover or mutation, the parents of each array that it is given.
+        seed: Seeds `context.rng`.
+    """
     space = None if bounds is None else Space(bounds, integrality)
     env = _environment_for(component, space, encoding, seed)
     for population in generations:

@@ -17,7 +17,7 @@ SUM, PRODUCT, ATOM = range(3)  # how tightly an expression holds together
 
 
 def formula(tree: Any, pset: Any = None) -> str:
-    """Return the tree as a Python expression, with `+`, `-` and `*` between their arguments.
+    """Return the `tree` as a Python expression, with `+`, `-` and `*` between their arguments.
 
     Those are the primitives named add, sub and mul. Given the `pset`, they are known by their
     functions instead, and so is a plain `/`.

@@ -22,7 +22,8 @@ class Tree(gp.PrimitiveTree):  # type: ignore[misc]
 def regress(X: Any, y: Any, pset: Any = None, **settings: Any) -> Model:
     """Return a formula that predicts `y` from the rows of `X`, an array or a data frame.
 
-    `settings` go to `evolve`. Without a limit among them, it stops after 30,000 evaluations.
+    `pset` is a primitive set to use in place of the default one. `settings` go to `evolve`. Without
+    a limit among them, it stops after 30,000 evaluations.
     """
     regression = Regression(pset, X, y)
     pset, small = regression.pset, {"max_size": 32, "max_height": 10}

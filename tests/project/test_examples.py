@@ -46,6 +46,7 @@ def test_each_short_script_reaches_its_goal(script, tmp_path):
     assert float(best[-1]) < GOALS[script.stem]
 
 
+@pytest.mark.benchmark_smoke
 @pytest.mark.parametrize("paper", ["complex", "elite", "fuzzy", "grid", "idco"])
 def test_each_experiment_prints_the_rows_of_its_table_in_the_docs(paper, tmp_path):
     output = output_of(EXAMPLES / "papers" / f"{paper}.py", "--quick", folder=tmp_path)
@@ -66,6 +67,7 @@ Data: y x
 """
 
 
+@pytest.mark.benchmark_smoke
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
