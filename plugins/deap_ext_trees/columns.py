@@ -12,7 +12,7 @@ _BYTES_PER_ENTRY = 500  # besides its column
 
 
 def on_data(pset: Any, X: Any) -> Callable[[Any], Any]:
-    """Return a function from a tree to an array of its values, one for each row of `X`.
+    """Return a function from a tree of `pset` to its values, one for each row of `X`.
 
     They are what `gp.compile` gives row by row, and NaN where a primitive raises an arithmetic
     error. The primitives must have no side effects, since up to 16 MB of subtrees' values are kept.
