@@ -14,7 +14,7 @@ from deap_ext.components.environment import Environment, History
 from deap_ext.components.kinds import Algorithm
 from deap_ext.components.returns import as_population, as_rows
 from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
-from deap_ext.engine.evaluation.pending import Pending, with_outputs, with_rows
+from deap_ext.engine.evaluation.pending import Pending
 from deap_ext.engine.evaluation.store import Store, TwinFinder, keys_of
 from deap_ext.engine.tracking.noise import is_small
 from deap_ext.registry.fitting import check_fit, make_environment
@@ -30,12 +30,13 @@ from deap_ext.space.members import (
 from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 
-_TRIES_TO_TOP_UP = (2, 20, 400)  # spare points drawn for each one that a batch lacks
+_DRAWS_PER_MISSING_POINT = (2, 20, 400)  # in each try at filling a batch with new points
 
 
 def environment_for(algorithm: Algorithm, space: Space, seed: Any) -> Environment:
     """Return a new environment, with the algorithm's `repair` and `encoding` if it has them."""
-    repair, encoding = getattr(algorithm, "repair", "clip"), getattr(algorithm, "encoding", None)
+    repair = getattr(algorithm, "repair", "clip")
+    encoding = getattr(algorithm, "encoding", None)
     return make_environment(space, repair, encoding, seed)
 
 
@@ -72,7 +73,8 @@ class AlgorithmRun:
     ) -> None:
         assert env.genes is not None
         self.algorithm, self.env, self.maximize = algorithm, env, maximize
-        self.genes, self._evaluator = env.genes, evaluator
+        self._evaluator = evaluator
+        self.genes = env.genes
         self.space_size = self.genes.size if env.encoding is None else math.inf
         check_fit(env, algorithm)
         evaluator.store = Store() if cache else None
@@ -100,15 +102,18 @@ class AlgorithmRun:
             self._largest_batch = genes.size
             keep_memory_for(genes)
 
-        store, evaluator.recent = evaluator.store or evaluator.recent, None
+        store = evaluator.store or evaluator.recent
+        evaluator.recent = None
         if store is not None:
             self._keys = keys_of(genes)
             pending = Pending.of(genes, env.objectives, store.look_up(self._keys, env.objectives))
         else:
-            self._keys, pending = None, Pending.of(genes, env.objectives)
+            self._keys = None
+            pending = Pending.of(genes, env.objectives)
             if self._twins is not None and members is not None and len(members):
                 self._copy_from_twins(pending, members, *self._twins(genes, members.x))
-        self.pending, pending.points = pending, decode(env, pending.points)
+        pending.points = decode(env, pending.points)
+        self.pending = pending
 
         if members is None and env.x0 is not None:
             _put_starts_first(pending, env.x0, starts, start_values)
@@ -191,7 +196,7 @@ class AlgorithmRun:
     # Settings and state
 
     def evaluate_everything(self) -> None:
-        """Leave whole batches waiting, with the points whose values are known."""
+        """From now on, let even the points whose values are known wait for an evaluation."""
         self._twins = self._evaluator.store = None
 
     def draw_from(self, rng: "np.random.Generator") -> None:
@@ -200,17 +205,19 @@ class AlgorithmRun:
 
     def restart(self) -> None:
         """Forget all that the algorithm has learnt, and its starting points."""
-        self.env.history, self.env.x0 = History(), None
+        self.env.history = History()
+        self.env.x0 = None
         self.drop_batch()
         self.draw_from(self.env.rng)
 
     def dump(self) -> State:
-        pending = self.pending and vars(self.pending)
+        pending = None if self.pending is None else self.pending.dump()
         return {"history": vars(self.env.history), "pending": pending, "x0": self.env.x0}
 
     def load(self, saved: State, rng: "np.random.Generator") -> None:
         vars(self.env.history).update(saved["history"])
-        self.pending, self._keys = saved["pending"] and Pending(**saved["pending"]), None
+        self.pending = Pending.load(saved["pending"]) if saved["pending"] else None
+        self._keys = None
         self.env.x0 = saved.get("x0", self.env.x0)  # `start_from` adds to it
         self.draw_from(rng)
 
@@ -220,45 +227,41 @@ class AlgorithmRun:
         """Give the `known` rows the values of the members that they equal."""
         if not len(known):
             return
-        pending.values[known] = signed_values(members, self.maximize)[twins]
-        if (margins := margins_of(members)) is not None:
-            pending.margins = with_rows(None, len(pending.genes), known, margins[twins])
-        if attached_data(members) is not None:
-            pending.outputs = with_outputs(
-                None, len(pending.genes), known, attached_data(members)[twins]
-            )
+        margins, outputs = margins_of(members), attached_data(members)
+        pending.set_values(
+            known,
+            signed_values(members, self.maximize)[twins],
+            None if margins is None else margins[twins],
+            None if outputs is None else outputs[twins],
+        )
         pending.rows[known] = -1
         pending.rows = (pending.rows >= 0).nonzero()[0]
         pending.points = pending.genes.take(pending.rows, 0)
 
     def _top_up(self, pending: Pending) -> None:
         """Add new points until no worker is left without one, if the space has enough."""
-        missing, n = -len(pending.points) % self.env.batch, len(pending.genes)
+        missing = -len(pending.points) % self.env.batch
         # A branch of the run's generator, so that topping up does not divert the search.
         branch = np.random.Generator(self.env.rng.bit_generator.jumped())  # type: ignore[attr-defined]
         context = root_context(replace(self.env, rng=branch), self.algorithm)
-        for factor in _TRIES_TO_TOP_UP:
+        for factor in _DRAWS_PER_MISSING_POINT:
             made = self.algorithm.spare_points(factor * missing, context)
             spare = self.context.repair(as_rows(made, None, self.genes.dim, self.algorithm))
-            spare = spare[~self._evaluator.seen(np.vstack([pending.genes, spare]))[n:]]
+            is_seen = self._evaluator.seen(np.vstack([pending.genes, spare]))
+            spare = spare[~is_seen[len(pending.genes) :]]
             if len(spare) >= missing:
                 break
-        extra = Pending.of(spare[:missing], self.env.objectives)
-        pending.genes = np.vstack([pending.genes, extra.genes])
-        pending.spare += len(extra.genes)
-        pending.outputs = with_outputs(None, len(pending.genes), slice(n), pending.outputs)
-        pending.values = np.concatenate([pending.values, extra.values])
-        pending.margins = with_rows(None, len(pending.genes), slice(n), pending.margins)
-        pending.points = np.vstack([pending.points, decode(self.env, extra.genes)])
-        pending.rows, self._keys = np.concatenate([pending.rows, n + extra.rows]), None
+        pending.add_spare(spare[:missing], decode(self.env, spare[:missing]))
+        self._keys = None
 
 
 def _with_all_starts(asked: Array, x0: Array) -> tuple[Array, Indices]:
     """Add the starting points that the algorithm has not asked for. Return the rows of all."""
     n = min(len(asked), len(x0))
-    taken_up = int(np.append((asked[:n] == x0[:n]).all(axis=1), False).argmin())
-    rows = np.append(np.arange(taken_up), len(asked) + np.arange(len(x0) - taken_up))
-    return np.concatenate([asked, x0[taken_up:]]), rows
+    is_start = (asked[:n] == x0[:n]).all(axis=1)
+    n_asked = n if is_start.all() else int(is_start.argmin())
+    rows = np.append(np.arange(n_asked), len(asked) + np.arange(len(x0) - n_asked))
+    return np.concatenate([asked, x0[n_asked:]]), rows
 
 
 def _put_starts_first(
@@ -284,7 +287,8 @@ def _put_starts_first(
 
 
 def _with_best_starts(batch: Population, starts: Indices, n: int) -> Population:
-    """Put the best of the starting points in the places of those that are among the first `n`."""
+    """Give the starting points' places among the first `n` rows to the best starting points."""
     rows, places = np.arange(len(batch)), starts[starts < n]
-    rows[places] = starts[best_of(batch[starts], len(places))] if len(places) else places
+    if len(places):
+        rows[places] = starts[best_of(batch[starts], len(places))]
     return batch[rows]
