@@ -32,14 +32,16 @@ class Attempt(NamedTuple):
 @saved_as("child")
 @dataclass(eq=False)
 class Child:
-    """One point of an asynchronous run, from its birth to the end of the generation it joins."""
+    """One point of an asynchronous run, from its breeding to the end of its generation."""
 
     point: Any  # what is evaluated: a row of variables, or an individual
-    genes: Any = None  # None if it is never to join, as a starting point under an encoding
-    member: Population | None = None  # itself, once it has a value
+    genes: Array | None = None  # in a run over rows, the point as the algorithm sees it
+    member: Population | None = None  # the child as a population of one, once it has a value
     parents: tuple[int, int] = (-1, -1)  # their places in the population as it is now
     data: State | None = None
     is_injected: bool = False
+    key: bytes = b""  # with a cache, the same for equal points
+    can_join: bool = True  # False for a repeat of its sibling, or a starting point with no genes
 
 
 @saved_as("steady state")
@@ -47,16 +49,15 @@ class Child:
 class SteadyState:
     """An asynchronous run's children. The history's attempts count rows among `born`."""
 
-    born: list[Child] = field(default_factory=list)
+    born: list[Child] = field(default_factory=list)  # in this generation, or waiting since before
     waiting: list[Child] = field(default_factory=list)  # for their values
-    arrived: list[Child] = field(default_factory=list)  # and not yet offered to the survival
+    arrived: list[Child] = field(default_factory=list)  # evaluated, and yet to face survival
     size: int = 0  # of the first population
     length: int | None = None  # the evaluations of this generation; None between two
     opening: Population | None = None  # the population as this generation began
     repeats: int = 0  # children in a row that were known already
-    # For the call at hand: how many children are bred or join, and whether they are the first.
-    count: int = 0
-    is_opening: bool = False
+    count: int = 0  # how many children the current call breeds, or offers to the survival
+    is_opening: bool = False  # whether this generation has bred no children yet
 
 
 @saved_as("history")
@@ -76,11 +77,10 @@ class History:
     outcomes: Indices | None = None
     outcomes_by_operator: dict[str, Indices] | None = None
     offspring: dict[str, tuple[Population, Population]] | None = None  # by operator
-    # For the children that await their values: a row of their parents' places and one of their
-    # mates', and outside a toolbox each one's data. `data_names` are those that components add.
+    # For the children that await their values: a row of their parents' places, and one of mates'.
     descent: Indices | None = None
-    children_data: list[State] | None = None
-    data_names: list[str] = field(default_factory=list)
+    children_data: list[State] | None = None  # outside a toolbox, what each of them inherits
+    data_names: list[str] = field(default_factory=list)  # of the data that components add
     steady: SteadyState | None = None
     evaluations: int = 0
     progress: float | None = None
@@ -107,38 +107,45 @@ class History:
         """Renumber the attempts, now that only these rows of `n` children are kept."""
         places = np.full(n, -1)
         places[rows] = np.arange(len(rows))
-        for i, (path, own, changed, parents) in enumerate(self.attempts):
-            kept = places[own] >= 0
-            self.attempts[i] = Attempt(path, places[own][kept], changed[kept], parents[kept])
+        for i, (path, old_rows, changed, parents) in enumerate(self.attempts):
+            new_rows = places[old_rows]
+            kept = new_rows >= 0
+            self.attempts[i] = Attempt(path, new_rows[kept], changed[kept], parents[kept])
 
     def note_data_names(self, names: Iterable[str]) -> None:
         self.data_names += sorted(set(names).difference(self.data_names))
 
     def give_data(self, batch: Population) -> None:
         """Add what the rows have inherited, or were given, to their outputs."""
-        if (inherited := self.children_data) is not None:
-            attach_data(batch, data := data_by_member(batch).copy())
-            self.children_data = None
-            for i, own in enumerate(inherited):
-                # A row that repeats a member has come with that member's data, as with its value.
-                outputs = (data[i] or {}).items()
-                data[i] = {k: v for k, v in outputs if k not in self.data_names} | own
+        if self.children_data is None:
+            return
+        data = data_by_member(batch).copy()
+        for i, inherited in enumerate(self.children_data):
+            # A row that repeats a member has come with that member's data, as with its value.
+            outputs = (data[i] or {}).items()
+            data[i] = {k: v for k, v in outputs if k not in self.data_names} | inherited
+        attach_data(batch, data)
+        self.children_data = None
 
     def review(self, children: Population) -> None:
-        """Compare the evaluated children with their parents."""
-        found: dict[str, list[Indices]] = {}
+        """Compare the evaluated children with their parents: 1 is better, and -1 is worse."""
+        gains_by_operator: dict[str, list[Indices]] = {}
         offspring: dict[str, tuple[Population, Population]] = {}
         for path, rows, changed, parents in self.attempts:
-            own = without_genes(children, rows)
-            gains = own.beats(parents).astype(np.intp) - parents.beats(own)
-            found.setdefault(path, []).append(changed * gains)
-            if self.offspring is not None and path != MUTANTS:
-                earlier, made = offspring.get(path), children[rows]
-                offspring[path] = (
-                    (earlier[0] + made, earlier[1] + parents) if earlier else (made, parents)
-                )
-        self.offspring = None if self.offspring is None else offspring
-        outcomes, self.attempts = {path: np.concatenate(own) for path, own in found.items()}, []
+            scored = without_genes(children, rows)
+            gains = np.subtract(scored.beats(parents), parents.beats(scored), dtype=np.intp)
+            gains_by_operator.setdefault(path, []).append(np.where(changed, gains, 0))
+            if self.offspring is None or path == MUTANTS:
+                continue
+            if path in offspring:
+                earlier_children, earlier_parents = offspring[path]
+                offspring[path] = earlier_children + children[rows], earlier_parents + parents
+            else:
+                offspring[path] = children[rows], parents
+        self.attempts = []
+        if self.offspring is not None:
+            self.offspring = offspring
+        outcomes = {path: np.concatenate(gains) for path, gains in gains_by_operator.items()}
         self.outcomes = outcomes.pop(MUTANTS, self.outcomes)
         if self.outcomes_by_operator is not None:
             self.outcomes_by_operator = outcomes
@@ -156,7 +163,7 @@ class Toolbox(Protocol):
         """What the numbers in an ordering stand for."""
 
     def require_run(self, name: str, is_bred: bool) -> None:
-        """Refuse a name that only a run of ours can supply; with `is_bred`, only `evolve`."""
+        """Raise for `context.<name>` outside a run of ours or, with `is_bred`, `evolve`."""
 
     def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
         """Return the part of each individual that these keys lead to, as rows."""

@@ -14,6 +14,8 @@ from deap_ext.engine.tracking.stopping import Limits
 
 
 class Driver:
+    """Takes a search's steps. Signals get through only while it evaluates, and between steps."""
+
     def __init__(
         self, search: Search, limits: Limits, observers: Observers, checkpointer: Checkpointer
     ) -> None:
@@ -25,45 +27,51 @@ class Driver:
 
     def run(self, resumed: bool, begin: Callable[[Search], None] | None = None) -> Any:
         """Run to the end, and return the result. `begin` gives the search its starting points."""
-        status, evaluator, checkpointer = self._status, self._search.evaluator, self._checkpointer
-        if checkpointer.path is not None or self._observers.listen_to("evaluated"):
-            evaluator.look, evaluator.report = self._look, self._observers.evaluated
+        search, status, observers = self._search, self._status, self._observers
+        if self._checkpointer.path is not None or observers.listen_to("evaluated"):
+            search.evaluator.look = self._collect_meanwhile
+            search.evaluator.report = observers.evaluated
         with self._interrupts:
             try:
-                status.ending = None
-                self._observers.run_started(resumed)
-                if status.record is not None and status.record.path and not resumed:
-                    checkpointer.save(
-                        is_last=False
-                    )  # or a resume could not know the record as its own
-                if begin is not None and not (
-                    status.nfev or status.generations or self._search.under_way
-                ):
-                    self._unbroken(partial(begin, self._search))
+                self._begin(resumed, begin)
                 success, message = self._loop()
-                self._search.conclude()
-                self._observers.evaluated()
+                search.evaluator.abandon()  # an asynchronous run may have points on its workers
+                search.conclude()
+                observers.evaluated()
                 status.ending = success, message
-                self._unbroken(checkpointer.save)
+                self._atomically(self._checkpointer.save)
                 self._interrupts.release()
             except BaseException as error:
                 self._interrupts.hold()
-                self._rescue(error)
+                self._end_after_error(error)
                 raise
-        if self._status.unlogged:
-            self._search.log_partial_generation()
-        self._observers.evaluated(everything=True)
+        if status.unlogged:
+            search.log_partial_generation()
+        observers.evaluated(everything=True)
         result = self._result(success, message)
-        self._observers.run_finished(lambda: result)
+        observers.run_finished(lambda: result)
         return result
 
     def advance(self, seconds: float) -> None:
         """Only take steps, as far as the limits allow or for about this long. Islands run so."""
+        # With a `look`, even one that does nothing, the evaluator pauses within a long batch.
         self._search.evaluator.look = None if seconds == math.inf else lambda: None
         with self._interrupts:
             self._loop(time.monotonic() + seconds)
 
+    def _begin(self, resumed: bool, begin: Callable[[Search], None] | None) -> None:
+        status = self._status
+        status.ending = None
+        self._observers.run_started(resumed)
+        if status.record is not None and status.record.path and not resumed:
+            # Without this save, a resume could not recognise the record's file as its own.
+            self._checkpointer.save(is_last=False)
+        has_begun = status.nfev or status.generations or self._search.under_way
+        if begin is not None and not has_begun:
+            self._atomically(partial(begin, self._search))
+
     def _loop(self, deadline: float = math.inf) -> tuple[bool, str]:
+        """Take steps until something ends the run, and return its success and its message."""
         search, status, interrupts = self._search, self._status, self._interrupts
         is_observed = self._observers.listen_to("generation_finished")
         if message := self._observers.still_end_run():
@@ -73,46 +81,48 @@ class Driver:
                 status.event_is_due = False
                 if message := self._observers.generation_finished():
                     return not isinstance(message, Abort), str(message)
-            between = search.is_asynchronous or not search.under_way
-            if verdict := self._limits.verdict(status, between):
+            may_propose = search.is_asynchronous or not search.under_way
+            if verdict := self._limits.verdict(status, may_propose):
                 return verdict
-            if between:
-                self._unbroken(search.propose)
+            if may_propose:
+                self._atomically(search.propose)
             try:
                 interrupts.release()
                 search.evaluate(search.evaluator.left)
             finally:
                 interrupts.hold()
                 is_complete = search.collect_values()
-                status.seconds = (now := time.monotonic()) - self._start
-            generations = status.generations  # one may take several batches
+                now = time.monotonic()
+                status.seconds = now - self._start
+            generations = status.generations  # a search may count several batches as one
             if is_complete:
-                self._unbroken(search.finish_generation)
+                self._atomically(search.finish_generation)
             if status.generations > generations:
                 status.event_is_due = is_observed
                 self._observers.evaluated()
                 self._checkpointer.save_generation(interrupts.arrived())
             else:
-                self._keep_unfinished()
+                self._save_unfinished()
             interrupts.release()
             if now > deadline:
                 return False, "Paused."
 
-    def _look(self) -> None:
-        """Keep what the workers have finished so far."""
+    def _collect_meanwhile(self) -> None:
+        """While a batch is being evaluated, take in and save the values that have come."""
         self._interrupts.hold()
         self._status.seconds = time.monotonic() - self._start
         if not self._search.collect_values():
-            self._keep_unfinished()
+            self._save_unfinished()
         self._interrupts.release()
 
-    def _keep_unfinished(self) -> None:
+    def _save_unfinished(self) -> None:
+        """Report an unfinished generation's new evaluations, and save them if a save is due."""
         if (nfev := self._status.nfev) != self._saved_evals:
             self._observers.evaluated()
             if self._checkpointer.save_within_generation():
                 self._saved_evals = nfev
 
-    def _unbroken(self, step: Callable[[], None]) -> None:
+    def _atomically(self, step: Callable[[], None]) -> None:
         """Take a step during which signals wait, and after whose failure nothing is saved."""
         self._interrupts.hold()
         self._status.is_consistent = False
@@ -126,20 +136,21 @@ class Driver:
             self._status.logbook.result = result
         return result
 
-    def _rescue(self, error: BaseException) -> None:
+    def _end_after_error(self, error: BaseException) -> None:
         """Save what can be saved, and hand the best point to whoever catches an interruption."""
-        status, is_saved = self._status, False
+        status = self._status
 
-        def attempt(step: Callable[[], None], failed: str) -> bool:
+        def attempt(step: Callable[[], None], description: str) -> bool:
             try:
                 step()
             except Exception as failure:
                 if str(failure) != str(error):
-                    error.add_note(f"{failed} failed too: {failure}")
+                    error.add_note(f"{description} failed too: {failure}")
                 return False
             return True
 
         attempt(self._observers.evaluated, "An observer")
+        is_saved = False
         if status.nfev and status.is_consistent:
             is_saved = attempt(self._checkpointer.save, "The last save")
         if status.nfev:

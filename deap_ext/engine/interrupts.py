@@ -24,9 +24,9 @@ class Interrupts:
     """
 
     def __init__(self) -> None:
-        self.held = False
+        self._is_held = False
         self._process = os.getpid()
-        self._callers: dict[int, Any] = {}
+        self._previous_handlers: dict[int, Any] = {}
         self._waiting: list[int] = []
         self._raised: BaseException | None = None
         self._arrived = False
@@ -35,39 +35,41 @@ class Interrupts:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if (handler := signal.getsignal(number)) not in (None, signal.SIG_IGN):
-                    self._callers[number] = handler
+                    self._previous_handlers[number] = handler
                     signal.signal(number, self._handle)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        self.held = True
-        for number, handler in self._callers.items():
+        self._is_held = True
+        for number, handler in self._previous_handlers.items():
             if signal.getsignal(number) == self._handle:
                 signal.signal(number, handler)
-        if not isinstance(error, INTERRUPTIONS):  # which would be ending the program already
-            self._raised = None if error else self._raised
-            self.release()
+        if isinstance(error, INTERRUPTIONS):  # it is ending the program already
+            return
+        if error is not None:
+            self._raised = None
+        self.release()
 
     def hold(self) -> None:
-        self.held = True
+        self._is_held = True
 
     def release(self) -> None:
-        if self._raised is not None:  # the objective caught it
+        if self._raised is not None:  # the objective swallowed an interruption
             raise self._raised
-        self.held = False
+        self._is_held = False
         while self._waiting:
             self._deliver(self._waiting.pop(0), None)
 
     def arrived(self) -> bool:
-        """Say, once, that a signal came whose handler let the run go on."""
+        """Return True if, since the last call, a signal came whose handler let the run go on."""
         arrived, self._arrived = self._arrived, False
         return arrived
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if os.getpid() != self._process:  # in a fork that the objective made
-            signal.signal(number, self._callers[number])
+            signal.signal(number, self._previous_handlers[number])
             signal.raise_signal(number)
-        elif not self.held or (number == signal.SIGINT and number in self._waiting):
+        elif not self._is_held or (number == signal.SIGINT and number in self._waiting):
             self._deliver(number, frame)
         else:
             self._waiting.append(number)
@@ -75,9 +77,10 @@ class Interrupts:
     def _deliver(self, number: int, frame: FrameType | None) -> None:
         self._arrived = True
         try:
-            if not callable(handler := self._callers[number]):
+            if not callable(handler := self._previous_handlers[number]):
                 raise KeyboardInterrupt if number == signal.SIGINT else Terminated
             handler(number, frame)
         except BaseException as error:
-            self.held, self._raised = True, error
+            self._is_held = True
+            self._raised = error
             raise

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from deap_ext.checkpoint.checkpointer import Checkpointer
@@ -54,53 +53,54 @@ def _launch(
     if options.equality_tolerance is None:
         options = replace(options, equality_tolerance=checkpointer.setting("equality_tolerance"))
     limits = search.adjusted(options.limits)
-    observers = watched(search, options, limits)
+    observers = attach_observers(search, options, limits)
     with opened(search, options, limits):
-        digests = partial(_digests, search.evaluator.objective, options)
-        given = {} if checkpointer.path is None else digests()
+        objective = search.evaluator.objective
+        digests = {} if checkpointer.path is None else _digests(objective, options)
 
         def dump(is_last: bool) -> State:
             if is_last:  # an argument that the run changes, such as a log, is no setting
-                for name in [name for name, now in digests().items() if now != given.get(name)]:
-                    given.pop(name, None)
-            return saver.dump() | {"given": given, "observers": observers.dump()}
+                for name, digest in _digests(objective, options).items():
+                    if digest != digests.get(name):
+                        digests.pop(name, None)
+            return saver.dump() | {"given": digests, "observers": observers.dump()}
 
         checkpointer.dump = dump
-        if (saved := checkpointer.saved) is not None:
-            resume(search, saver, checkpointer, options, given)
-            observers.load(saved.get("observers", {}))
-        is_resumed, checkpointer.saved, saved = saved is not None, None, None
+        is_resumed = checkpointer.saved is not None
+        if checkpointer.saved is not None:
+            resume(search, saver, checkpointer, options, digests)
+            observers.load(checkpointer.saved.get("observers", {}))
+            checkpointer.saved = None  # to free its memory
         search.prepare()
         return Driver(search, limits, observers, checkpointer).run(is_resumed, options.start)
 
 
-def watched(search: Search, options: RunOptions, limits: Limits) -> Observers:
+def attach_observers(search: Search, options: RunOptions, limits: Limits) -> Observers:
     """Return a search's observers, and have it make a row of each evaluation if they want those."""
     observers = Observers(observers_for(options, search, limits), search)
     if observers.want_rows:
-        search.evaluator.rows = EvaluationRows(search.objective().space, _names(search))
+        names = () if search.status.front is None else search.status.front.names
+        search.evaluator.rows = EvaluationRows(search.objective().space, names)
     return observers
-
-
-def _names(search: Search) -> tuple[str, ...]:
-    return () if search.status.front is None else search.status.front.names
 
 
 @contextmanager
 def opened(search: Search, options: RunOptions, limits: Limits) -> Iterator[None]:
     """Give a search its objective, its workers and its session."""
-    objective, slack = search.objective(), options.equality_tolerance
+    objective, tolerance = search.objective(), options.equality_tolerance
     constraints = read_constraints(options.constraints, objective.space)
-    may_call = not options.tolerates_failures
+    may_call = not options.tolerates_failures  # a constraint might fail or hang in this process
     constraints = with_tolerance(
-        constraints, slack, objective.space, objective.takes_rows, may_call
+        constraints, tolerance, objective.space, objective.takes_rows, may_call
     )
-    search.settings |= {"number of constraints": len(constraints), "equality_tolerance": slack}
+    search.settings |= {"number of constraints": len(constraints), "equality_tolerance": tolerance}
     objective = replace(objective, constraints=constraints, skips_errors=options.skips_errors)
-    policy = LossPolicy(options.skips_errors, options.timeout, objective.failed)
+    policy = None
+    if options.tolerates_failures:
+        policy = LossPolicy(options.skips_errors, options.timeout, objective.failed)
     # The user's code runs between the batches of a toolbox, and may change what `evaluate` reads.
     may_change = objective.space is None or options.callback is not None
-    workers = open_workers(options.workers, objective, None if may_call else policy, may_change)
+    workers = open_workers(options.workers, objective, policy, may_change)
     with dask_kept_off_random(), search.session(), workers as dispatcher:
         search.evaluator.open(objective, dispatcher, limits)
         try:
@@ -110,5 +110,6 @@ def opened(search: Search, options: RunOptions, limits: Limits) -> Iterator[None
 
 
 def _digests(objective: Objective, options: RunOptions) -> State:
-    exact = read_constraints(options.constraints, objective.space)  # their limits as given
-    return digests_of(objective.args, objective.shared_objects[len(objective.args) :], exact)
+    constraints = read_constraints(options.constraints, objective.space)  # with no tolerance yet
+    space_objects = objective.shared_objects[len(objective.args) :]
+    return digests_of(objective.args, space_objects, constraints)

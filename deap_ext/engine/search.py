@@ -63,7 +63,7 @@ class Search(Protocol):
         """Let the result include an unfinished generation's values, as a run ends."""
 
     def log_partial_generation(self) -> None:
-        """Do that, and log the unfinished generation too."""
+        """Do as `update_best` does, and log the unfinished generation too."""
 
     def conclude(self) -> None:
         """End a noisy run with fresh evaluations of its best points."""
@@ -87,7 +87,7 @@ class Saver(Protocol):
     def load(self, saved: State) -> None: ...
 
     def is_optional(self, setting: str, is_older: bool) -> bool:
-        """Say whether a checkpoint may lack this setting."""
+        """Say whether a checkpoint may lack this setting. `is_older` means format 1 or 2."""
 
     def first_points(self, saved: State) -> list[Probe]:
         """Return the first point that had a value: one for each objective function."""

@@ -8,6 +8,7 @@ import numpy as np
 from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.components.component import Component
 from deap_ext.components.context import decode
+from deap_ext.components.environment import Child
 from deap_ext.engine.rows.search import RowSearch
 from deap_ext.engine.search import Probe, Search
 from deap_ext.engine.tracking.status import RunStatus, new_logbook
@@ -20,6 +21,7 @@ _UNSAVED = ("front", "samples", "provenance", "record", "is_consistent", "copy_o
 
 def dump_common(search: Search) -> State:
     status, evaluator = search.status, search.evaluator
+    rows = evaluator.rows
     counts = {name: value for name, value in vars(status).items() if name not in _UNSAVED}
     return {
         "settings": search.settings,
@@ -30,7 +32,7 @@ def dump_common(search: Search) -> State:
         "first point": evaluator.first_point,
         "awaits first point": evaluator.awaits_first_point,
         "names": status.front and status.front.names,
-        "unreported": (rows := evaluator.rows) and [rows.next, dict(rows.held)],
+        "unreported": None if rows is None else [rows.next, dict(rows.held)],
         **(evaluator.store.dump() if evaluator.store else {}),
     }
 
@@ -42,9 +44,25 @@ def load_common(search: Search, saved: State) -> None:
     load_rows(search, saved)
     if search.evaluator.store is not None:
         search.evaluator.store.load(saved)
+    if (steady := saved.get("history", {}).get("steady")) is not None:
+        for child in steady.born:
+            if "can_join" not in vars(child):
+                _upgrade_child(child)
+
+
+def _upgrade_child(child: Child) -> None:
+    """In release 1.3.0, `genes` was None unless a child could join, and in `evolve` its key."""
+    genes: Any = child.genes
+    child.can_join = genes is not None
+    if isinstance(genes, bytes):
+        child.key = genes
+        child.genes = None
+    elif child.member is None:
+        child.key = child.point.tobytes()
 
 
 def load_rows(search: Search, saved: State) -> None:
+    """Restore the rows of evaluations that the observers have yet to get."""
     if (rows := search.evaluator.rows) is not None:
         rows.next, rows.held = saved.get("unreported") or (search.status.nfev + 1, {})
 
@@ -71,8 +89,11 @@ def is_default_option(algorithm: Component, setting: str) -> bool:
 
 
 class RowSaver:
+    """The `Saver` of a `RowSearch`."""
+
     def __init__(self, search: RowSearch) -> None:
-        self._search, self._measure = search, partial(search.measure, counted=False)
+        self._search = search
+        self._measure = partial(search.measure, counted=False)
 
     def dump(self) -> State:
         search = self._search
@@ -99,13 +120,16 @@ class RowSaver:
         if (members := env.history.population) is not None:
             starts.append(decode(env, members[members.order].x))
         elif (pending := search.pending) is not None:  # an earlier restart may be unfinished
-            starts += [*([] if env.x0 is None else [env.x0]), decode(env, pending.genes)]
+            if env.x0 is not None:
+                starts.append(env.x0)
+            starts.append(decode(env, pending.genes))
         forget_values(search, first[0])
         search.run.restart()
         search.f0 = None
         if starts:
             x = np.concatenate(starts)
-            search.begin_from(x[np.sort(np.unique(x, axis=0, return_index=True)[1])], [], [])
+            _, distinct = np.unique(x, axis=0, return_index=True)
+            search.begin_from(x[np.sort(distinct)], [], [])
 
 
 def _dump_logbook(logbook: Any) -> State:

@@ -27,6 +27,7 @@ def require_same_run(
         for key in current
         if key not in saved and current[key] is not None and not optional(key)
     ]
+    # Each of these would make many other settings differ, so it is named alone.
     for overriding in ("written by", "problem", "algorithm", "objectives"):
         if overriding in different:
             different = [overriding]
@@ -47,35 +48,39 @@ def _same(first: Any, second: Any) -> bool:
 
 def _difference(name: str, saved: Any, current: Any) -> str:
     """Name the first entry that differs, however deep it lies."""
-    if isinstance(saved, (list, tuple)) and isinstance(current, (list, tuple)):
-        if len(saved) != len(current) and show(saved) == show(current):
+    entries: list[tuple[Any, Any, Any]] = []
+    if isinstance(saved, dict) and isinstance(current, dict):
+        entries = [(key, saved.get(key), current.get(key)) for key in saved | current]
+    elif isinstance(saved, (list, tuple)) and isinstance(current, (list, tuple)):
+        if len(saved) == len(current):
+            entries = list(zip(range(len(saved)), saved, current, strict=True))
+        elif show(saved) == show(current):
             return f"{name} has {len(saved)} entries there and {len(current)} here"
-        pairs = enumerate(zip(saved, current, strict=True) if len(saved) == len(current) else ())
-    elif isinstance(saved, dict) and isinstance(current, dict):
-        pairs = ((key, (saved.get(key), current.get(key))) for key in saved | current)  # type: ignore[assignment]
-    else:
-        pairs = enumerate(())
-    for key, (there, here) in pairs:
+    for key, there, here in entries:
         if not _same(there, here):
-            label = there.get("name") if isinstance(there, dict) else None  # a variable's
-            return _difference(f"{name}[{label or key!r}]", there, here)
-    shown = (show, repr)[show(saved) == show(current)]
-    return f"{name} is {shown(saved)} there and {shown(current)} here"
+            variable = there.get("name") if isinstance(there, dict) else None
+            return _difference(f"{name}[{variable or key!r}]", there, here)
+    if show(saved) == show(current):  # it has cut off the part that differs
+        return f"{name} is {saved!r} there and {current!r} here"
+    return f"{name} is {show(saved)} there and {show(current)} here"
 
 
-def digests_of(args: Sequence[Any], objects: Sequence[Any], limited: Sequence[Constraint]) -> State:
+def digests_of(
+    args: Sequence[Any], objects: Sequence[Any], constraints: Sequence[Constraint]
+) -> State:
     """Return digests of `args`, of a space's objects and of the constraints' limits, by name."""
-    named = {f"args[{i}]": one for i, one in enumerate(args)} | {"the space": list(objects)}
-    for c in limited:
+    named = {f"args[{i}]": arg for i, arg in enumerate(args)} | {"the space": list(objects)}
+    for c in constraints:
         named |= {f"{c.name}'s lb": c.low, f"{c.name}'s ub": c.up, f"{c.name}'s A": c.matrix}
         named[f"{c.name}'s name"] = c.output
-        named |= {f"{c.name}'s args[{i}]": one for i, one in enumerate(c.args)}
+        named |= {f"{c.name}'s args[{i}]": arg for i, arg in enumerate(c.args)}
     digests = {}
     for name, value in named.items():
         # Format 3 hashed only these kinds as we do, so the others go by a name that it lacks.
         is_flat = isinstance(value, (Number, str, np.ndarray))
-        digests[name if is_flat else f"what {name} holds"] = digest(value, _MOST_HASHED, _is_data)
-    return {name: value.hex() for name, value in digests.items()}
+        key = name if is_flat else f"what {name} holds"
+        digests[key] = digest(value, _MOST_HASHED, _is_data).hex()
+    return digests
 
 
 def _is_data(value: Any) -> bool:

@@ -61,56 +61,66 @@ class RowSearch:
         cache: bool = False,
     ) -> None:
         self.space = space = Space(around_start(bounds, x0), integrality)
-        self.seeks_front = objectives is not None
         self.algorithm: Algorithm = build(algorithm, options, "algorithm")
         self.status = status = RunStatus(bool(maximize), present=space.point)
-        self._maximize: Any = bool(maximize)
-        if objectives is not None:
-            names = list(objectives) if isinstance(objectives, Mapping) else None
-            status.front = FrontTracker(
-                objectives := read_objectives(objectives), keep, space, names
-            )
-            self._maximize = "max" in objectives and [one == "max" for one in objectives]
+        self._maximize: Any = bool(maximize)  # or a flag for each objective
+        self.seeks_front = objectives is not None
+        if self.seeks_front:
+            self._track_front(objectives, keep)
 
         seed = read_seed(seed)
         self.env = env = environment_for(self.algorithm, space, seed)
         env.x0 = None if x0 is None else space.read_start(x0)
         env.sigma0 = None if sigma0 is None else space.read_steps(sigma0, env.x0)
-        env.noisy, env.objectives = bool(noisy), len(objectives or [None])
+        env.noisy = bool(noisy)
+        env.objectives = len(self.directions)
         env.batch = read_batch(batch, space.dim)
         self.f0 = None if f0 is None else _read_f0(f0, env.x0, env.objectives)
 
         self.evaluator = Evaluator(status)
         self.run = AlgorithmRun(self.algorithm, env, self.evaluator, self._maximize, cache)
-        status.samples = Samples(self.run.space_size) if noisy and not self.seeks_front else None
-        self.outer_progress: float | None = None  # of a run whose step asks and tells this one
+        if noisy and not self.seeks_front:
+            status.samples = Samples(self.run.space_size)
         columns = column_names(env.objectives, status.front.names if status.front else ())
         self._objective = self.evaluator.objective = Objective(None, space, columns=columns)
+        self.outer_progress: float | None = None  # of a run whose step asks and tells this one
         self._start_data: list[State | None] = []  # for those of x0 that have an `f0`
         self._sent = np.empty(0, np.intp)  # places among the pending points
         self._lacks_batch = False
+        self._describe(algorithm, seed, sigma0, keep)
 
-        name, resolved = label(algorithm), options_of(self.algorithm)
-        status.provenance = {
+    def _track_front(self, objectives: Any, keep: int) -> None:
+        names = list(objectives) if isinstance(objectives, Mapping) else None
+        directions = read_objectives(objectives)
+        self.status.front = FrontTracker(directions, keep, self.space, names)
+        if "max" in directions:
+            self._maximize = [direction == "max" for direction in directions]
+
+    def _describe(self, algorithm: Spec, seed: int, sigma0: Any, keep: int) -> None:
+        """Say what the result reports of the run, and what a resume must match."""
+        name = label(algorithm)
+        self.status.provenance = {
             "seed": seed,
             "algorithm": name,
-            "options": resolved,
+            "options": options_of(self.algorithm),
             "versions": versions(self.algorithm, names=(name,)),
         }
-        start = env.x0 if env.x0 is None or space.layout is None else space.layout.linear(env.x0)
+        x0 = self.env.x0
+        if x0 is not None and self.space.layout is not None:
+            x0 = self.space.layout.linear(x0)
         self.settings = {
             "algorithm": label(algorithm, lasting=True),
             **options_of(self.algorithm, "option ", lasting=True),
-            **space.record(),
-            "x0": None if start is None else start.tolist(),
+            **self.space.record(),
+            "x0": None if x0 is None else x0.tolist(),
             "f0": None if self.f0 is None else self.f0.tolist(),
             "sigma0": None if sigma0 is None else plain(sigma0),
             "seed": seed,
-            "maximize": bool(maximize),
-            "noisy": bool(noisy),
-            "batch": env.batch,
-            "objectives": objectives and list(objectives),
-            "keep": objectives and int(keep),
+            "maximize": self.status.maximize,
+            "noisy": self.env.noisy,
+            "batch": self.env.batch,
+            "objectives": list(self.directions) if self.seeks_front else None,
+            "keep": int(keep) if self.seeks_front else None,
         }
 
     @property
@@ -128,8 +138,9 @@ class RowSearch:
 
     @property
     def directions(self) -> Sequence[str]:
-        usual = ["max" if self._maximize is True else "min"]
-        return usual if self.status.front is None else self.status.front.objectives
+        if self.status.front is not None:
+            return self.status.front.objectives
+        return ["max" if self._maximize else "min"]
 
     def set_objective(self, fun: Any, args: Any, vectorized: bool, lacks_batch: bool) -> None:
         """With `lacks_batch`, there are workers, and the user has not said how many."""
@@ -138,7 +149,8 @@ class RowSearch:
         args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
         self.settings["problem"] = _name_of_problem(fun)
         self.env.evaluate = partial(self.run.evaluate_for_operator, self._measure_for_operator)
-        shared, self._lacks_batch = (*args, *self.space.objects), lacks_batch
+        self._lacks_batch = lacks_batch
+        shared = (*args, *self.space.objects)
         self._objective = replace(
             self._objective, fun=fun, args=args, vectorized=bool(vectorized), shared_objects=shared
         )
@@ -159,23 +171,29 @@ class RowSearch:
 
     def prepare(self) -> None:
         self.env.linear = linear_rows(self.evaluator.objective.constraints, self.space)
-        starts = (
-            0 if self.env.x0 is None or self.f0 is not None or self.under_way else len(self.env.x0)
-        )
-        if (most := self.evaluator.limits.max_evals) and self.status.nfev < starts > most:
-            raise not_allowed("max_evals", most, f"at least the {starts} points of x0")
+        x0, max_evals = self.env.x0, self.evaluator.limits.max_evals
+        if max_evals and x0 is not None and self.f0 is None and not self.under_way:
+            is_x0_unfinished = self.status.nfev < len(x0)
+            if is_x0_unfinished and max_evals < len(x0):
+                raise not_allowed("max_evals", max_evals, f"at least the {len(x0)} points of x0")
         if self.f0 is not None and any(c.output for c in self.evaluator.objective.constraints):
             raise not_allowed("f0", self.f0, "left out, since a constraint is one of the outputs")
         if self._lacks_batch and self.algorithm.fills_batch:
             note_idle_workers(self.status.provenance["algorithm"])
 
     def begin_from(self, x: Array, values: list[Any], data: list[State | None]) -> None:
-        """Propose a first generation with these points before x0. The first have these values."""
-        own, known = self.env.x0, [] if self.f0 is None else list(self.f0)
-        parts = [x] if own is None else [x[: len(values)], own, x[len(values) :]]
-        self.env.x0, self._start_data = np.concatenate(parts), data + [None] * len(known)
-        table = np.array([*map(np.ravel, values + known)]).reshape(-1, self.env.objectives)
-        self.f0 = None if not len(table) else table if self.seeks_front else table[:, 0]
+        """Propose a first generation with the points `x` as well as x0.
+
+        The first of `x` have these `values` and `data`, and go before x0. The others go after it.
+        """
+        if self.env.x0 is not None:
+            x = np.concatenate([x[: len(values)], self.env.x0, x[len(values) :]])
+        self.env.x0 = np.array(x)
+        f0 = [] if self.f0 is None else list(self.f0)
+        self._start_data = data + [None] * len(f0)
+        if known := values + f0:
+            table = np.array([*map(np.ravel, known)]).reshape(-1, self.env.objectives)
+            self.f0 = table if self.seeks_front else table[:, 0]
         self.propose()
 
     def propose(self) -> None:
@@ -199,23 +217,18 @@ class RowSearch:
     def tell(self, values: Array, margins: Array | None = None, outputs: Any = ()) -> None:
         """For ask and tell: take the values of the first waiting points."""
         assert self.pending is not None
-        self._sent, request = (
-            self.pending.waiting_places,
-            Request(self.waiting, self.env.objectives),
-        )
+        self._sent = self.pending.waiting_places
+        request = Request(self.waiting[: len(values)], self.env.objectives)
         scores = Scores(values, [] if margins is None else [margins], outputs=outputs)
-        self._supply(
-            self.evaluator.count(request._replace(points=self.waiting[: len(values)]), scores)
-        )
+        self._receive(self.evaluator.count(request, scores))
         if not len(self.waiting):
             self.finish_generation()
 
     def result_so_far(self) -> Any:
         if self.status.x is None:
             raise RuntimeError("There is no result before the first tell().")
-        return self.status.result(
-            *self.status.ending or (True, f"{self.status.nfev} evaluations so far.")
-        )
+        success, message = self.status.ending or (True, f"{self.status.nfev} evaluations so far.")
+        return self.status.result(success, message)
 
     def evaluate(self, most: int | None) -> None:
         if self.pending is not None and len(points := self.waiting[:most]):
@@ -225,7 +238,7 @@ class RowSearch:
 
     def collect_values(self) -> bool:
         if (evaluated := self.evaluator.collect()) is not None:
-            self._supply(evaluated)
+            self._receive(evaluated)
         return self.pending is None or not len(self.pending.points)
 
     def finish_generation(self) -> None:
@@ -242,7 +255,8 @@ class RowSearch:
             self.status.replace_best(estimate, decode(self.env, estimate.x)[0])
 
     def conclude(self) -> None:
-        limits, is_recommended = self.evaluator.limits, self.run.recommendation is not None
+        limits = self.evaluator.limits
+        is_recommended = self.run.recommendation is not None
         estimate_best(self.status, limits, self.measure, self.run.finalists, is_recommended)
 
     def update_best(self) -> None:
@@ -257,17 +271,23 @@ class RowSearch:
 
     def measure(self, points: Any, counted: bool = True) -> Population:
         request = Request(np.asarray(points), self.env.objectives)
-        values, margins, _, _, outputs = self.evaluator.now(request, counted=counted)
-        return with_margins(request.points, values, margins, self._maximize, outputs)
+        return self._as_members(request.points, self.evaluator.now(request, counted=counted))
+
+    def _as_members(self, points: Array, evaluated: Evaluated) -> Population:
+        return with_margins(
+            points, evaluated.values, evaluated.margins, self._maximize, evaluated.outputs
+        )
 
     def _measure_for_operator(self, points: Array) -> Evaluated:
         self._consider(evaluated := self.measure(points))
         values = signed_values(evaluated, self._maximize)
         return Evaluated(values, evaluated.margins, None, outputs=attached_data(evaluated))
 
-    def _supply(self, evaluated: Evaluated) -> None:
-        (values, margins, places, _, outputs), pending = evaluated, self.pending
+    def _receive(self, evaluated: Evaluated) -> None:
+        """Take in the values whose turn has come, and hold any that came out of order."""
+        pending, places = self.pending, evaluated.places
         assert pending is not None
+        values, margins, outputs = evaluated.values, evaluated.margins, evaluated.outputs
         if places is not None or pending.early is not None:
             sent = self._sent[: len(values)] if places is None else self._sent[places]
             pending.put_early(sent, values, margins, outputs)
@@ -278,7 +298,8 @@ class RowSearch:
         """Let the starting points with given values count for the result, and return those."""
         if self.f0 is None or self.env.x0 is None:
             return None
-        points, data = self.env.x0[: len(self.f0)], self._start_data or [None] * len(self.f0)
+        points = self.env.x0[: len(self.f0)]
+        data = self._start_data or [None] * len(self.f0)
         margins = self.evaluator.objective.margins(points, data)
         outputs = as_objects(data) if any(data) else None
         # None of them becomes the first point that a resume checks, since f0 may be rounded.
@@ -306,17 +327,18 @@ class RowSearch:
         if len(columns) + 2 != len(status.logbook.header or ()):
             status.logbook.header = ["gen", "nevals", *columns]
         if status.generations == 1:
-            status.logbook[0].update(
-                starting_columns(columns, self.env.parameters) | status.logbook[0]
-            )
+            first_row = status.logbook[0]
+            first_row.update(starting_columns(columns, self.env.parameters) | first_row)
         status.close_generation(columns)
 
 
 def _read_f0(f0: Any, x0: Array | None, m: int) -> Array:
     if x0 is None:
         raise not_allowed("f0", f0, "given along with x0, the points that have these values")
-    is_one = len(x0) == 1 and np.ndim(f0) == (m > 1)
-    return read_values("f0", [f0] if is_one else f0, len(x0), m)
+    dimensions_of_a_value = 0 if m == 1 else 1
+    if len(x0) == 1 and np.ndim(f0) == dimensions_of_a_value:
+        f0 = [f0]
+    return read_values("f0", f0, len(x0), m)
 
 
 def _name_of_problem(fun: Any) -> str | None:

@@ -4,12 +4,11 @@ from contextlib import nullcontext
 from typing import Any
 
 from deap_ext.components.environment import Child, History
-from deap_ext.engine.asynchronous import Asynchronous, refuse_map
+from deap_ext.engine.asynchronous import Scheduler, refuse_map
 from deap_ext.engine.evaluation.evaluator import Evaluated
 from deap_ext.engine.evaluation.objective import Request
 from deap_ext.errors import whole_number
 from deap_ext.registry.fitting import require_steady
-from deap_ext.space.content import digest
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
@@ -18,106 +17,126 @@ from deap_ext.toolbox.runs.evolution import Evolution
 from deap_ext.toolbox.runs.search import order_sets
 
 
-class AsynchronousEvolution(Asynchronous, Evolution):
-    """A child's `genes` are here its key in the cache, and None if it is never to join."""
+class AsynchronousEvolution(Evolution):
+    """An `Evolution` whose steps a `Scheduler` takes, and that scheduler's `Breeder`."""
 
+    is_asynchronous = True
     reproduction: Breeding
 
     def __init__(self, *arguments: Any, batch: int | None) -> None:
         super().__init__(*arguments)
-        self.batch = None if batch is None else whole_number("batch", batch, 1)
+        batch = None if batch is None else whole_number("batch", batch, 1)
+        self.scheduler = Scheduler(self, self.status, self.evaluator, batch)
         self._unchanged: dict[Child, Any] = {}  # copies, which `evaluate` cannot write into
 
-    @property
-    def _history(self) -> History:
-        return self.lineage.history
+    # The steps
 
     def prepare(self) -> None:
-        self.require_pool()
+        self.scheduler.require_pool()
         if self.evaluator.dispatcher is None and self.fitness.own_map is not None:
             raise refuse_map("toolbox.map", self.fitness.own_map)
         for operator in self.scope.bridge.operators.values():
             require_steady(operator.component)
         super().prepare()
-        if (members := self._history.population) is not None and self._history.steady is not None:
-            # A checkpoint has each individual twice, and identity tells who a parent is.
-            self._history.population = self.lineage.members(self.population[: len(members)])
+        history = self.history
+        if history.population is not None and history.steady is not None:
+            # A loaded history has copies of the individuals, but parents are followed by identity.
+            history.population = self.lineage.members(self.population[: len(history.population)])
+
+    @property
+    def under_way(self) -> bool:
+        return self.scheduler.under_way
+
+    def propose(self) -> None:
+        self.scheduler.propose()
 
     def evaluate(self, most: int | None) -> None:
-        is_here = self.evaluator.dispatcher is None
-        with self.scope.global_random(interruptible=True) if is_here else nullcontext():
-            super().evaluate(most)
+        is_in_process = self.evaluator.dispatcher is None
+        with self.scope.global_random(interruptible=True) if is_in_process else nullcontext():
+            self.scheduler.evaluate(most)
 
-    def conclude(self) -> None:
-        self.evaluator.abandon()
-        super().conclude()
+    def collect_values(self) -> bool:
+        return self.scheduler.collect_values()
 
-    def _founders(self) -> tuple[list[Child], int]:
+    def finish_generation(self) -> None:
+        self.scheduler.finish_generation()
+
+    def log_partial_generation(self) -> None:
+        self.scheduler.log_partial_generation()
+
+    # What the scheduler asks
+
+    @property
+    def history(self) -> History:
+        return self.lineage.history
+
+    def first_population(self) -> tuple[list[Child], int]:
         if self.pending is None:
             self.begin_from([])
-        founders = list({id(one): one for one in self.pending or ()}.values())
-        self.pending, self.is_first = None, False
-        self.consider(list(filter(weighted, founders)))
-        return self._as_children(founders), len(self.population)
+        starts = list({id(individual): individual for individual in self.pending or ()}.values())
+        self.pending = None
+        self.is_first = False
+        self.consider(list(filter(weighted, starts)))
+        return self._as_children(starts), len(self.population)
 
-    def _breed(self, members: Population) -> list[Child]:
+    def extra_starts(self, n: int) -> list[Child]:
+        return []  # only the user makes individuals from nothing
+
+    def breed(self, members: Population) -> list[Child]:
         self.fitness.renew_objective()
-        self._history.evaluations = self.status.nfev
-        self._history.progress = self.budget.progress(self.status)
+        self.history.evaluations = self.status.nfev
+        self.history.progress = self.budget.progress(self.status)
         with self.scope.entered():
-            children = self.reproduction.breed(members)
-        order_sets(children)
-        return self._as_children(children)
+            individuals = self.reproduction.breed(members)
+        order_sets(individuals)
+        return self._as_children(individuals)
 
-    def _as_children(self, individuals: list[Any]) -> list[Child]:
-        self.fitness.begin(individuals)
-        new = set(map(id, self.fitness.unknown(individuals)))
-        if self.evaluator.store is not None:  # a point that is under way is not sent twice
-            sent = {one.genes for one in self._steady.waiting}
-            new -= {id(one) for one in individuals if digest(one) in sent}
-        return [
-            Child(one, self._key(one))
-            if id(one) in new
-            else Child(one, b"" if is_evaluated(one) else None, self.lineage.members([one]))
-            for one in individuals
-        ]
-
-    def _key(self, individual: Any) -> bytes:
-        return b"" if self.evaluator.store is None else digest(individual)
-
-    def _request(self, child: Child) -> Request:
+    def request_for(self, child: Child) -> Request:
         if self.evaluator.awaits_first_point:
             self._unchanged[child] = clone(child.point)
         return Request([child.point], len(child.point.fitness.weights))
 
-    def _evaluated(self, children: list[Child], evaluated: Evaluated) -> Population:
-        individuals = [one.point for one in children]
-        copies = [self._unchanged.pop(one, None) for one in children]
-        keys = {id(one.point): one.genes for one in children}
+    def take_values(self, children: list[Child], evaluated: Evaluated) -> Population:
+        individuals = [child.point for child in children]
+        copies = [self._unchanged.pop(child, None) for child in children]
+        keys = {id(child.point): child.key for child in children}
         self.fitness.take(individuals, copies, evaluated, keys)
-        self.consider(individuals, members := self.lineage.members(individuals))
+        members = self.lineage.members(individuals)
+        self.consider(individuals, members)
         return members
 
-    def _survivors(self, members: Population, batch: Population) -> Population:
+    def survivors(self, members: Population, newcomers: Population) -> Population:
         with self.scope.entered():
-            return self.reproduction.join(members, batch)
+            return self.reproduction.join(members, newcomers)
 
-    def _identities(self, members: Population) -> list[int]:
-        return list(map(id, individuals_of(members)))
-
-    def _settle(self, members: Population) -> None:
+    def set_population(self, members: Population) -> None:
         """Until the first population is evaluated, the user's list keeps those that still wait."""
-        super()._settle(members)
-        room = 0 if self.status.generations else max(0, self._steady.size - len(members))
-        waiting = [one.point for one in self._steady.waiting[:room]]
+        self.history.population = members
+        state = self.scheduler.state
+        room = 0 if self.status.generations else max(0, state.size - len(members))
+        waiting = [child.point for child in state.waiting[:room]]
         self.population[:] = individuals_of(members) + waiting
 
-    def _end_generation(self, newcomers: list[Child]) -> None:
-        evaluated = [one.point for one in newcomers if one.genes is not None]
+    def log_generation(self, newcomers: list[Child]) -> None:
+        evaluated = [child.point for child in newcomers]
         if self.status.generations and not self.under_way:
             with self.scope.entered():
-                self.consider(injected := self.reproduction.inject(self.population))
+                injected = self.reproduction.inject(self.population)
+                self.consider(injected)
             evaluated += injected
-            self._settle(self.lineage.members(list(self.population)))
+            self.set_population(self.lineage.members(list(self.population)))
         self.lineage.advance([])  # which lets go of the children that it has followed
         self._close(list(self.population), evaluated)
+
+    def _as_children(self, individuals: list[Any]) -> list[Child]:
+        self.fitness.begin(individuals)
+        unknown = set(map(id, self.fitness.unknown(individuals)))
+        keys = self.fitness._keys  # which `unknown` has just computed, if there is a cache
+        children = []
+        for individual in individuals:
+            if id(individual) in unknown:
+                children.append(Child(individual, key=keys.get(id(individual), b"")))
+            else:
+                member = self.lineage.members([individual])
+                children.append(Child(individual, member=member, can_join=is_evaluated(individual)))
+        return children
