@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.engine.evaluation.record_rows import OWN_COLUMNS
+from deap_ext.engine.evaluation.record_rows import STANDARD_COLUMNS
 from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.errors import CheckpointError
@@ -61,7 +61,7 @@ def read_record(path: Path, names: Sequence[str] = ()) -> SavedRun:
 
 
 def _guessed(path: Path, columns: list[str], names: Sequence[str]) -> State:
-    ours = {name: name + "_" * (f"{name}_" in columns) for name in OWN_COLUMNS}
+    ours = {name: name + "_" * (f"{name}_" in columns) for name in STANDARD_COLUMNS}
     middle = [
         one for one in columns[: columns.index(ours["violation"])] if one not in ours.values()
     ]

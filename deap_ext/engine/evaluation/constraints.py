@@ -19,7 +19,7 @@ _FORMS = (
     "a function with g(x) <= 0, the name of such an output, or one of SciPy's: a "
     "LinearConstraint, NonlinearConstraint, Bounds, or a dict with 'type' and 'fun'"
 )
-TRUTH = (
+_TRUTH_HINT = (
     " True could mean feasible or broken. If your function returns True where x is feasible, "
     "write constraints=lambda x: 0.0 if feasible(x) else 1.0. A distance from the limit in place "
     "of the 1.0 guides the search better."
@@ -38,17 +38,18 @@ class Constraint:
     guarding: Mask | None = None
     matrix: Array | None = None  # if the function is linear
     args: tuple[Any, ...] = ()  # of a constraint in SciPy's dict form
-    output: str | None = None  # the objective's, in place of the function
+    output: str | None = None  # the name of the objective's output that `function` is applied to
 
     def of_outputs(self, outputs: Mapping[str, Any] | None, has_value: bool = True) -> Array:
         """Return the row of one point's output. A point that has no value need have none."""
         assert self.output is not None
-        if has_value and self.output not in (outputs := outputs or {}):
+        outputs = outputs or {}
+        if has_value and self.output not in outputs:
             raise BadValue(
                 f"{self.name}={self.output!r} names an output that the objective did not return."
                 f"{did_you_mean(self.output, outputs)} It returned: {', '.join(outputs) or 'none'}."
             )
-        value = (outputs or {}).get(self.output)
+        value = outputs.get(self.output)
         return np.full((1, 1), np.nan) if value is None else self.values(value)
 
     def values(self, x: Any, n: int | None = None) -> Array:
@@ -63,7 +64,9 @@ class Constraint:
             values = None
         if values is None or self.low.size not in (1, values.shape[1]):
             shape = "numbers" if n is None else f"the shape ({n},) or ({n}, m) for {n} points"
-            hint = TRUTH if is_truth(returned) else "" if n is None else LAYOUT
+            hint = "" if n is None else LAYOUT
+            if is_truth(returned):
+                hint = _TRUTH_HINT
             raise BadValue(
                 f"{self.name} returned {show(returned)}. It must return {shape}, which are then "
                 f"compared with its limits (by default, g(x) <= 0).{hint}"
@@ -72,17 +75,17 @@ class Constraint:
 
     def allows(self, values: Array) -> Any:
         """Say for each row of values whether the objective may be called."""
-        return (((values >= self.low) & (values <= self.up)) | ~np.asarray(self.guarding)).all(
-            axis=1
-        )
+        is_met = (values >= self.low) & (values <= self.up)
+        return (is_met | ~np.asarray(self.guarding)).all(axis=1)
 
     def margins(self, values: Array) -> Array:
+        """Return a column for each finite limit, with how far the values are beyond it."""
         sides = []
         for sign, limit in ((1, self.up), (-1, self.low)):
-            if (binding := sign * limit < np.inf).all():
+            if (is_finite := sign * limit < np.inf).all():
                 sides.append(sign * (values - limit))
-            elif binding.any():
-                sides.append(sign * (values[:, binding] - limit[binding]))
+            elif is_finite.any():
+                sides.append(sign * (values[:, is_finite] - limit[is_finite]))
         return sides[0] if len(sides) == 1 else np.hstack([values[:, :0], *sides])
 
 
@@ -108,8 +111,9 @@ def linear_rows(
     if not tables or (space.layout is not None and len(space.layout.logarithmic)):
         return None
     table = np.concatenate(tables)
-    table = table[~table[:, :-2][:, space.integrality].any(axis=1) & table[:, :-2].any(axis=1)]
-    return (table[:, :-2], table[:, -2], table[:, -1]) if len(table) else None
+    matrix, low, up = table[:, :-2], table[:, -2], table[:, -1]
+    kept = matrix.any(axis=1) & ~matrix[:, space.integrality].any(axis=1)
+    return (matrix[kept], low[kept], up[kept]) if kept.any() else None
 
 
 def read_constraints(constraints: Any, space: Space | None) -> tuple[Constraint, ...]:
@@ -130,7 +134,8 @@ def _read(name: str, given: Any, space: Space | None) -> Constraint:
         return _read_dict(name, given)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise not_allowed(name, given, _FORMS)
-    dim, matrix = space and space.dim, None
+    dim = None if space is None else space.dim
+    matrix = None
     function = getattr(given, "fun", as_floats)  # Bounds limits the point itself
     if function is as_floats and space and space.layout and space.layout.form != "one":
         raise not_allowed(name, given, "a function of the point, for a list or dict of variables")
@@ -150,7 +155,8 @@ def _read(name: str, given: Any, space: Space | None) -> Constraint:
 
 
 def _read_dict(name: str, given: Mapping[str, Any]) -> Constraint:
-    for key in given.keys() - _DICT_KEYS:
+    if unknown := given.keys() - _DICT_KEYS:
+        key = unknown.pop()
         raise ValueError(
             f"{name} has no key {key!r}.{did_you_mean(key, _DICT_KEYS)} "
             f"It takes: {', '.join(_DICT_KEYS)}."
@@ -159,7 +165,8 @@ def _read_dict(name: str, given: Mapping[str, Any]) -> Constraint:
     if not callable(function := given.get("fun")):
         raise not_allowed(f"{name}['fun']", function, "a function of one point")
     args = given.get("args", ())
-    if len(args := tuple(args) if isinstance(args, (tuple, list)) else (args,)):
+    args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+    if args:
         function = partial(_with_args, function, args)
     up = 0.0 if kind == "eq" else np.inf  # ineq is >= 0
     return replace(_between(name, function, 0.0, up, False), args=args)
@@ -221,8 +228,8 @@ def with_tolerance(
         elif slack is None:
             scale = np.where(is_equality, np.abs(constraint.up), 1.0)
             if not scale.all() and space is not None:
-                probed = _probed(constraint, space, vectorized, may_call)
-                scale = np.where(scale > 0, scale, probed)
+                typical = _typical_size(constraint, space, vectorized, may_call)
+                scale = np.where(scale > 0, scale, typical)
             scale = np.where(np.isfinite(scale) & (scale > 0), scale, 1.0)
             usual = np.maximum(USUAL_TOLERANCE, _ROUNDING * scale)
             slack = np.where(scale < _SMALL_SCALE, USUAL_TOLERANCE * scale, usual)
@@ -231,7 +238,7 @@ def with_tolerance(
     return tuple(widened)
 
 
-def _probed(constraint: Constraint, space: Space, vectorized: bool, may_call: bool) -> Array:
+def _typical_size(constraint: Constraint, space: Space, vectorized: bool, may_call: bool) -> Array:
     """Return the size of a constraint's values at a few fixed points, or else that of the box."""
     if may_call or constraint.matrix is not None:
         shares = np.random.default_rng(0).random((_PROBES, space.dim))  # the same in every run

@@ -5,25 +5,23 @@ from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from itertools import chain
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ext.engine.evaluation.constraints import stacked
-from deap_ext.engine.evaluation.objective import Objective, Request, Scores
+from deap_ext.engine.evaluation.mapping import evaluate_by_map
+from deap_ext.engine.evaluation.objective import Objective
 from deap_ext.engine.evaluation.pending import Pending
-from deap_ext.engine.evaluation.record_rows import (
-    Details,
-    EvaluationRows,
-    value_cells,
-    violation_cells,
-)
+from deap_ext.engine.evaluation.record_rows import EvaluationRows, value_cells
+from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import Store, keys_of
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.engine.tracking.stopping import Limits
-from deap_ext.space.arrays import Array, Indices, Mask, taken
+from deap_ext.space.arrays import Array, Indices, Mask, State, taken
 from deap_ext.space.data import as_objects
-from deap_ext.space.members import have_failed
+from deap_ext.space.members import have_failed, violations
 from deap_ext.space.population import Population
 from deap_ext.workers.dispatch import Dispatcher
 from deap_ext.workers.pools import Task
@@ -31,13 +29,16 @@ from deap_ext.workers.shipment import Answer
 
 SECONDS_BETWEEN_LOOKS = 0.1  # at a batch that is under way, to report and to save it
 
+Chunk = tuple[int, list[Scores]]  # the index of its first point in the request, and its results
+
 
 class Evaluated(NamedTuple):
-    values: Any  # an array for points, and a list of tuples for individuals
+    """The results of the points of a request that have finished, in the request's order."""
+
+    values: Any  # an array for rows, and a list of tuples for individuals
     margins: Array | None
-    places: Indices | None  # among the points that were asked for; None if they are the first
-    # By their place: individuals as a worker's `evaluate` left them.
-    changed: Mapping[int, Any] = {}
+    places: Indices | None  # their indices in the request; None if they are its first points
+    changed: Mapping[int, Any] = {}  # by that index, individuals as a worker's `evaluate` left them
     outputs: Any = None  # an array with each one's dict or None, if any has outputs
 
 
@@ -46,8 +47,8 @@ class Evaluator:
 
     Attributes:
         store: Every evaluated point, for `auto` and `cache`.
-        recent: Without that, the points that this generation's operators have evaluated.
-        first_point: The first that had a value, by which a resume knows the objective.
+        recent: Without a store, the points that this generation's operators have evaluated.
+        first_point: The first point that had a value. A resume evaluates it again, as a check.
         rows: Makes a row of each evaluation, if an observer wants them.
         report: Hands those rows to the observers.
         under_way: In an asynchronous run, what is sent and not yet collected, by the sender's key.
@@ -62,12 +63,15 @@ class Evaluator:
     look: Callable[[], None] | None = None
 
     def __init__(self, status: RunStatus, store: Store | None = None) -> None:
-        self._status, self.store = status, store
+        self._status = status
+        self.store = store
         self.recent: Store | None = None
         self.first_point: Population | None = None
         self.awaits_first_point = True
-        self._request, self._numbers, self._due = Request((), 1), list[int](), 0.0
-        self._runs: list[tuple[int, list[Scores]]] = []  # each with its first point's place
+        self._request = Request((), 1)
+        self._row_numbers: list[int] = []  # in the record, of the request's points
+        self._chunks: list[Chunk] = []  # evaluated, and not yet collected
+        self._next_look = 0.0
         self.under_way: dict[Hashable, Task] = {}
         self._arrived: deque[tuple[Hashable, Answer]] = deque()
 
@@ -76,13 +80,14 @@ class Evaluator:
 
     def note_first_point(self, evaluated: Population) -> None:
         if len(rows := np.flatnonzero(~have_failed(evaluated))):
-            self.first_point, self.awaits_first_point = evaluated[rows[:1]], False
+            self.first_point = evaluated[rows[:1]]
+            self.awaits_first_point = False
 
     @property
     def left(self) -> int | None:
         """The evaluations that the search may still spend; None without a budget."""
         left = self.limits.left(self._status)
-        return left and max(0, left - self.limits.reserved - len(self.under_way))
+        return None if left is None else max(0, left - self.limits.reserved - len(self.under_way))
 
     def seen(self, points: Any) -> Mask:
         """Say for each row or individual whether the store has it, or it repeats an earlier one."""
@@ -90,72 +95,95 @@ class Evaluator:
             return np.zeros(len(points), bool)
         return self.store.seen(keys_of(points))
 
-    def run(self, request: Request, own_map: Any = None, may_pause: bool = True) -> None:
+    # A batch
+
+    def run(self, request: Request, toolbox_map: Any = None, may_pause: bool = True) -> None:
         """Evaluate a batch. With `may_pause`, it may return early to let the driver save."""
         look = self._look_if_due if may_pause and self.look is not None else None
         if look or self.rows is not None:
             request = request._replace(is_timed=True)
         self._start(request)
-        if own_map is not None and self.dispatcher is None:
-            for i, results in enumerate(self.objective.by_map(request, own_map)):
-                self._runs.append((i, results))
-                if look:
-                    look()
-        elif self.dispatcher is None:
-            self._runs.append((0, []))
-            request = request._replace(pause=SECONDS_BETWEEN_LOOKS) if look else request
-            self.objective.evaluate(request, self._runs[-1][1])
-        else:
+        if self.dispatcher is not None:
             self.dispatcher.update(self.objective)
             self.dispatcher.run_in_chunks(
                 request.points,
-                lambda start, results: self._runs.append((start, results)),
-                lambda chunk: request._replace(points=chunk),
+                lambda start, results: self._chunks.append((start, results)),
+                lambda points: request._replace(points=points),
                 few_chunks=self.objective.vectorized,
                 meanwhile=look,
             )
+        elif toolbox_map is not None:
+            for chunk in enumerate(evaluate_by_map(self.objective, request, toolbox_map)):
+                self._chunks.append(chunk)
+                if look:
+                    look()
+        else:
+            if look:
+                request = request._replace(pause=SECONDS_BETWEEN_LOOKS)
+            results: list[Scores] = []
+            self._chunks.append((0, results))  # first, since the objective may raise
+            self.objective.evaluate(request, results)
 
     def collect(self, counted: bool = True) -> Evaluated | None:
         """Return what `run` has evaluated since the last call, and count it."""
-        runs, self._runs = self._runs, []
-        is_one = len(runs) == 1 == len(runs[0][1]) and not runs[0][0]
-        if is_one and not any(runs[0][1][0][1:-1]) and self.rows is None:
-            values = runs[0][1][0].values  # the usual case: one run of plain values
-            self._status.spend(len(values) * counted)
-            return Evaluated(self._joined([values]), None, None) if len(values) else None
-        parts, margins, places, changed = [], [], list[int](), dict[int, Any]()
-        details = Details(outputs := list[Any](), seconds := [], errors := [])
-        for start, results in sorted(runs, key=lambda run: run[0]):
+        chunks, self._chunks = self._chunks, []
+        match chunks:
+            case [(0, [scores])] if scores.has_only_values and self.rows is None:  # the usual case
+                if not len(scores.values):
+                    return None
+                if counted:
+                    self._status.spend(len(scores.values))
+                return Evaluated(self._joined([scores.values]), None, None)
+        return self._collect_chunks(chunks, counted)
+
+    def _collect_chunks(self, chunks: list[Chunk], counted: bool) -> Evaluated | None:
+        """Join chunks that may have come in any order, and may have gaps between them."""
+        parts: list[Scores] = []
+        places: list[int] = []
+        tables: list[Array] = []
+        outputs: list[State | None] = []
+        changed: dict[int, Any] = {}
+        for start, results in sorted(chunks, key=itemgetter(0)):
             for scores in results:
-                changed |= dict(enumerate(scores.changed, start))
                 if n := len(scores.values):
-                    parts.append(scores.values)
-                    margins += scores.margins[:n]
-                    places += range(start, start := start + n)
-                    outputs += map(scores.outputs.get, range(n)) if scores.outputs else [None] * n
-                    seconds += [*scores.seconds, *[None] * n][:n]
-                    errors += [failure.summary for failure in scores.failures] or [None] * n
-                for failure in scores.failures if counted else ():
-                    self._status.note_failure(*failure)
+                    parts.append(scores)
+                    places += range(start, start + n)
+                    tables += scores.margins[:n]  # Ctrl-C may leave margins that lack a value
+                    outputs += scores.outputs_by_point()
+                    changed.update(enumerate(scores.changed, start))
+                    start += n
         if not parts:
             return None
-        self._status.spend(len(values := self._joined(parts)) * counted)
-        at = None if places[-1] == len(values) - 1 else np.array(places)
-        table, found = stacked(margins) if margins else None, any(outputs)
-        if self.rows is not None and counted:
-            self._add_rows(self.rows, places, values, table, details)
-        return Evaluated(values, table, at, changed, as_objects(outputs) if found else None)
+        values = self._joined([scores.values for scores in parts])
+        margins = stacked(tables) if tables else None
+        if counted:
+            self._status.spend(len(values))
+            for scores in parts:
+                for failure in scores.failures:
+                    self._status.note_failure(failure.trace, failure.summary)
+            if self.rows is not None:
+                self._add_rows(self.rows, places, values, margins, parts)
+        has_gaps = places[-1] != len(places) - 1
+        return Evaluated(
+            values,
+            margins,
+            np.array(places) if has_gaps else None,
+            changed,
+            as_objects(outputs) if any(outputs) else None,
+        )
+
+    # Single points, in an asynchronous run
 
     def send(self, requests: Mapping[Hashable, Request]) -> None:
         """Start evaluating single points, each under a key of the caller's."""
-        dispatcher, tasks = self.dispatcher, []
+        make_task = Task if self.dispatcher is None else self.dispatcher.task
+        tasks = []
         for key, request in requests.items():
             request = request._replace(is_timed=self.rows is not None)
-            make = Task if dispatcher is None else dispatcher.task
-            tasks.append(make(request, partial(self.receive, key)))
-            self.under_way[key] = tasks[-1]
-        if dispatcher is not None and tasks:
-            dispatcher.pool.start(tasks)
+            self.under_way[key] = make_task(request, partial(self.receive, key))
+            tasks.append(self.under_way[key])
+        if self.dispatcher is not None and tasks:
+            self.dispatcher.pool.start(tasks)
 
     def receive(self, key: Hashable, answer: Answer) -> None:
         self._arrived.append((key, answer))
@@ -164,19 +192,23 @@ class Evaluator:
         """Wait briefly for a point that was sent. Without workers, evaluate the first."""
         if not self._arrived and self.dispatcher is not None:
             self.dispatcher.pool.listen()
-        elif not self._arrived and (task := next(iter(self.under_way.values()), None)):
-            self.objective.evaluate(task.argument, results := list[Scores]())
+        elif not self._arrived and self.under_way:
+            task = next(iter(self.under_way.values()))
+            results: list[Scores] = []
+            self.objective.evaluate(task.argument, results)
             task.finish(Answer(results))
-        if errors := [answer.error for _, answer in self._arrived if answer.error is not None]:
-            raise errors[0]
+        for _, answer in self._arrived:
+            if answer.error is not None:
+                raise answer.error
 
     def collect_sent(self, most: int) -> tuple[list[Any], Evaluated | None]:
         """Count at most this many of the answers, and return their keys and values."""
-        keys, requests = list[Hashable](), list[Request]()
+        keys: list[Hashable] = []
+        requests: list[Request] = []
         while self._arrived and len(keys) < most:
             key, answer = self._arrived.popleft()
             if answer.error is None:
-                self._runs.append((len(keys), answer.results))
+                self._chunks.append((len(keys), answer.results))
                 keys.append(key)
                 requests.append(self.under_way.pop(key).argument)
         if keys:
@@ -192,10 +224,12 @@ class Evaluator:
         self.under_way.clear()
         self._arrived.clear()
 
-    def now(self, request: Request, own_map: Any = None, counted: bool = True) -> Evaluated:
+    # Other evaluations
+
+    def now(self, request: Request, toolbox_map: Any = None, counted: bool = True) -> Evaluated:
         """Evaluate one or more points outside the generation's batch."""
         try:
-            self.run(request, own_map, may_pause=False)
+            self.run(request, toolbox_map, may_pause=False)
         finally:
             evaluated = self.collect(counted)
         return self._reported(evaluated)
@@ -203,7 +237,7 @@ class Evaluator:
     def count(self, request: Request, scores: Scores) -> Evaluated:
         """Count evaluations that the user has made."""
         self._start(request)
-        self._runs.append((0, [scores]))
+        self._chunks.append((0, [scores]))
         return self._reported(self.collect())
 
     def for_operator(
@@ -214,31 +248,35 @@ class Evaluator:
         add_members: Callable[[Store], None],
         evaluate: Callable[[Any], Evaluated],
     ) -> Pending:
-        """Evaluate an operator's own points within the budget, unless their values are known.
+        """Evaluate the points that an operator asks for, within the budget, unless they are known.
 
         `add_members` adds the current population to a store.
         """
         if self.store is None and self.recent is None and self._status.samples is None:
-            add_members(recent := Store())
+            recent = Store()
+            add_members(recent)
             self.recent = recent
         store = self.store or self.recent
         pending = Pending.of(points, m, None if store is None else store.look_up(keys, m))
         if len(rows := pending.rows[: self.left]):
-            values, margins, _, _, outputs = evaluate(taken(points, rows))
-            pending.take_in(values, margins, outputs)
+            found = evaluate(taken(points, rows))
+            pending.take_in(found.values, found.margins, found.outputs)
             if store is not None:
-                store.add([keys[i] for i in rows], values, margins, outputs)
+                store.add([keys[i] for i in rows], found.values, found.margins, found.outputs)
         return pending
 
     def _start(self, request: Request) -> None:
         self._request = request
         if self.rows is not None:
-            self._numbers = self.rows.numbers(len(request.points))
+            self._row_numbers = self.rows.numbers(len(request.points))
 
     def _is_due(self) -> bool:
-        if is_due := (now := time.monotonic()) >= self._due:
-            self._due = now + SECONDS_BETWEEN_LOOKS
-        return is_due
+        """Return True at most once in `SECONDS_BETWEEN_LOOKS`."""
+        now = time.monotonic()
+        if now < self._next_look:
+            return False
+        self._next_look = now + SECONDS_BETWEEN_LOOKS
+        return True
 
     def _look_if_due(self) -> None:
         if self.look is not None and self._is_due():
@@ -251,14 +289,23 @@ class Evaluator:
         return evaluated
 
     def _add_rows(
-        self, rows: EvaluationRows, places: list[int], values: Any, margins: Any, details: Details
+        self,
+        rows: EvaluationRows,
+        places: list[int],
+        values: Any,
+        margins: Any,
+        parts: list[Scores],
     ) -> None:
         request = self._request
-        is_unknown = request.is_raw and bool(self.objective.constraints)
-        broken = violation_cells(margins, details.errors, is_unknown)
-        numbers, points = taken(self._numbers, places), taken(request.points, places)
+        if request.is_raw and self.objective.constraints:  # they were not called
+            point_violations: list[Any] = [None] * len(places)
+        elif margins is None:
+            point_violations = [0.0] * len(places)
+        else:
+            point_violations = violations(margins).tolist()
+        numbers, points = taken(self._row_numbers, places), taken(request.points, places)
         cells = value_cells(values, request.objectives)
-        rows.add(numbers, self._status.generations, points, cells, broken, details)
+        rows.add(numbers, self._status.generations, points, cells, point_violations, parts)
 
     def _joined(self, parts: list[Any]) -> Any:
         if self.objective.space is None:

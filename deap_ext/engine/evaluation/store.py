@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -20,29 +21,35 @@ _MOST_BYTES = 32_000_000
 
 
 class Store:
-    """Values and margins by a digest of their point. Once full, it forgets the older half."""
+    """Values and margins by a digest of their point. Once full, it forgets the older half.
+
+    A point's row is `_width` packed floats: its values, then its margins. The journal has each key
+    and row in the order of their arrival, so that a checkpoint need write only the new ones.
+    """
 
     def __init__(self, size: float = math.inf, is_cache: bool = True) -> None:
-        self._size = size  # of the space
-        self._most = _MOST_POINTS if is_cache or math.isfinite(size) else _MOST_REAL_POINTS
+        self._space_size = size
+        self._capacity = _MOST_POINTS if is_cache or math.isfinite(size) else _MOST_REAL_POINTS
         self._rows: dict[bytes, bytes] = {}
-        self._journal, self._width = Journal(0, bytearray()), 0
+        self._journal = Journal(0, bytearray())
+        self._width = 0
         self._outputs: dict[bytes, State] = {}
         self._output_bytes = 0
 
     @property
     def holds_every_point(self) -> bool:
-        return len(self._rows) >= self._size
+        return len(self._rows) >= self._space_size
 
     def look_up(self, keys: list[bytes], m: int) -> "Lookup":
         """Sort points into those whose `m` values are known, the new ones, and their repeats."""
-        rows, firsts = self._rows, dict[bytes, int]()
+        rows = self._rows
         known = [i for i, key in enumerate(keys) if key in rows]
         table = np.frombuffer(b"".join([rows[keys[i]] for i in known]), "<f8")
         table = table.reshape(len(known), max(m, self._width))
-        unknown = (
-            [i for i, key in enumerate(keys) if key not in rows] if known else range(len(keys))
-        )
+        unknown: Sequence[int] = range(len(keys))
+        if known:
+            unknown = [i for i in unknown if keys[i] not in rows]
+        firsts: dict[bytes, int] = {}  # the index at which each new key first appears
         copies = [i for i in unknown if firsts.setdefault(keys[i], i) != i]
         repeats = (copies, [firsts[keys[i]] for i in copies]) if copies else None
         margins = table[:, m:] if table.shape[1] > m and known else None
@@ -66,7 +73,9 @@ class Store:
             self._widen(table.shape[1])
         elif table.shape[1] < self._width:
             table = np.pad(table, [(0, 0), (0, self._width - table.shape[1])])
-        packed, step, data = table.astype("<f8").tobytes(), 8 * self._width, self._journal.data
+        packed = table.astype("<f8").tobytes()
+        step = 8 * self._width
+        data = self._journal.data
         for i, key in enumerate(keys):
             if key not in self._rows:
                 row = self._rows[key] = packed[i * step : i * step + step]
@@ -74,7 +83,7 @@ class Store:
                 if outputs is not None and outputs[i]:
                     self._outputs[key] = outputs[i]
                     self._output_bytes += _size_of(outputs[i])
-        if len(self._rows) > self._most or len(data) + self._output_bytes > _MOST_BYTES:
+        if len(self._rows) > self._capacity or len(data) + self._output_bytes > _MOST_BYTES:
             self._rewrite(data[len(self._rows) // 2 * (_KEY_BYTES + step) :])
 
     def clear(self) -> None:
@@ -85,30 +94,34 @@ class Store:
 
     def load(self, saved: State) -> None:
         if "journal" in saved:
-            data, own = saved["journal"].data, self._journal.data
+            data, held = saved["journal"].data, self._journal.data
             # An island's worker has most of it already, from an earlier turn.
-            is_sequel = self._width == saved["memory width"] and data.startswith(own)
+            extends_held = self._width == saved["memory width"] and data.startswith(held)
             self._width = saved["memory width"]
             self._outputs = saved.get("outputs", {})
-            self._rewrite(data, len(own) if is_sequel else 0)
+            self._rewrite(data, len(held) if extends_held else 0)
 
     def _widen(self, width: int) -> None:
-        """A constraint may return more values for one point than for another."""
-        padding, self._width = bytes(8 * (width - self._width)), width
+        """Pad every row, since a constraint may return more values for one point than another."""
+        padding = bytes(8 * (width - self._width))
+        self._width = width
         self._rewrite(bytearray().join(key + row + padding for key, row in self._rows.items()))
 
     def _rewrite(self, data: bytearray, known: int = 0) -> None:
         """Take this journal, of which the first `known` bytes are read already."""
-        self._journal, records = Journal(self._journal.edition + 1, data), bytes(data[known:])
-        step, self._rows = _KEY_BYTES + 8 * self._width, self._rows if known else {}
+        self._journal = Journal(self._journal.edition + 1, data)
+        if not known:
+            self._rows = {}
+        records = bytes(data[known:])
+        step = _KEY_BYTES + 8 * self._width
         for i in range(0, len(records), step):
             self._rows[records[i : i + _KEY_BYTES]] = records[i + _KEY_BYTES : i + step]
-        self._outputs = {key: own for key, own in self._outputs.items() if key in self._rows}
+        self._outputs = {key: self._outputs[key] for key in self._outputs if key in self._rows}
         self._output_bytes = sum(map(_size_of, self._outputs.values()))
 
 
 class Lookup(NamedTuple):
-    """A batch's points, by their places in it, as the store knows them or not."""
+    """Which points of a batch are in the store, by their indices, and what it has for them."""
 
     known: list[int]
     values: Array  # of the known points
@@ -138,7 +151,8 @@ class TwinFinder:
     def __init__(self, space: Space) -> None:
         scale = np.maximum(np.maximum(-space.low, space.up), 1e-300)
         self._weights = np.sin(np.arange(1.0, space.dim + 1) ** 2) / scale
-        self._last: tuple[Array, Array] = np.empty(0), np.empty(0)
+        self._last_candidates: Array = np.empty(0)
+        self._last_fingerprints: Array = np.empty(0)
 
     def _fingerprints(self, x: Array) -> Array:
         # einsum, unlike BLAS, sums a row in the same order wherever the row stands.
@@ -147,9 +161,11 @@ class TwinFinder:
 
     def __call__(self, candidates: Array, members: Array) -> tuple[Indices, Indices]:
         """Return the candidates that equal a member, and that member for each."""
-        known = self._last[1] if members is self._last[0] else self._fingerprints(members)
+        # A generational algorithm makes its candidates the next members.
+        is_last = members is self._last_candidates
+        known = self._last_fingerprints if is_last else self._fingerprints(members)
         new = self._fingerprints(candidates)
-        self._last = candidates, new  # a generational algorithm makes these the next members
+        self._last_candidates, self._last_fingerprints = candidates, new
         order = known.argsort()
         ranked = known[order]
         places = ranked.searchsorted(new)
@@ -157,8 +173,8 @@ class TwinFinder:
         if not len(rows):
             return rows, rows
         twins = order[places[rows]]
-        mine, theirs = candidates.take(rows, 0), members.take(twins, 0)
-        if mine.tobytes() == theirs.tobytes():
+        matched, originals = candidates.take(rows, 0), members.take(twins, 0)
+        if matched.tobytes() == originals.tobytes():
             return rows, twins
-        same = ~changed_rows(mine, theirs)
+        same = ~changed_rows(matched, originals)
         return rows[same], twins[same]

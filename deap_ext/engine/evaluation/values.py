@@ -14,10 +14,12 @@ LAYOUT = (
     " With vectorized=True each row is a point, in the layout (n, d). SciPy's layout is the "
     "transpose: for a function written for SciPy, pass lambda x: f(x.T)."
 )
-_NONE = ' For a point that has no value, write float("nan") in place of None.'
+_USE_NAN = ' For a point that has no value, write float("nan") in place of None.'
+_USE_PARETO = " For several objectives, use deap_ext.pareto."
 
-
-_AS_THEY_ARE = frozenset({float, int, bool, str, type(None)})
+FLOATS = frozenset({float, np.float64})
+NUMBERS = FLOATS | {int}
+_PLAIN_OUTPUTS = frozenset({float, int, bool, str, type(None)})
 
 
 class BadValue(TypeError, ValueError):
@@ -45,7 +47,7 @@ def read_outputs(given: Mapping[Any, Any], is_taken: Callable[[str], Any]) -> St
             )
         if type(value) is np.float64:
             value = float(value)
-        outputs[name] = value if type(value) in _AS_THEY_ARE else _read_output(name, value)
+        outputs[name] = value if type(value) in _PLAIN_OUTPUTS else _read_output(name, value)
     return outputs or None
 
 
@@ -65,15 +67,16 @@ def _read_output(name: str, value: Any) -> Any:
 
 def read_value(returned: Any) -> float:
     """Return a number, or the only item of DEAP's 1-tuple, as a float. A missing one is NaN."""
-    if type(returned) in (int, float, np.float64):
+    if type(returned) in NUMBERS:
         return as_float(returned)
     array = as_floats(returned)
     if array is None or array.size != 1:
-        several = " For several objectives, use deap_ext.pareto." if array is not None else ""
-        several += _NONE * _has_none(returned)
+        hint = "" if array is None else _USE_PARETO
+        if _has_none(returned):
+            hint += _USE_NAN
         raise BadValue(
             f"The objective returned {show(returned)}. "
-            f"It must return one real number, or a tuple of one.{several}"
+            f"It must return one real number, or a tuple of one.{hint}"
         )
     return float(array.item())
 
@@ -81,9 +84,10 @@ def read_value(returned: Any) -> float:
 def read_row(returned: Any, m: int) -> Array:
     array = as_floats(returned)
     if array is None or array.size != m or array.size not in array.shape:
+        hint = _USE_NAN if _has_none(returned) else ""
         raise BadValue(
             f"The objective returned {show(returned)}. "
-            f"It must return {m} numbers, one for each objective.{_NONE * _has_none(returned)}"
+            f"It must return {m} numbers, one for each objective.{hint}"
         )
     return array.reshape(m)
 
@@ -94,26 +98,42 @@ def read_values(name: str, returned: Any, n: int, m: int = 1, hint: str = "") ->
     if type(returned) is np.ndarray and returned.shape == shape and returned.dtype.kind == "f":
         return returned.astype(float)
     array = as_floats(returned)
-    if array is None or array.shape not in ((shape,) if m > 1 else ((n,), (n, 1), (1, n))):
-        found = show(returned) if array is None else f"of shape {array.shape}"
-        if (
-            m == 1
-            and array is not None
-            and array.ndim == 2
-            and n in array.shape
-            and "weights" not in hint
-        ):
-            hint += " For several objectives, use deap_ext.pareto."
-        hint = _NONE if _has_none(returned) else hint
-        raise BadValue(
-            f"{name} is {found}. It must be {'one real number' if m == 1 else 'a row'} per point, "
-            f"of shape {shape}.{hint}"
-        )
-    return array.reshape(shape)
+    accepted = [(n,), (n, 1), (1, n)] if m == 1 else [shape]
+    if array is not None and array.shape in accepted:
+        return array.reshape(shape)
+    has_row_per_point = array is not None and array.ndim == 2 and n in array.shape
+    if _has_none(returned):
+        hint = _USE_NAN
+    elif m == 1 and has_row_per_point and "weights" not in hint:  # a toolbox needs no `pareto`
+        hint += _USE_PARETO
+    found = show(returned) if array is None else f"of shape {array.shape}"
+    raise BadValue(
+        f"{name} is {found}. It must be {'one real number' if m == 1 else 'a row'} per point, "
+        f"of shape {shape}.{hint}"
+    )
+
+
+def read_batch_result(
+    returned: Any, n: int, m: int, is_taken: Callable[[str], Any], hint: str
+) -> tuple[Array, dict[int, State | None]]:
+    """Return a vectorized objective's values, and each point's outputs by its index."""
+    values, columns = split_outputs(returned)
+    outputs = {}
+    if columns is not None:
+        for name, column in columns.items():
+            if np.ndim(column) == 0 or len(column) != n:
+                raise BadValue(
+                    f"With vectorized=True, the output {name!r} must have {n} rows, one per point."
+                )
+        if len(returned) > 2:  # an array for each objective
+            values = np.column_stack(values)
+        for i, row in enumerate(zip(*columns.values(), strict=True)):
+            outputs[i] = read_outputs(dict(zip(columns, row, strict=True)), is_taken)
+    return read_values("With vectorized=True, the objective's result", values, n, m, hint), outputs
 
 
 def _has_none(returned: Any) -> bool:
-    is_group = isinstance(returned, (list, tuple)) or getattr(returned, "dtype", None) == np.dtype(
-        object
-    )
-    return returned is None or (is_group and any(map(_has_none, returned)))
+    is_object_array = getattr(returned, "dtype", None) == np.dtype(object)
+    if is_object_array or isinstance(returned, (list, tuple)):
+        return any(map(_has_none, returned))
+    return returned is None

@@ -108,6 +108,6 @@ class Recorder(BuiltIn):
         described = {
             "variables": rows.variables,
             "objectives": dict(zip(rows.objectives(len(directions)), directions, strict=True)),
-            "columns": rows.own,
+            "columns": rows.columns,
         }
         description_of(path).write_text(as_json(described | status.provenance), encoding="utf-8")
