@@ -8,11 +8,13 @@ import numpy as np
 
 from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.space.arrays import State
-from deap_ext.space.members import violations_of
+from deap_ext.space.data import as_objects
+from deap_ext.space.members import attach_data, attached_data, violations_of
 from deap_ext.space.population import Population
 
-_SHARE, _FEWEST, _MOST = 0.03, 10, 400  # of the budget, for the last estimate
-_LEAST_BUDGET = 20
+_SHARE_FOR_ESTIMATE = 0.03  # of the budget
+_FEWEST_FOR_ESTIMATE, _MOST_FOR_ESTIMATE = 10, 400  # evaluations
+_LEAST_BUDGET = 20  # a smaller one gets no final estimate
 _SAMPLES_PER_RIVAL = 4
 _SHARE_FOR_SMALL_SPACE = 0.6  # of the budget, to try every point and then the close rivals
 _CAUTION = 2.0  # standard errors; a point with few samples must lead by this much
@@ -21,17 +23,18 @@ _MOST_POINTS, _MOST_POINTS_OF_LARGE_SPACE = 4000, 200
 
 def is_small(size: float, budget: int) -> bool:
     """Say whether the budget allows several samples of every point of the space."""
-    return size <= min(
-        _SHARE_FOR_SMALL_SPACE * budget / (2 * _SAMPLES_PER_RIVAL), _MOST_POINTS // 2
-    )
+    affordable = _SHARE_FOR_SMALL_SPACE * budget / (2 * _SAMPLES_PER_RIVAL)
+    return size <= min(affordable, _MOST_POINTS // 2)
 
 
 def evaluations_for_estimate(budget: int, size: float = math.inf) -> int:
+    """Return how much of the budget goes to the final estimate, in a space of this size."""
     if budget < _LEAST_BUDGET:
         return 0
     if is_small(size, budget):
         return int(_SHARE_FOR_SMALL_SPACE * budget)
-    return min(max(int(_SHARE * budget), min(_FEWEST, budget // 5)), _MOST)
+    fewest = min(_FEWEST_FOR_ESTIMATE, budget // 5)
+    return min(max(int(_SHARE_FOR_ESTIMATE * budget), fewest), _MOST_FOR_ESTIMATE)
 
 
 class Samples:
@@ -39,46 +42,56 @@ class Samples:
 
     def __init__(self, size: float = math.inf) -> None:
         self.size = size  # of the space
-        self._most = _MOST_POINTS if size <= _MOST_POINTS else _MOST_POINTS_OF_LARGE_SPACE
+        self._capacity = _MOST_POINTS if size <= _MOST_POINTS else _MOST_POINTS_OF_LARGE_SPACE
         self.points: dict[bytes, Any] = {}
         # For each point: its count, mean cost, summed squared deviations and mean violation.
         self._moments: dict[bytes, list[float]] = {}
+        self._outputs: dict[bytes, State] = {}  # of each point's latest evaluation
 
     def add(
         self, keys: list[bytes], points: Any, evaluated: Population, copy_of: Callable[[Any], Any]
     ) -> None:
-        samples = zip(
-            keys, evaluated.costs.tolist(), violations_of(evaluated).tolist(), strict=True
-        )
-        for i, (key, cost, violation) in enumerate(samples):
+        costs, violations = evaluated.costs.tolist(), violations_of(evaluated).tolist()
+        outputs = attached_data(evaluated)
+        for i, (key, cost, violation) in enumerate(zip(keys, costs, violations, strict=True)):
             if not math.isfinite(cost + violation):
                 continue
             if key not in self.points:
-                self.points[key], self._moments[key] = copy_of(points[i]), [0, cost, 0.0, violation]
-            n, mean, squares, broken = self._moments[key]
-            moved = mean + (cost - mean) / (n + 1)  # Welford's update
-            squares += (cost - mean) * (cost - moved)
-            self._moments[key] = [n + 1, moved, squares, broken + (violation - broken) / (n + 1)]
-        if len(self.points) > self._most:
-            kept = self.ranked()[: self._most // 2]
+                self.points[key] = copy_of(points[i])
+                self._moments[key] = [0, cost, 0.0, violation]
+            n, mean, squares, mean_violation = self._moments[key]
+            n += 1
+            new_mean = mean + (cost - mean) / n  # Welford's update
+            squares += (cost - mean) * (cost - new_mean)
+            mean_violation += (violation - mean_violation) / n
+            self._moments[key] = [n, new_mean, squares, mean_violation]
+            if outputs is not None and outputs[i]:
+                self._outputs[key] = outputs[i]
+        if len(self.points) > self._capacity:
+            kept = self.ranked()[: self._capacity // 2]
             self.points = {key: self.points[key] for key in kept}
             self._moments = {key: self._moments[key] for key in kept}
+            self._outputs = {key: self._outputs[key] for key in kept if key in self._outputs}
 
     def ranked(self, keys: Sequence[bytes] | None = None, caution: float = _CAUTION) -> list[bytes]:
         """Return the keys of these points, or of all, best first."""
         keys = list(self.points) if keys is None else [key for key in keys if key in self.points]
         if not keys:
             return []
-        n, means, squares, broken = np.array([self._moments[key] for key in keys]).T
+        n, means, squares, violations = np.array([self._moments[key] for key in keys]).T
         with np.errstate(all="ignore"):
-            noise = math.sqrt(squares.sum() / max(1, (n - 1).sum()))
-            return [keys[i] for i in np.lexsort([means + caution * noise / np.sqrt(n), broken])]
+            noise = math.sqrt(squares.sum() / max(1, (n - 1).sum()))  # pooled over these points
+            upper_bounds = means + caution * noise / np.sqrt(n)
+        return [keys[i] for i in np.lexsort([upper_bounds, violations])]
 
     def mean(self, key: bytes, maximize: bool) -> Population:
-        _, cost, _, broken = self._moments[key]
-        return Population(
-            None, np.array([-cost if maximize else cost]), np.array([broken]), maximize
-        )
+        """Return a point's mean value and violation, with its latest outputs."""
+        _, cost, _, violation = self._moments[key]
+        value = -cost if maximize else cost
+        estimate = Population(None, np.array([value]), np.array([violation]), maximize)
+        if key in self._outputs:
+            attach_data(estimate, as_objects([self._outputs[key]]))
+        return estimate
 
     def standard_error(self, key: bytes) -> float:
         n, _, squares, _ = self._moments[key]
@@ -90,12 +103,14 @@ class Samples:
             "keys": b"".join(self.points),
             "moments": moments,
             "points": Bundle(list(self.points.values())),
+            "outputs": dict(self._outputs),
         }
 
     def load(self, saved: State) -> None:
         keys = [saved["keys"][i : i + 16] for i in range(0, len(saved["keys"]), 16)]
         self.points = dict(zip(keys, unbundled(saved["points"]), strict=True))
         self._moments = dict(zip(keys, saved["moments"].tolist(), strict=True))
+        self._outputs = dict(saved.get("outputs", {}))  # an earlier release saved none
 
 
 def race(rivals: list[Any], n: int, samples: Samples, sample: Callable[[list[Any]], Any]) -> Any:
@@ -107,7 +122,7 @@ def race(rivals: list[Any], n: int, samples: Samples, sample: Callable[[list[Any
     rivals = rivals[: max(1, n // _SAMPLES_PER_RIVAL)]
     while len(rivals) > 1:
         repeats = max(1, n // math.ceil(math.log2(len(rivals))) // len(rivals))
-        keys = sample([one for one in rivals for _ in range(repeats)])[::repeats]
+        keys = sample([rival for rival in rivals for _ in range(repeats)])[::repeats]
         n -= repeats * len(rivals)
         by_key = dict(zip(keys, rivals, strict=True))
         better = samples.ranked(keys, caution=0)[: (len(rivals) + 1) // 2]
