@@ -20,7 +20,7 @@ from deap_ext.space.space import Space
 
 DEFAULT_KEEP = 500
 _MOST_KEPT, _MOST_KEPT_OF_MANY = 100_000, 5_000
-_SHARE_FOR_STATUS = 0.05  # of the run's time
+_SHARE_FOR_HEADLINE = 0.05  # of the run's time, at most, goes to its hypervolume
 
 
 def read_objectives(objectives: Any) -> tuple[str, ...]:
@@ -51,35 +51,46 @@ class FrontTracker:
         most = _MOST_KEPT if m <= MOST_FOR_EXACT_SHARES else _MOST_KEPT_OF_MANY
         if (keep := whole_number("keep", keep, 1)) > most:
             raise not_allowed("keep", keep, f"at most {most:,} with {m} objectives")
-        self.objectives, self._keep, self._space = objectives, keep, space
-        self.names, self.watches_stall = tuple(names or ()), False
+        self.objectives = objectives
+        self.names = tuple(names or ())
+        self.watches_stall = False  # whether the run has a `stall` limit
+        self._keep = keep
+        self._space = space
         if space is not None and any(map(space.has_column, self.names)):
             raise not_allowed("objectives", self.names, "named otherwise than the variables")
         self.clear()
 
     def clear(self) -> None:
-        m, genes = len(self.objectives), 1 if self._space is None else self._space.dim
-        self.archive, self.ideal = Archive.empty(self._keep, genes, m), np.full(m, np.nan)
+        m = len(self.objectives)
+        self.archive = Archive.empty(self._keep, 1 if self._space is None else self._space.dim, m)
+        self.ideal = np.full(m, np.nan)  # the least cost so far in each objective
         self._reference: Array | None = None  # of the hypervolume in the progress line
-        self._headline = "", -math.inf
+        self._headline = ""
+        self._headline_expires = -math.inf
 
     def add(self, evaluated: Population, copy_of: Callable[[Any], Any]) -> bool:
-        """Take in the feasible points. Return True if any joined, or `stall` does not ask."""
+        """Take in the feasible points, and return True if the front improved.
+
+        Only a `stall` limit needs that costly check. Without one, any feasible point counts.
+        """
         table = evaluated.objectives
-        if evaluated.violations is not None or math.isnan(table.item(table.argmin())):
+        has_nan = math.isnan(table.item(table.argmin()))  # argmin finds a NaN first, and is fast
+        if has_nan or evaluated.violations is not None:
             evaluated = evaluated[~have_failed(evaluated) & (violations_of(evaluated) == 0)]
-        if not len(table := evaluated.objectives):
+            table = evaluated.objectives
+        if not len(table):
             return False
-        has_joined = not (self.watches_stall and self.archive.dominates(table))
+        has_improved = not (self.watches_stall and self.archive.dominates(table))
         if (individuals := evaluated.individuals) is None:
             self.archive.add(evaluated.x, table, data_by_member(evaluated))
         else:  # they may change later, and only those that join are worth a copy
             self.archive.add(_column(individuals), table, data_by_member(evaluated))
             self.archive.merge()
-            ids, kept = set(map(id, individuals)), self.archive.x[:, 0]
-            self.archive.x = _column([copy_of(one) if id(one) in ids else one for one in kept])
+            new_ids = set(map(id, individuals))
+            kept = [copy_of(x) if id(x) in new_ids else x for x in self.archive.x[:, 0]]
+            self.archive.x = _column(kept)
         self.ideal = np.fmin(self.ideal, [column.item(column.argmin()) for column in table.T])
-        return has_joined
+        return has_improved
 
     def summary(self) -> State:
         """Return the logbook's columns: the best value of each objective."""
@@ -88,21 +99,26 @@ class FrontTracker:
         return {f"best_{name}": -best if way == "max" else best for name, best, way in bests}
 
     def headline(self) -> str:
-        if (start := time.monotonic()) >= self._headline[1] or not len(self.archive.x):
+        start = time.monotonic()
+        if start >= self._headline_expires or not len(self.archive.x):
             table = self.archive.front().objectives
             if self._reference is None:
                 self._reference = _reference_point(table)
             if self._reference is None:
                 return "no feasible point"
-            text = f"hypervolume {hypervolume(table, self._reference):.6g}, {len(table)} points"
-            self._headline = text, start + (time.monotonic() - start) / _SHARE_FOR_STATUS
-        return self._headline[0]
+            volume = hypervolume(table, self._reference)
+            self._headline = f"hypervolume {volume:.6g}, {len(table)} points"
+            self._headline_expires = start + (time.monotonic() - start) / _SHARE_FOR_HEADLINE
+        return self._headline
 
     def snapshot(self) -> State:
         """Return the fields of a `Front`."""
-        archive = copy.copy(self.archive)
-        own = {"objectives": self.objectives, "_names": self.names}
-        return own | {"_archive": archive, "_space": self._space}
+        return {
+            "objectives": self.objectives,
+            "_names": self.names,
+            "_archive": copy.copy(self.archive),
+            "_space": self._space,
+        }
 
     def dump(self) -> State:
         return vars(self.archive) | {"ideal": self.ideal, "reference": self._reference}

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.tracking.front import FrontTracker
 from deap_ext.engine.tracking.noise import Samples
@@ -26,8 +27,12 @@ from deap_ext.space.members import (
 from deap_ext.space.population import Population
 
 _SCALARS = frozenset({int, float, str})
+_VIOLATION = 1  # its place in a `Population.standing`
 # A run ends once this many evaluations have failed and none has worked. Hangs cost more to learn.
 _HOPELESS_FAILURES, _HOPELESS_TIMEOUTS = 100, 20
+# The fields that a checkpoint's "tally" leaves out, and those that it has under another name.
+_NOT_IN_TALLY = ("front", "samples", "provenance", "record", "is_consistent", "copy_of", "present")
+_SAVED_AS = {"failed_before_retry": "forgiven"}
 
 
 def new_logbook() -> Any:
@@ -38,36 +43,40 @@ def new_logbook() -> Any:
 
 @dataclass
 class RunStatus:
-    """With a `front`, `x` is its point with the best first objective, and `fun` is 0 or NaN."""
+    """A run's counts, its best point `x`, and its logbook.
+
+    With a `front`, `x` is the point with the best first objective, and `fun` is 0 or NaN.
+    """
 
     maximize: bool
     nfev: int = 0
     unlogged: int = 0  # evaluations in the generation under way
     generations: int = 0  # completed ones, the first population included
-    improved_in: int = 0
+    improved_in: int = 0  # the generation of the latest improvement
     idle: int = 0  # generations in a row with nothing to evaluate
     seconds: float = 0.0
     x: Any = None
     fun: float = math.nan
     values: list[float] | None = None  # each objective's cost at `x`, on a front
     margins: Array | None = None  # of the constraints at `x`
-    data: State | None = None  # at `x`, unless that is an individual
+    data: State | None = None  # the outputs at `x`; an individual holds its outputs itself
     violation: float = math.inf
     standing: tuple[float, ...] | None = None  # of `x`, as `Population.standing` gives it
     standard_error: float | None = None
-    concluded_at: int | None = None  # `nfev` after a noisy run's last estimate
+    concluded_at: int | None = None  # `nfev` after a noisy run's final estimate
     remark: str = ""  # for the end of the result's message
     exhausted: bool = False  # whether every point of the space has been evaluated
-    dead_end: str = ""  # why the algorithm has nothing more to try, once it has not
+    dead_end: str = ""  # if the algorithm has nothing more to try, the reason
     failures: int = 0
     timeouts: int = 0
     first_failure: str | None = None
     failure_kinds: dict[str, int] = field(default_factory=dict)
     ending: tuple[bool, str] | None = None  # the success and the message, once the run has ended
     ended_by: str | None = None  # the observer whose message that is, by its key
-    forgiven: tuple[int, int] = (0, 0)  # the failures and timeouts of a run that was given up
+    # The failures and timeouts when a run that had been given up was last resumed.
+    forgiven: tuple[int, int] = (0, 0)
     event_is_due: bool = False  # the last generation was saved before the observers saw it
-    # The evaluations and the best value at each improvement, where the logbook lacks them.
+    # `nfev` and `fun` in turn, at each improvement. Only for a toolbox, whose logbook lacks them.
     trace: list[float] | None = None
     logbook: Any = field(default_factory=new_logbook)
     front: FrontTracker | None = None
@@ -78,9 +87,32 @@ class RunStatus:
     copy_of: Callable[[Any], Any] = np.array
     present: Callable[[Any], Any] = np.array  # turns `x` into a copy in the user's form
 
+    def dump(self) -> State:
+        """Return the status's entries in a checkpoint."""
+        tally = {key: getattr(self, name) for name, key in _tally_keys().items()}
+        return {
+            "tally": tally | {"logbook": _dump_logbook(self.logbook)},
+            "front": self.front and Bundle(self.front.dump()),
+            "names": self.front and self.front.names,
+            "samples": self.samples and self.samples.dump(),
+        }
+
+    def load(self, saved: State) -> None:
+        tally = saved["tally"]
+        for name, key in _tally_keys().items():
+            if key in tally:  # an earlier release saved fewer
+                setattr(self, name, tally[key])
+        self.logbook = _load_logbook(tally["logbook"])
+        if self.front is not None and saved.get("front"):
+            self.front.load(unbundled(saved["front"]))
+        if self.samples is not None and saved.get("samples"):
+            self.samples.load(saved["samples"])
+
     @property
     def is_hopeless(self) -> bool:
-        failures, timeouts = self.failures - self.forgiven[0], self.timeouts - self.forgiven[1]
+        """Whether no evaluation has ever worked, and many have failed since the last retry."""
+        old_failures, old_timeouts = self.forgiven
+        failures, timeouts = self.failures - old_failures, self.timeouts - old_timeouts
         enough = failures >= _HOPELESS_FAILURES or timeouts >= _HOPELESS_TIMEOUTS
         return enough and self.failures >= self.nfev
 
@@ -91,41 +123,54 @@ class RunStatus:
     def note_failure(self, trace: str, summary: str) -> None:
         kind = summary.partition(":")[0]
         self.failure_kinds[kind] = self.failure_kinds.get(kind, 0) + 1
-        self.failures, self.timeouts = self.failures + 1, self.timeouts + (kind == "TimedOut")
+        self.failures += 1
+        if kind == "TimedOut":
+            self.timeouts += 1
         self.first_failure = self.first_failure or trace
 
     def forgive_failures(self) -> bool:
-        """Let a run in which nothing worked try again, since the outage may be over."""
+        """Let a run in which nothing worked try again. Return True if this is such a run."""
         has_run_out = self.exhausted or bool(self.dead_end)
-        if is_stuck := self.is_hopeless or (has_run_out and self.failures >= self.nfev > 0):
-            self.forgiven, self.exhausted, self.dead_end = (self.failures, self.timeouts), False, ""
+        is_stuck = self.is_hopeless or (has_run_out and self.failures >= self.nfev > 0)
+        if is_stuck:
+            self.forgiven = self.failures, self.timeouts
+            self.exhausted = False
+            self.dead_end = ""
         return is_stuck
 
     def forget_values(self) -> None:
-        self.x = self.standing = self.standard_error = self.concluded_at = None
-        self.fun, self.violation, self.exhausted, self.idle = math.nan, math.inf, False, 0
-        self.improved_in, self.dead_end, self.ended_by = self.generations, "", None
+        """Forget all that came from the objective's values, and keep the counts."""
+        self.x = self.standing = self.standard_error = self.concluded_at = self.ended_by = None
+        self.fun = math.nan
+        self.violation = math.inf
+        self.exhausted = False
+        self.dead_end = ""
+        self.idle = 0
+        self.improved_in = self.generations
         self.samples = self.samples and Samples(self.samples.size)
         if self.front is not None:
             self.front.clear()
 
     def consider(self, evaluated: Population) -> bool:
         """Take new values into the best point or the front. Return True if that improved."""
-        points = points_of(evaluated)
         if self.front is not None:
             return self._consider_for_front(self.front, evaluated)
         if self.samples is not None:
+            points = points_of(evaluated)
             self.samples.add(keys_of(points), points, evaluated, self.copy_of)
             if self.samples.points and self.x is not None:
                 return False  # `update_estimate` decides
-        standing = evaluated.standing(best := evaluated.best)
-        if is_better := self.standing is None or standing < self.standing:
+        best = evaluated.best
+        standing = evaluated.standing(best)
+        is_better = self.standing is None or standing < self.standing
+        if is_better:
             self._keep(evaluated, best, standing)
-            self.fun, self.maximize = evaluated.values.item(best), evaluated.maximize
+            self.fun = evaluated.values.item(best)
+            self.maximize = evaluated.maximize
         return is_better
 
     def update_estimate(self) -> None:
-        """Under noise, take as the best the point whose samples say most for it."""
+        """Under noise, make the point that its samples rank first the best point."""
         samples = self.samples
         if samples is not None and samples.points and self.concluded_at != self.nfev:
             key = samples.ranked()[0]
@@ -135,13 +180,18 @@ class RunStatus:
         """Take a new estimate of the best, even if it looks worse than a lucky value did."""
         standing = estimate.standing(0)
         if self.standing is None or standing < self.standing:
-            self.improved_in, self.standing = self.generations, standing
-        self.x, self.fun, self.violation = self.copy_of(point), estimate.values.item(0), standing[1]
-        self.standard_error, self.data = None, data_by_member(estimate)[0]
+            self.standing = standing
+            self.improved_in = self.generations
+        self.x = self.copy_of(point)
+        self.fun = estimate.values.item(0)
+        self.violation = standing[_VIOLATION]
+        self.data = data_by_member(estimate)[0]
+        self.standard_error = None
 
     def note_progress(self) -> None:
-        is_sound = not self.violation and math.isfinite(self.fun) and self.front is None
-        if self.trace is not None and is_sound and self.trace[-1:] != [self.fun]:
+        """Add the best value to `trace`, if it is new, finite and feasible."""
+        is_valid = not self.violation and math.isfinite(self.fun) and self.front is None
+        if self.trace is not None and is_valid and self.trace[-1:] != [self.fun]:
             self.trace += [float(self.nfev), self.fun]
 
     def summary(self, population: Population) -> State:
@@ -151,15 +201,15 @@ class RunStatus:
         avg, std = population.mean_and_std()
         return {"nfev": self.nfev, "best": self.fun, "avg": avg, "std": std}
 
-    def close_generation(self, columns: State, own_columns: State | None = None) -> None:
-        """Log a generation. `own_columns` stay out of the chapters of a `MultiStatistics`."""
+    def close_generation(self, columns: State, outer_columns: State | None = None) -> None:
+        """Log a generation. `outer_columns` stay out of the chapters of a `MultiStatistics`."""
         row = {"gen": self.generations, "nevals": self.unlogged, **columns}
         if _SCALARS.issuperset(map(type, row.values())):
             self.logbook.append(row)  # `record` is slower, and only chapters need it
         else:
             self.logbook.record(**row)
-        if own_columns:
-            self.logbook[-1].update(own_columns | self.logbook[-1])
+        if outer_columns:
+            self.logbook[-1].update(outer_columns | self.logbook[-1])
         self.note_progress()
         self.idle = 0 if self.unlogged else self.idle + 1
         self.generations += 1
@@ -168,16 +218,19 @@ class RunStatus:
     @contextmanager
     def after_the_end(self) -> Iterator[None]:
         """Count the evaluations that are made inside this block with the last generation."""
-        is_closed = not self.unlogged and len(self.logbook)
-        self.generations -= bool(is_closed)
+        if self.unlogged or not self.logbook:  # that generation is still open
+            yield
+            return
+        self.generations -= 1
         try:
             yield
         finally:
-            if is_closed:
-                self.generations += 1
-                row = self.logbook[-1]
-                row["nevals"], self.unlogged = row["nevals"] + self.unlogged, 0
-                row.update({"nfev": self.nfev} if "nfev" in row else {})
+            self.generations += 1
+            row = self.logbook[-1]
+            row["nevals"] += self.unlogged
+            if "nfev" in row:
+                row["nfev"] = self.nfev
+            self.unlogged = 0
 
     def headline(self) -> str:
         return f"best {self.fun:.7g}" if self.front is None else self.front.headline()
@@ -218,32 +271,37 @@ class RunStatus:
         return best
 
     def _keep(self, evaluated: Population, best: int, standing: tuple[float, ...]) -> None:
-        self.x, self.improved_in = self.copy_of(points_of(evaluated)[best]), self.generations
-        self.standing, self.violation = standing, standing[1]
+        self.x = self.copy_of(points_of(evaluated)[best])
+        self.improved_in = self.generations
+        self.standing = standing
+        self.violation = standing[_VIOLATION]
         self.margins = None if evaluated.margins is None else evaluated.margins[best].copy()
         self.data = None if (data := attached_data(evaluated)) is None else data[best]
 
     def _consider_for_front(self, front: FrontTracker, evaluated: Population) -> bool:
-        least = front.ideal.item(0)
-        if is_better := front.add(evaluated, self.copy_of):
+        """Add to the front, and move `x` if need be. Return True if either improved."""
+        best_first_cost = front.ideal.item(0)
+        has_improved = front.add(evaluated, self.copy_of)
+        if has_improved:
             self.improved_in = self.generations
-        if front.ideal.item(0) == least and self.x is not None:
-            return is_better
-        table, failed, broken = (
-            evaluated.objectives,
-            have_failed(evaluated),
-            violations_of(evaluated),
-        )
-        best = int(np.lexsort([*table.T[::-1], broken, failed])[0])
-        standing = (
-            float(failed[best]),
-            broken.item(best),
-            0 if failed[best] else table.item(best, 0),
-        )
+        # That cost is NaN until a point is feasible, so until then every batch is looked at.
+        if self.x is not None and front.ideal.item(0) == best_first_cost:
+            return has_improved
+        return self._keep_best_in_first_objective(evaluated) or has_improved
+
+    def _keep_best_in_first_objective(self, evaluated: Population) -> bool:
+        """Rank by failure, violation and each objective in turn. Return True if `x` is beaten."""
+        costs = evaluated.objectives
+        failed = have_failed(evaluated)
+        violations = violations_of(evaluated)
+        best = int(np.lexsort([*costs.T[::-1], violations, failed])[0])
+        first_cost = 0 if failed[best] else costs.item(best, 0)
+        standing = float(failed[best]), violations.item(best), first_cost
         if self.standing is not None and standing >= self.standing:
-            return is_better
+            return False
         self._keep(evaluated, best, standing)
-        self.fun, self.values = math.nan if failed[best] else 0.0, table[best].tolist()
+        self.fun = math.nan if failed[best] else 0.0
+        self.values = costs[best].tolist()
         return True
 
     def _fault(self) -> str:
@@ -253,11 +311,29 @@ class RunStatus:
         if math.isnan(self.fun) and not 0 < self.violation < math.inf:
             return "Every value was NaN."
         if self.violation > 0:
-            nan = "Every value was NaN. " * math.isnan(self.fun)
+            nan = "Every value was NaN. " if math.isnan(self.fun) else ""
             return f"{nan}No feasible point was found; the least violation is {self.violation:g}."
         if self.fun == (-math.inf if self.maximize else math.inf):
             return "No value was finite."
         return ""
+
+
+def _tally_keys() -> dict[str, str]:
+    names = [entry.name for entry in fields(RunStatus) if entry.name not in _NOT_IN_TALLY]
+    return {name: _SAVED_AS.get(name, name) for name in names}
+
+
+def _dump_logbook(logbook: Any) -> State:
+    chapters = {name: _dump_logbook(chapter) for name, chapter in logbook.chapters.items()}
+    return {"header": logbook.header, "rows": list(logbook), "chapters": chapters}
+
+
+def _load_logbook(saved: State) -> Any:
+    logbook = new_logbook()
+    logbook.header = saved["header"]
+    logbook.extend(saved["rows"])
+    logbook.chapters.update({name: _load_logbook(c) for name, c in saved["chapters"].items()})
+    return logbook
 
 
 def last_line(trace: str) -> str:

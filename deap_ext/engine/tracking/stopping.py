@@ -14,15 +14,17 @@ _MOST_DEFAULT_EVALS = 1_000_000
 
 @dataclass(frozen=True)
 class Limits:
+    """The conditions on which a run ends."""
+
     max_evals: int | None = None
     max_generations: int | None = None
     max_time: float | None = None
     target: float | None = None
     stall: int | None = None
-    generations_name: str = "max_generations"
-    ends_when_idle: bool = True
+    generations_name: str = "max_generations"  # the name of the caller's argument, for messages
+    ends_when_idle: bool = True  # after `IDLE_GENERATIONS` with nothing new to evaluate
     gives_up: bool = True  # once many evaluations have failed and none has worked
-    reserved: int = 0  # of `max_evals`, for a noisy run's last estimate
+    reserved: int = 0  # of `max_evals`, for a noisy run's final estimate
 
     def __post_init__(self) -> None:
         def read(field: str, name: str, check: Any, *least: float) -> None:
@@ -36,7 +38,7 @@ class Limits:
         read("stall", "stall", whole_number, 1)
 
     def completed(self, dim: int, samples: Samples | None = None) -> "Limits":
-        """Add the default budget if no limit is set, and under noise the last estimate's part."""
+        """Add the default budget if no limit is set. Under noise, reserve the final estimate."""
         most = self.max_evals
         if (most, self.max_generations, self.max_time) == (None, None, None):
             most = min(_EVALS_PER_VARIABLE * dim, _MOST_DEFAULT_EVALS)
@@ -67,7 +69,7 @@ class Limits:
         share = None if self.max_evals is None else status.nfev / self.max_evals
         if self.max_generations is not None:
             share = max(share or 0.0, (status.generations - 1) / max(1, self.max_generations))
-        return share and min(share, 1.0)
+        return None if share is None else min(share, 1.0)
 
     def share_used(self, status: RunStatus) -> float:
         by_time = status.seconds / self.max_time if self.max_time else 0.0
