@@ -67,7 +67,7 @@ class Archive:
 
     def _merged(self) -> tuple[Array, Array, Any, Array]:
         x = np.concatenate([self.x, *(x for x, _, _ in self.newcomers)])
-        data = np.concatenate([self.data, *(own for _, _, own in self.newcomers)])
+        data = np.concatenate([self.data, *(data for _, _, data in self.newcomers)])
         table = np.concatenate([self.dropped, self.objectives, *(f for _, f, _ in self.newcomers)])
         stays, n = nondominated(table), len(self.dropped)
         return x[stays[n:]], table[n:][stays[n:]], data[stays[n:]], self.dropped[stays[:n]]

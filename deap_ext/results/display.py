@@ -17,8 +17,9 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
         ("spent", f"{result.nfev:,} evaluations, {result.nit:,} generations"),
     ]
     if result.failures:
+        count = f"{result.failures:,}"
         kinds = ", ".join(f"{n:,} {kind}" for kind, n in result.failure_kinds.items())
-        rows.append(("failures", f"{result.failures:,}" + f" ({kinds})" * bool(kinds)))
+        rows.append(("failures", f"{count} ({kinds})" if kinds else count))
     return [*rows, ("success" if result.success else "no success", result.message)]
 
 
@@ -45,8 +46,8 @@ def _best_rows(result: Any) -> list[tuple[str, str]]:
 def _front_rows(front: Any) -> list[tuple[str, str]]:
     rows = [("front", f"{len(front)} points")]
     if len(front):
-        for name, direction, own in zip(front.names, front.objectives, front.fun.T, strict=True):
-            rows.append((f"{name} ({direction})", f"from {own.min():.6g} to {own.max():.6g}"))
+        for name, direction, values in zip(front.names, front.objectives, front.fun.T, strict=True):
+            rows.append((f"{name} ({direction})", f"from {values.min():.6g} to {values.max():.6g}"))
         i = front.pick()
         rows += [("compromise", _shown(front.fun[i])), *_named_rows("at x", front.x[i])]
     return rows

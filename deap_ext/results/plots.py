@@ -73,7 +73,7 @@ def run_figure(
     steered = [name for name in names if name.partition(".")[0] in ALIASES.values() or name == SIZE]
     if steered:  # rates that stayed as they were say nothing then
         rates = [name for name in rates if np.ptp(column(name)) != 0]
-    count = 1 + bool(rates) + len(steered)
+    count = len(steered) + (2 if rates else 1)
     figure, panels = panels_of(count, 1, 7.0, 4.0 if count == 1 else 2.4)
     top, nfev = panels[0, 0], column("nfev")
     # An algorithm that restarts has no population worth a mean.

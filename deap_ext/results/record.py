@@ -16,7 +16,7 @@ from deap_ext.space.arrays import State
 _INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
 
 
-class Stretch(NamedTuple):
+class RecordSnapshot(NamedTuple):
     """A run's record as far as it had come: the first `size` bytes of a file, or of `data`."""
 
     path: Path | None
@@ -28,6 +28,9 @@ class Stretch(NamedTuple):
             return _parsed(io.BytesIO(self.data[: self.size]), self.size, "The record")
         with open(self.path, "rb") as file:
             return _parsed(file, self.size, str(self.path))
+
+
+Stretch = RecordSnapshot  # the name in results that an earlier release pickled
 
 
 def as_lines(rows: Sequence[State]) -> bytes:
@@ -56,7 +59,8 @@ def _parsed(file: Any, size: int, name: str) -> list[State]:
     """Read the rows, each with every column. A last line that was cut short is left out."""
     rows: list[State] = []
     for line in file:
-        if (size := size - len(line)) < 0:
+        size -= len(line)
+        if size < 0:
             break
         try:
             row = json.loads(line)
@@ -75,7 +79,7 @@ def _parsed(file: Any, size: int, name: str) -> list[State]:
 
 def _with_infinities(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _with_infinities(one) for key, one in value.items()}
+        return {key: _with_infinities(item) for key, item in value.items()}
     if isinstance(value, list):
         return list(map(_with_infinities, value))
     return _INFINITIES.get(value, value) if isinstance(value, str) else value

@@ -16,7 +16,7 @@ from deap_ext.results.archive import Archive, Points
 from deap_ext.results.display import as_html
 from deap_ext.results.files import PICTURES, as_csv, as_json, as_plain, read_output, unused_name
 from deap_ext.results.plots import front_figure, run_figure
-from deap_ext.results.record import Stretch
+from deap_ext.results.record import RecordSnapshot
 from deap_ext.space.arrays import Array, State, as_floats
 from deap_ext.space.data import Data, attributes_of
 from deap_ext.space.fronts import scaled
@@ -45,7 +45,7 @@ class Outcome:
     failures: int = 0
     first_failure: str | None = field(default=None, repr=False)
     failure_kinds: dict[str, int] = field(default_factory=dict, repr=False)
-    _record: Stretch | None = field(default=None, repr=False)
+    _record: RecordSnapshot | None = field(default=None, repr=False)
     _trace: Sequence[float] | None = field(default=None, repr=False)  # only from a toolbox
     _logged: int = field(default=0, repr=False)  # the evaluations in the logbook's rows
 
@@ -55,10 +55,10 @@ class Outcome:
 
         if self._trace is None:
             return vars(self)
-        own = {key: value for key, value in vars(self).items() if key in ("x", "_archive", "_rows")}
-        state = vars(self) | dict.fromkeys(own)
+        individuals = {k: v for k, v in vars(self).items() if k in ("x", "_archive", "_rows")}
+        state = vars(self) | dict.fromkeys(individuals)
         with contextlib.suppress(Exception):
-            state["individuals"] = dumps(own)
+            state["individuals"] = dumps(individuals)
         return state
 
     def __setstate__(self, state: State) -> None:
@@ -83,10 +83,12 @@ class Outcome:
         """
         rows = [dict(row) for row in self.logbook[start:]]
         for name, chapter in self.logbook.chapters.items():
-            for row, own in zip(rows, chapter[start:], strict=False):
-                row |= {f"{name}.{key}": value for key, value in own.items() if key not in row}
-        nfev, trace = self._logged, self._trace or ()
-        for row in reversed(rows) if self._trace is not None else ():
+            for row, cells in zip(rows, chapter[start:], strict=False):
+                row |= {f"{name}.{key}": value for key, value in cells.items() if key not in row}
+        if (trace := self._trace) is None:
+            return rows
+        nfev = self._logged
+        for row in reversed(rows):
             row.setdefault("nfev", nfev)
             if isinstance(self, Result):
                 gains = bisect_right(range(0, len(trace), 2), nfev, key=lambda i: int(trace[i]))
@@ -95,9 +97,8 @@ class Outcome:
         return rows
 
     def _summary(self) -> State:
-        own: Any = self
         public = {k: v for k, v in vars(self).items() if k[0] != "_" and k not in _UNLISTED}
-        return {"x": own.x, "fun": own.fun, "data": own.data} | public
+        return {name: getattr(self, name) for name in ("x", "fun", "data")} | public
 
     def _save(self, path: FilePath, rows: Callable[[], list[State]], data: State) -> None:
         file = read_output("path", path, FORMATS)
@@ -141,10 +142,9 @@ class Result(Outcome):
     def __repr__(self) -> str:
         """A tree is its text here, and not a list of nodes."""
         x = self.x
-        has_tree = any(
-            hasattr(one, "searchSubtree") for one in (x, *(x if isinstance(x, list) else ()))
-        )
-        shown = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        parts = [x, *x] if isinstance(x, list) else [x]
+        has_tree = any(hasattr(part, "searchSubtree") for part in parts)
+        shown = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}
         shown["x"] = as_plain(x) if has_tree else x
         return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
@@ -215,7 +215,7 @@ class Front(Outcome):
 
         With over four objectives and many points, it is an estimate, good to about a percent.
         """
-        point = self._one_each("reference", reference, "finite numbers") * self._signs
+        point = self._read_per_objective("reference", reference, "finite numbers") * self._signs
         return hypervolume(self._rows.objectives, point)
 
     def pick(self, weights: Sequence[float] | None = None) -> int:
@@ -226,7 +226,9 @@ class Front(Outcome):
         """
         allowed = "weights, none negative and not all 0"
         m = len(self.objectives)
-        shares = np.ones(m) if weights is None else self._one_each("weights", weights, allowed)
+        shares = (
+            np.ones(m) if weights is None else self._read_per_objective("weights", weights, allowed)
+        )
         if shares.min() < 0 or not shares.any():
             raise not_allowed("weights", weights, f"{m} {allowed}")
         if not len(self):
@@ -252,7 +254,7 @@ class Front(Outcome):
     @property
     def _each_data(self) -> list[State | None]:
         pairs = zip(self._rows.data, self.x, strict=True)
-        return [attributes_of(x) if hasattr(x, "fitness") else own for own, x in pairs]
+        return [attributes_of(x) if hasattr(x, "fitness") else data for data, x in pairs]
 
     @cached_property
     def _rows(self) -> Points:
@@ -262,7 +264,7 @@ class Front(Outcome):
     def _signs(self) -> Array:
         return np.array([-1.0 if direction == "max" else 1.0 for direction in self.objectives])
 
-    def _one_each(self, name: str, given: Any, what: str) -> Array:
+    def _read_per_objective(self, name: str, given: Any, what: str) -> Array:
         numbers, m = as_floats(given), len(self.objectives)
         if numbers is None or numbers.shape != (m,) or not np.isfinite(numbers).all():
             raise not_allowed(name, given, f"{m} {what}, one for each objective")

@@ -10,12 +10,11 @@ import numpy as np
 
 from deap_ext.checkpoint.file import CheckpointFile, damaged
 from deap_ext.components.context import decode
-from deap_ext.engine.checkpoints.saving import load_status
 from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.registry.building import build
 from deap_ext.registry.fitting import make_environment
-from deap_ext.results.record import Stretch
+from deap_ext.results.record import RecordSnapshot
 from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import State
 from deap_ext.space.content import node_classes
@@ -53,31 +52,32 @@ def _made_up(name: str, base: type) -> type:
 
 
 def read_checkpoint(path: Path, allow_pickle: bool) -> SavedRun:
-    saved = CheckpointFile(path, storage := _StandIns((), {}, allow_pickle)).read()
+    storage = _StandIns((), {}, allow_pickle)
+    saved = CheckpointFile(path, storage).read()
     try:
         is_over_rows = "weights" not in (settings := saved["settings"])
         status, members = _rows(saved) if is_over_rows else _individuals(saved, storage)
     except (KeyError, TypeError, AttributeError) as error:
         raise damaged(path, error) from error
-    options = {k.removeprefix("option "): v for k, v in settings.items() if k[:7] == "option "}
     status.provenance = {
         "seed": settings["seed"],
         "algorithm": settings.get("algorithm", settings["written by"]),
-        "options": options if is_over_rows else settings,
+        "options": _with_prefix(settings, "option ") if is_over_rows else settings,
         "versions": saved.get("versions", {}),
     }
     if state := saved.get("observers", {}).get("Recorder"):
         if "path" not in state:
-            status.record = Stretch(None, len(state["tail"]), state["tail"])
+            status.record = RecordSnapshot(None, len(state["tail"]), state["tail"])
         elif (file := Path(state["path"])).is_file():
-            status.record = Stretch(file, file.stat().st_size)
+            status.record = RecordSnapshot(file, file.stat().st_size)
     success, message = status.ending or (False, "The run had not ended.")
-    is_hidden = status.x is None and status.standing is not None
-    result = status.result(success, message + _NEEDS_PICKLE * is_hidden)
+    if status.x is None and status.standing is not None:  # it has a best, which cannot be read
+        message += _NEEDS_PICKLE
+    result = status.result(success, message)
     when = saved.get("saved at") or path.stat().st_mtime
     if members is None:
         return SavedRun(result, [], np.empty((0, 1)), np.empty(0), [], when)
-    is_maximized = status.front and [one == "max" for one in status.front.objectives]
+    is_maximized = status.front and [way == "max" for way in status.front.objectives]
     if (individuals := members.individuals) is None:
         points, data = list(map(status.present, members.x)), list(data_by_member(members))
     else:
@@ -87,6 +87,10 @@ def read_checkpoint(path: Path, allow_pickle: bool) -> SavedRun:
     return SavedRun(result, points, values, violations_of(members), data, when)
 
 
+def _with_prefix(settings: State, prefix: str) -> State:
+    return {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
+
+
 def _rows(saved: State) -> tuple[RunStatus, Population | None]:
     settings, history = saved["settings"], saved["history"]
     bounds = settings.get("bounds") or rebuilt(settings["variables"], by_name=True)
@@ -94,20 +98,19 @@ def _rows(saved: State) -> tuple[RunStatus, Population | None]:
     status = RunStatus(False, present=space.point)
     if directions := settings.get("objectives"):
         status.front = FrontTracker(tuple(directions), settings["keep"], space, saved.get("names"))
-    load_status(status, saved)
+    status.load(saved)
     found, members = [status.best_row()], history["population"]
     if status.front is not None:
         archive = status.front.archive.front()
         found = [with_margins(archive.x, archive.objectives, None, False, archive.data)]
     if members is not None and (name := settings.get("option encoding")):
         with contextlib.suppress(ValueError):  # its plugin may not be installed here
-            prefix = "option encoding."
-            own = {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
-            members.x = decode(make_environment(space, "clip", build(name, own), 0), members.x)
+            encoding = build(name, _with_prefix(settings, "option encoding."))
+            members.x = decode(make_environment(space, "clip", encoding, 0), members.x)
             found.append(members)
     elif members is not None and members.x.shape[1] == space.dim:
         found.append(members)
-    known = [one for one in found if one is not None and len(one)]
+    known = [group for group in found if group is not None and len(group)]
     return status, sum(known[1:], known[0]) if known else None
 
 
@@ -116,15 +119,15 @@ def _individuals(saved: State, storage: Storage) -> tuple[RunStatus, Population 
         found = _of_format_1(saved["format 1 individuals"], storage)
     else:
         found = individuals_in(saved) or [
-            _stand_in(*one) for one in saved.get("plain individuals", ())
+            _stand_in(*plain) for plain in saved.get("plain individuals", ())
         ]
     weights = saved.get("weights") or saved["settings"]["weights"] or [-1.0]
-    found = [_as_tree(one) for one in found]
-    for one in found:
-        if not getattr(one.fitness, "weights", None):
-            one.fitness.weights = weights
-    status = RunStatus(False, copy_of=lambda one: one, present=lambda one: one)
-    load_status(status, saved)
+    found = list(map(_as_tree, found))
+    for individual in found:
+        if not getattr(individual.fitness, "weights", None):
+            individual.fitness.weights = weights
+    status = RunStatus(False, copy_of=lambda x: x, present=lambda x: x)
+    status.load(saved)
     ranking: Any = saved.get("ranking") or ("fronts" if saved.get("front") else "in turn")
     if not found:
         return status, None
@@ -166,7 +169,7 @@ def _of_format_1(groups: State, storage: Storage) -> list[Any]:
     found: list[Any] = []
     for group in filter(None, (groups["best"], groups["population"], groups["pending"])):
         if "pickle" in group:
-            genes = [one for one, _ in storage.unpickled(group["pickle"].tobytes()) or ()]
+            genes = [saved for saved, _ in storage.unpickled(group["pickle"].tobytes()) or ()]
         else:
             genes = group["genes"] if isinstance(group["genes"], list) else group["genes"].tolist()
         found += map(_stand_in, map(list, genes), group["fitness"])

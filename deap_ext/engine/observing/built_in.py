@@ -20,7 +20,7 @@ from deap_ext.results.files import read_output
 
 _ALLOWED = "a function of one argument, the result so far, or a list of such functions"
 _SECONDS_BETWEEN_UPDATES = 0.1
-_FIRST_LINE, _MOST_BETWEEN_LINES = 1.0, 60.0  # seconds
+_FIRST_LINE, _MOST_BETWEEN_LINES = 1.0, 60.0  # seconds; a log gets lines in place of a bar
 
 
 def observers_for(options: RunOptions, search: Search, limits: Limits) -> list[Observer]:
@@ -38,8 +38,9 @@ def observers_for(options: RunOptions, search: Search, limits: Limits) -> list[O
         if path and options.checkpoint and path == read_path("checkpoint", options.checkpoint):
             raise not_allowed("record", options.record, "another file than the checkpoint")
         observers.insert(0, Recorder(path=path, search=search))
-    given = options.callback
-    functions = given if isinstance(given, (list, tuple)) else [] if given is None else [given]
+    functions: Any = [] if options.callback is None else options.callback
+    if not isinstance(functions, (list, tuple)):
+        functions = [functions]
     return [*observers, *read_observers(options.observers), *map(_callback, functions)]
 
 
@@ -118,14 +119,16 @@ class ProgressBar(BuiltIn):
             console=Console(stderr=True),
             redirect_stdout=sys.stdout.isatty(),  # what is printed into a pipe must stay there
         )
-        self._task, self._due = self._bar.add_task("", total=1.0), 0.0
+        self._task = self._bar.add_task("", total=1.0)
+        self._due = 0.0
         self._bar.start()
 
     def evaluated(self) -> None:
         if (now := time.monotonic()) < self._due:
             return
-        (share, text), elapsed = self.report(), now - self._start
+        share, text = self.report()
         if self._bar is None:
+            elapsed = now - self._start
             line = f"{self.title} {share:.0%} {timedelta(seconds=round(elapsed))} {text}"
             print(line, file=sys.stderr, flush=True)
             self._due = now + min(elapsed, _MOST_BETWEEN_LINES)

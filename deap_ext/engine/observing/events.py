@@ -69,9 +69,12 @@ class BuiltIn(Observer):
 
 
 def read_observers(given: Any) -> list[Observer]:
+    if given is None:
+        return []
     is_list = isinstance(given, (list, tuple)) and not is_with_parameters(given)
+    specs = given if is_list else [given]
     observers = []
-    for spec in given if is_list else [] if given is None else [given]:
+    for spec in specs:
         if inspect.isroutine(spec):
             allowed = "names, classes or instances of observers; a function goes in callback="
             raise not_allowed("observers", given, allowed)
@@ -82,14 +85,15 @@ def read_observers(given: Any) -> list[Observer]:
 
 def hooks_of(observer: Observer) -> Any:
     """Return pluggy's hooks for one observer, or refuse a misspelt event or argument."""
-    cls, hooks = type(observer), SimpleNamespace()
+    cls = type(observer)
     for name in set(dir(cls)) - set(dir(BuiltIn)) - EVENTS.keys():
-        is_meant = name.startswith("on_") or get_close_matches(name, EVENTS, cutoff=0.7)
-        if is_meant and name[0] != "_" and inspect.isroutine(getattr(cls, name, None)):
+        looks_like_event = name.startswith("on_") or get_close_matches(name, EVENTS, cutoff=0.7)
+        if looks_like_event and name[0] != "_" and inspect.isroutine(getattr(cls, name, None)):
             raise ValueError(
                 f"{cls.__name__}.{name} is no event.{did_you_mean(name, EVENTS)} The events are: "
                 f"{', '.join(EVENTS)}. Begin the name of a helper with an underscore."
             )
+    hooks = SimpleNamespace()
     for name in EVENTS.keys() & dir(cls):
         method = getattr(observer, name)
         for p in inspect.signature(method).parameters.values():
@@ -104,7 +108,7 @@ def hooks_of(observer: Observer) -> Any:
         setattr(hooks, name, method)
     if not vars(hooks):
         raise ValueError(f"{cls.__name__} has no method for any event: {', '.join(EVENTS)}.")
-    manager = pluggy.PluginManager(_PROJECT)  # one each, since each has a context of its own
+    manager = pluggy.PluginManager(_PROJECT)  # one for each observer, whose contexts differ
     manager.add_hookspecs(Events)
     manager.register(hooks)
     return manager.hook
@@ -120,14 +124,16 @@ class Observers:
     """The observers of one run."""
 
     def __init__(self, observers: Sequence[Observer], search: Search) -> None:
-        self._search, self._history = search, History()
+        self._search = search
+        self._history = History()
         rng = np.random.default_rng([search.status.provenance["seed"], 2])  # not the search's
         self._env = replace(search.env, rng=rng, history=self._history, evaluate=None, toolbox=None)
         self._contexts: dict[str, Context] = {}
         self._listeners: dict[str, list[_Listener]] = {event: [] for event in EVENTS}
         self._wanted: dict[str, set[str]] = {event: set() for event in EVENTS}
         for observer in observers:
-            hooks, key = hooks_of(observer), name_of(observer, lasting=True)
+            hooks = hooks_of(observer)
+            key = name_of(observer, lasting=True)
             while key in self._contexts:
                 key += "'"
             context = self._contexts[key] = root_context(self._env).of(observer, key)
@@ -150,7 +156,7 @@ class Observers:
             if isinstance(observer, BuiltIn):
                 observer.before_save(self._contexts[key].state)
         return {
-            key: {name: one for name, one in context.state.items() if not hasattr(one, "close")}
+            key: {k: value for k, value in context.state.items() if not hasattr(value, "close")}
             for key, context in self._contexts.items()
             if context.state
         }
@@ -164,9 +170,13 @@ class Observers:
 
     def evaluated(self, everything: bool = False) -> None:
         """Hand on the rows whose turn has come or, as the run ends, `everything`."""
-        maker = self._search.evaluator.rows
-        if self._listeners["evaluated"] and (maker is None or (rows := maker.pop(everything))):
-            self._send("evaluated", rows=[] if maker is None else rows)
+        if not self._listeners["evaluated"]:
+            return
+        waiting = self._search.evaluator.rows
+        if waiting is None:  # no observer takes `rows`
+            self._send("evaluated", rows=[])
+        elif rows := waiting.pop(everything):
+            self._send("evaluated", rows=rows)
 
     def still_end_run(self) -> str | None:
         """On a resume, ask the observer that ended the run whether it still does."""
@@ -176,7 +186,8 @@ class Observers:
 
     def generation_finished(self, only: str | None = None) -> str | None:
         """Return the message of the first observer that ends the run, if any does."""
-        status, wanted = self._search.status, self._wanted["generation_finished"]
+        status = self._search.status
+        wanted = self._wanted["generation_finished"]  # only these arguments are worth making
         members = self._search.members() if wanted & {"population", "context"} else None
         self._history.previous, self._history.population = self._history.population, members
         result = status.result(False, "Running.") if "result" in wanted else None
@@ -189,7 +200,8 @@ class Observers:
 
     def _send(self, event: str, only: str | None = None, **arguments: Any) -> str | None:
         """Tell every observer, or `only` one. If any raises, the others are still told."""
-        status, messages, errors = self._search.status, [], []
+        status = self._search.status
+        messages, errors = [], []
         self._history.generation, self._history.evaluations = status.generations, status.nfev
         self._history.progress = self._search.evaluator.limits.progress(status)
         for key, observer, hook in self._listeners[event]:
@@ -200,7 +212,7 @@ class Observers:
                 if isinstance(observer, BuiltIn):
                     answers = hook(context=context, **arguments)
                 else:
-                    with borrowed_globals(self._env.rng):  # DEAP's operators draw from those
+                    with borrowed_globals(self._env.rng):  # it may call DEAP's operators
                         answers = hook(context=context, **arguments)
                 if event == "generation_finished":
                     messages += [(key, _message(observer, answer)) for answer in answers if answer]

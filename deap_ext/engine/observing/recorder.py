@@ -11,7 +11,7 @@ from deap_ext.components.context import Context
 from deap_ext.engine.observing.events import BuiltIn
 from deap_ext.errors import CheckpointError
 from deap_ext.results.files import as_json
-from deap_ext.results.record import Stretch, as_lines, description_of
+from deap_ext.results.record import RecordSnapshot, as_lines, description_of
 from deap_ext.space.arrays import State
 
 _BLOCK = 1 << 20
@@ -35,20 +35,23 @@ class Recorder(BuiltIn):
             state.clear()
             self._keep(state, b"")
             return
-        if not self._is_ours(self.path, state):
+        if not self._can_continue(self.path, state):
             state.update(size=0, checksum=0, tail=b"")
         state["path"] = str(self.path)
         self.path.touch()
         os.truncate(self.path, state["size"])
-        self._written = 0  # of the tail
+        self._tail_written = 0  # how many bytes of the tail are in the file
         self._describe(self.path)
         self._write(state, b"")
 
     def evaluated(self, rows: list[State], context: Context) -> None:
-        (self._keep if self.path is None else self._write)(context.state, as_lines(rows))
+        if self.path is None:
+            self._keep(context.state, as_lines(rows))
+        else:
+            self._write(context.state, as_lines(rows))
 
     def run_finished(self) -> None:
-        if self.path is not None and hasattr(self, "_written"):
+        if self.path is not None and hasattr(self, "_tail_written"):
             self._describe(self.path)  # `iterate` may not have known its objectives at first
 
     def before_save(self, state: State) -> None:
@@ -62,30 +65,31 @@ class Recorder(BuiltIn):
     def _keep(self, state: State, lines: bytes) -> None:
         self._lines += lines
         state["size"] = 0
-        self.search.status.record = Stretch(None, len(self._lines), self._lines)
+        self.search.status.record = RecordSnapshot(None, len(self._lines), self._lines)
 
     def _write(self, state: State, lines: bytes) -> None:
         tail = state["tail"] = state["tail"] + lines
         try:
             with open(state["path"], "ab", buffering=0) as file:
-                while self._written < len(tail):
-                    self._written += file.write(tail[self._written :])
+                while self._tail_written < len(tail):
+                    self._tail_written += file.write(tail[self._tail_written :])
         except OSError as error:
             raise OSError(
                 error.errno,
                 f"The record {self.path} cannot be written: {error.strerror}. A checkpoint, if one "
                 "was set, can be resumed once there is room, and the record will then be whole",
             ) from None
-        safe = tail.rfind(b"\n", 0, -1) + 1
-        state["checksum"] = zlib.crc32(tail[:safe], state["checksum"])
-        state["size"], state["tail"] = state["size"] + safe, tail[safe:]
-        self._written -= safe
-        self.search.status.record = Stretch(self.path, state["size"] + self._written)
+        last_line_start = tail.rfind(b"\n", 0, -1) + 1
+        state["checksum"] = zlib.crc32(tail[:last_line_start], state["checksum"])
+        state["size"] += last_line_start
+        state["tail"] = tail[last_line_start:]
+        self._tail_written -= last_line_start
+        self.search.status.record = RecordSnapshot(self.path, state["size"] + self._tail_written)
 
-    def _is_ours(self, path: Path, state: State) -> bool:
-        """Say whether there is a record to go on with. Refuse a file that holds anything else."""
+    def _can_continue(self, path: Path, state: State) -> bool:
+        """Return True if `state` describes the file. Refuse a file that holds anything else."""
         if not path.exists() or not path.stat().st_size:
-            if self.search.status.nfev and state.get("size", 1):
+            if self.search.status.nfev and state.get("size") != 0:
                 message = f"The record {path} begins now, and lacks the run's earlier evaluations."
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
             return state.get("size") == 0

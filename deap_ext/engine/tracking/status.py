@@ -12,7 +12,7 @@ from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.tracking.front import FrontTracker
 from deap_ext.engine.tracking.noise import Samples
-from deap_ext.results.record import Stretch
+from deap_ext.results.record import RecordSnapshot
 from deap_ext.results.result import Front, Result
 from deap_ext.space.arrays import Array, State
 from deap_ext.space.data import as_objects, attributes_of
@@ -82,7 +82,7 @@ class RunStatus:
     front: FrontTracker | None = None
     samples: Samples | None = None  # under noise
     provenance: State = field(default_factory=dict)  # the seed, algorithm, options and versions
-    record: Stretch | None = None
+    record: RecordSnapshot | None = None
     is_consistent: bool = True  # False in the middle of a step, when nothing may be saved
     copy_of: Callable[[Any], Any] = np.array
     present: Callable[[Any], Any] = np.array  # turns `x` into a copy in the user's form
