@@ -21,6 +21,7 @@ from deap_ext.toolbox.lineage import Lineage, current
 from deap_ext.toolbox.operators import Operator
 from deap_ext.toolbox.steering import Adapt
 from deap_ext.toolbox.tree_nodes import TreeNodes, described
+from deap_ext.toolbox.watching import WatchedLineage
 
 
 class Bridge:
@@ -28,7 +29,7 @@ class Bridge:
 
     def __init__(self, toolbox: Any, family: object = None) -> None:
         self.toolbox = toolbox
-        self.lineage = Lineage(toolbox, family)
+        self.lineage = WatchedLineage(toolbox, family)
         self.operators: dict[str, Operator] = {}
         self.coder: Coder | None = None
         self.installed: Installed | None = None
@@ -56,7 +57,6 @@ class Bridge:
         lineage.ranking = ranking_of(self.toolbox)
         # Once needed, the history is kept: a replaced operator may live on in the user's function.
         lineage.is_read = self.lineage.is_read or any(op.needs_history for op in operators)
-        lineage.is_followed = lineage.is_read or any(isinstance(one, Adapt) for one in operators)
         parts = [part for operator in operators for part in walk(operator.component)]
         lineage.has_orderings = self.coder is None and any(
             acts_on(part) == "permutation" for part in parts
@@ -64,7 +64,13 @@ class Bridge:
         lineage.items = self.lineage.items
 
     def wrap(self) -> None:
-        self.describe_operators_to(lineage := self.lineage)
+        """Wrap the entries that must report to the lineage or be decoded, and unwrap the rest."""
+        lineage = self.lineage
+        self.describe_operators_to(lineage)
+        lineage.is_followed = lineage.is_read or any(
+            isinstance(operator, Adapt) or operator.has_n_parents
+            for operator in self.operators.values()
+        )
         wanted: dict[str, tuple[type[wrappers.Wrapper], Any]] = {
             "population": (wrappers.WatchedPopulation, lineage)
         }
@@ -125,7 +131,8 @@ class Bridge:
             self.lineage.items = next(filter(None, listed), None)
 
     def set_coder(self, coder: Coder | None) -> None:
-        self.coder, register = coder, self.toolbox.register
+        self.coder = coder
+        register = self.toolbox.register
         evaluate = getattr(self.toolbox, "evaluate", None)
         if isinstance(evaluate, DecodedEvaluation):
             register("evaluate", evaluate.func, *evaluate.args, **evaluate.keywords)
@@ -138,10 +145,11 @@ class Bridge:
         from deap.gp import PrimitiveTree
 
         if is_tree(text):
-            own, nodes = TreeNodes(primitive_sets(self.toolbox)), list(map(described, text))
-            if own and not all(map(own.has, nodes)):
+            available = TreeNodes(primitive_sets(self.toolbox))
+            nodes = list(map(described, text))
+            if available and not all(map(available.has, nodes)):
                 raise ValueError("No primitive set of the toolbox has its primitives.")
-            return list(map(own.made, nodes)) if own else text
+            return list(map(available.made, nodes)) if available else text
         for pset in primitive_sets(self.toolbox):
             with contextlib.suppress(TypeError):
                 return PrimitiveTree.from_string(str(text), pset)
@@ -153,19 +161,19 @@ class Bridge:
 
     def copied_to(self, toolbox: Any) -> "Bridge":
         """Give a shallow copy of the toolbox its own history, operators and keywords."""
-        twin = Bridge(toolbox, self.lineage.family)
-        twin.coder, twin.installed, twin.env = self.coder, self.installed, self.env
-        twin.lineage.items, twin.lineage.is_read = self.lineage.items, self.lineage.is_read
+        copied = Bridge(toolbox, self.lineage.family)
+        copied.coder, copied.installed, copied.env = self.coder, self.installed, self.env
+        copied.lineage.items, copied.lineage.is_read = self.lineage.items, self.lineage.is_read
         for alias, operator in self.operators.items():
-            own = twin.operators[alias] = copy.copy(operator)
-            own.lineage = twin.lineage
+            copied.operators[alias] = copy.copy(operator)
+            copied.operators[alias].lineage = copied.lineage
         for alias, entry in list(vars(toolbox).items()):
             if isinstance(entry, partial):
                 function: Any = entry.func
                 if function is self.operators.get(alias):
-                    function = twin.operators[alias]
+                    function = copied.operators[alias]
                 vars(toolbox)[alias] = _plain_partial(entry, function)
-        return twin
+        return copied
 
 
 def _plain_partial(entry: partial[Any], function: Any) -> partial[Any]:
@@ -183,12 +191,13 @@ def _callables_in(entry: Any) -> Iterator[Any]:
 def primitive_sets(toolbox: Any) -> list[Any]:
     """Return the primitive sets among the keywords and parameters of a toolbox's entries."""
     found = []
-    for layer in (one for entry in vars(toolbox).values() for one in layers_of(entry, True)):
-        if isinstance(layer, partial):
-            found += [*layer.args, *layer.keywords.values(), getattr(layer.func, "pset", None)]
-        elif isinstance(layer, Operator):
-            found += [getattr(part, "pset", None) for part in walk(layer.component)]
-    return list({id(one): one for one in found if hasattr(type(one), "addPrimitive")}.values())
+    for entry in vars(toolbox).values():
+        for layer in layers_of(entry, with_arguments=True):
+            if isinstance(layer, partial):
+                found += [*layer.args, *layer.keywords.values(), getattr(layer.func, "pset", None)]
+            elif isinstance(layer, Operator):
+                found += [getattr(part, "pset", None) for part in walk(layer.component)]
+    return list({id(item): item for item in found if hasattr(type(item), "addPrimitive")}.values())
 
 
 class _Extended:
@@ -226,14 +235,14 @@ class _Extended:
         self._deap_ext.entry_replaced(alias, entry)
 
     def __copy__(self) -> Any:
-        twin = _blank(type(self).__bases__[1])
-        vars(twin).update(vars(self))
-        twin._deap_ext = self._deap_ext.copied_to(twin)
-        twin._deap_ext.wrap()
-        return twin
+        copied = _empty_toolbox(type(self).__bases__[1])
+        vars(copied).update(vars(self))
+        copied._deap_ext = self._deap_ext.copied_to(copied)
+        copied._deap_ext.wrap()
+        return copied
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _blank, (type(self).__bases__[1],), vars(self)
+        return _empty_toolbox, (type(self).__bases__[1],), vars(self)
 
 
 @cache
@@ -241,5 +250,5 @@ def _extended(cls: type) -> type:
     return type(cls.__name__, (_Extended, cls), {"__doc__": cls.__doc__})
 
 
-def _blank(cls: type) -> Any:
+def _empty_toolbox(cls: type) -> Any:
     return object.__new__(_extended(cls))

@@ -47,6 +47,8 @@ def warn_of_values_as_genes(x: Array, space: Space, also_suspect: Mask | bool = 
 
 
 class Coder:
+    """Translates between an individual's genes and the variables that they stand for."""
+
     def __init__(self, env: Environment, stream: BranchingGenerator) -> None:
         self._env, self._stream = env, stream
 
@@ -63,26 +65,34 @@ class Coder:
         """Return genes for a point, in `container`; by default in the point's own class."""
         env = replace(self._env, rng=getattr(scope.get(), "rng", None) or self._stream.rng)
         space = env.variables
-        genes = encode(
-            env, space.read_start(point) if space and space.layout else read_point(point, space)
-        )
+        x = space.read_start(point) if space and space.layout else read_point(point, space)
+        genes = encode(env, x)
         container = container or (type(point) if hasattr(point, "fitness") else list)
         return container(as_lists(genes, env.genes)[0])
 
     def decoded(self, individual: Any) -> Any:
+        """Return the variables for the objective, with the individual's attributes if possible."""
         x = self.decode(individual)
-        layout = self._env.variables and self._env.variables.layout
-        only = layout.blocks[0][1] if layout and layout.form == "one" else None
-        is_option = isinstance(only, Choice) and only.size is None
-        if (
-            hasattr(individual, "__dict__")
-            and isinstance(x, (list, dict, np.ndarray))
-            and not is_option
-        ):
-            carrier: Any = _DecodedDict if isinstance(x, dict) else _DecodedList
-            x = x.view(_DecodedArray) if isinstance(x, np.ndarray) else carrier(x)
-            x.__dict__ = individual.__dict__
+        if not hasattr(individual, "__dict__") or self._is_single_choice():
+            return x
+        if isinstance(x, np.ndarray):
+            x = x.view(_DecodedArray)
+        elif isinstance(x, dict):
+            x = _DecodedDict(x)
+        elif isinstance(x, list):
+            x = _DecodedList(x)
+        else:
+            return x
+        x.__dict__ = individual.__dict__
         return x
+
+    def _is_single_choice(self) -> bool:
+        """Return True if a point is one of the user's options, which must be passed as it is."""
+        layout = self._env.variables and self._env.variables.layout
+        if not layout or layout.form != "one":
+            return False
+        _, variable, _ = layout.blocks[0]
+        return isinstance(variable, Choice) and variable.size is None
 
     def record(self) -> State:
         """Describe what genes stand for, which a resume must match."""
@@ -98,6 +108,8 @@ class Coder:
 
 
 class DecodedEvaluation(Wrapper):
+    """`toolbox.evaluate`, which decodes an individual, or a list of them, for the objective."""
+
     helper: Coder
 
     def __call__(self, individual: Any, /, *args: Any, **keywords: Any) -> Any:
@@ -118,10 +130,12 @@ class DecodedEvaluation(Wrapper):
 
 
 def _with_fitness(value: Any, fitness: Any) -> Any:
+    """Return a stand-in for `value` that has a `fitness` attribute."""
     if type(value) in (int, float, str, tuple, list, dict):
         return type("Decoded", (type(value),), {"fitness": fitness})(value)
-    methods = {"__eq__": lambda _, other: value == other, "__hash__": lambda _: hash(value)}
-    methods |= {
+    methods = {
+        "__eq__": lambda _, other: value == other,
+        "__hash__": lambda _: hash(value),
         "__getattr__": lambda _, name: getattr(value, name),
         "__bool__": lambda _: bool(value),
     }

@@ -11,13 +11,14 @@ import numpy as np
 from deap_ext.components.binding import Binding
 from deap_ext.components.returns import WHOLE, acts_on, n_parents_of
 from deap_ext.errors import whole_number
-from deap_ext.space.arrays import Indices, Mask, State, taken
+from deap_ext.space.arrays import Indices, State, taken
 from deap_ext.space.layout import has_variables
-from deap_ext.space.members import copy_descent
+from deap_ext.space.members import copy_descent, mark_children, mark_index
 from deap_ext.space.population import Population
+from deap_ext.toolbox.cloning import clone
 from deap_ext.toolbox.fitness import individuals_of
-from deap_ext.toolbox.lineage import TrackedChild, current
-from deap_ext.toolbox.operators import Operator, make_individuals, root_of
+from deap_ext.toolbox.lineage import Values, current
+from deap_ext.toolbox.operators import Inputs, Operator, make_individuals, root_of
 from deap_ext.toolbox.rows import read_point
 
 _REMEMBERED_GENERATIONS = 8  # of survivors, since several populations may take turns
@@ -26,15 +27,16 @@ _REMEMBERED_GENERATIONS = 8  # of survivors, since several populations may take 
 class MakePopulation(Operator):
     def __call__(self, n: int | None = None, **overrides: Any) -> list[Any]:
         container = overrides.pop("container", self.container)
-        own = self.binding(overrides)
-        assert own.caller is not None
-        initializer, root = own.component, root_of(own)
-        own.caller.space = None if initializer.acts_on == "permutation" else self.env.genes
+        binding = self.binding(overrides)
+        assert binding.caller is not None
+        initializer, root = binding.component, root_of(binding)
+        makes_orderings = initializer.acts_on == "permutation"
+        binding.caller.space = None if makes_orderings else self.env.genes
         size = initializer.natural_size(root.of(initializer)) if n is None else n
         if (size := whole_number("n", size, 0)) == 0:
             return []
-        if initializer.acts_on == "permutation" and not getattr(initializer, "items", None):
-            own.caller.space = self.env.genes  # which then says how many items there are
+        if makes_orderings and not getattr(initializer, "items", None):
+            binding.caller.space = self.env.genes  # which then says how many items there are
         made: Any = root.initialize(initializer, size)
         if initializer.acts_on not in (*WHOLE, "individuals"):
             return make_individuals(container, made, self.env.genes)
@@ -60,13 +62,10 @@ class Select(Operator):
     def __call__(self, individuals: Sequence[Any], k: int, **overrides: Any) -> list[Any]:
         if whole_number("k", k, 0) == 0:
             return []
-        members, is_survival = self.members(individuals), self.component.kind == "survival"
+        members = self.members(individuals)
+        is_survival = self.component.kind == "survival"
         if is_survival:
-            members._children, pool = self._children(individuals, k), current(self.lineage).pool
-            if pool is not None and list(map(id, individuals)) == list(
-                map(id, individuals_of(pool))
-            ):
-                copy_descent(members, pool)  # if decorated
+            self._mark_children(members, k)
         chosen = taken(members.individuals, self.choose(members, int(k), overrides).tolist())
         if is_survival:
             self._survivors.append(chosen)
@@ -74,97 +73,132 @@ class Select(Operator):
 
     def choose(self, members: Population, k: int, overrides: State) -> Indices:
         self.models, self.table = individuals_of(members), None
-        component = (own := self.binding(overrides)).component
+        binding = self.binding(overrides)
+        component = binding.component
         is_survival = component.kind == "survival"
         k = min(k, len(members)) if is_survival else k
-        rows: Indices = root_of(own).select(component, members, k)
+        rows: Indices = root_of(binding).select(component, members, k)
         if is_survival and component.by_fronts:  # as selNSGA2 does, for selTournamentDCD
             for i, distance in zip(rows.tolist(), members.crowding[rows].tolist(), strict=True):
                 self.models[i].fitness.crowding_dist = distance
         return rows
 
-    def _children(self, individuals: Sequence[Any], k: int) -> Mask:
-        """In another's loop, a parent is one who survived lately or was in the first population."""
-        lineage = current(self.lineage)
+    def _mark_children(self, members: Population, k: int) -> None:
+        """Tell a survival which members are children and, if `evolve` knows, whose they are."""
         if not hasattr(self, "_survivors"):
             self._survivors: deque[Sequence[Any]] = deque(maxlen=_REMEMBERED_GENERATIONS)
-        groups = (
-            [lineage.parents]
-            if lineage.driven
-            else [lineage.line.founders, lineage.line.members, *self._survivors]
-        )
-        parents = set(map(id, chain.from_iterable(groups)))
+        lineage = current(self.lineage)
+        ids = list(map(id, individuals_of(members)))
+        if lineage.pool is not None and ids == list(map(id, individuals_of(lineage.pool))):
+            copy_descent(members, lineage.pool)  # `evolve` is calling us through a decorator
+            return
+        parents = set(map(id, lineage.known_parents(chain.from_iterable(self._survivors))))
         if not parents:
-            return np.arange(len(individuals)) >= k  # as in `parents + children`
+            mark_children(members, np.arange(len(ids)) >= k)  # as in `parents + children`
+            return
         is_child = []
-        for one in individuals:
-            is_child.append(id(one) not in parents)
-            parents.discard(id(one))  # DEAP's varOr hands on a parent itself as a child
-        return np.array(is_child)
+        for key in ids:
+            is_child.append(key not in parents)
+            parents.discard(key)  # DEAP's varOr hands on a parent itself as a child
+        mark_children(members, np.array(is_child))
 
 
 class Variation(Operator):
-    def _vary_with_history(self, binding: Binding, inputs: tuple[list[Any], ...]) -> Any:
+    """A crossover or a mutation. Its `inputs` have a list of one individual for each parent."""
+
+    def _vary_with_history(self, binding: Binding, inputs: Inputs, n_kept: int) -> Any:
+        """Let the operator see its parents' values, and track the first `n_kept` children."""
         if not hasattr(inputs[0][0], "fitness"):
             return self.vary(binding, inputs, ())
         # An operator that gets the individuals themselves may delete their fitness.
-        known = self._heritage(inputs) if binding.sort == "individuals" else None
-        children = self.vary(binding, inputs, partial(self._parents, inputs, known))
+        heritage = self._heritage(inputs) if binding.sort == "individuals" else None
+        children = self.vary(binding, inputs, partial(self._parents, inputs, heritage))
         for path, _, changed in binding.call.contributions:
-            heritage = known or self._heritage(inputs)
-            for (child,), flags, values in zip(children, changed, heritage, strict=False):
+            heritage = heritage or self._heritage(inputs)
+            for (child,), flags, values in zip(children[:n_kept], changed, heritage, strict=False):
                 if values and flags.size:
-                    tried = TrackedChild(path, child, bool(flags.any()), values)
-                    current(self.lineage).line.tried.append(tried)
+                    current(self.lineage).track(path, child, bool(flags.any()), values)
         return children
 
-    def _heritage(self, inputs: tuple[list[Any], ...]) -> list[tuple[float, ...]]:
-        return current(self.lineage).heritage([own[0] for own in inputs])
+    def _heritage(self, inputs: Inputs) -> list[Values]:
+        return current(self.lineage).heritage([parent for (parent,) in inputs])
 
-    def _parents(self, inputs: tuple[list[Any], ...], heritage: Any) -> tuple[Population, ...]:
-        lineage, rows = current(self.lineage), [[one] for one in heritage or self._heritage(inputs)]
-        return tuple(map(lineage.with_index, map(lineage.members, inputs, rows), rows))
+    def _parents(self, inputs: Inputs, heritage: list[Values] | None) -> tuple[Population, ...]:
+        """Return what `context.parents` shows: the parents' values, and their places if known."""
+        lineage = current(self.lineage)
+        places = lineage.places_by_values()
+        parents = []
+        for group, values in zip(inputs, heritage or self._heritage(inputs), strict=True):
+            parents.append(lineage.members(group, [values]))
+            if id(values) in places:
+                mark_index(parents[-1], np.array([places[id(values)]], np.intp))
+        return tuple(parents)
 
-    def _with_data(self, binding: Binding, children: Sequence[list[Any]]) -> tuple[Any, ...]:
-        for one in binding.call.data:
-            one.add_to(updates := dict[int, State](), one.rows)
-            self.set_data(children[one.array][0], updates.get(0, {}))
-        return tuple(own[0] for own in children)
+    def _hand_out_data(self, binding: Binding, children: Sequence[list[Any]]) -> None:
+        """Give the children what the operator has passed to `context.set_data`."""
+        for data in binding.call.data:
+            updates: dict[int, State] = {}
+            data.add_to(updates, data.rows)
+            self.set_data(children[data.array][0], updates.get(0, {}))
 
 
 class Mate(Variation):
     def __call__(self, ind1: Any, ind2: Any, *others: Any, **overrides: Any) -> tuple[Any, ...]:
         binding = self.binding(overrides)
-        inputs: tuple[list[Any], ...] = ([ind1], [ind2])
+        self.models = first = [ind1]
         if others or self.has_n_parents:
-            inputs += tuple([one] for one in others)
-            if (m := n_parents_of(binding.component)) != len(inputs):
-                raise TypeError(
-                    f"{self.__name__} has n_parents={m}, and got {len(inputs)}. DEAP's loops cross "
-                    "pairs: call deap_ext.evolve, with no decorator on toolbox.mate."
-                )
-        self.models = inputs[0]
+            return self._cross_group(binding, [ind1, ind2, *others])
         if self.needs_history:
-            return self._with_data(binding, self._vary_with_history(binding, inputs))
-        made = self.vary(binding, inputs, ())
-        is_usual = len(made) == 2 and not binding.call.data
-        return (made[0][0], made[1][0]) if is_usual else self._with_data(binding, made)
+            children = self._vary_with_history(binding, (first, [ind2]), 2)
+        else:
+            children = self.vary(binding, (first, [ind2]), ())
+        if binding.call.data:
+            self._hand_out_data(binding, children)
+        return children[0][0], children[1][0]
+
+    def _cross_group(self, binding: Binding, given: list[Any]) -> tuple[Any, ...]:
+        """Call a crossover that has `n_parents`, with that many individuals or with a pair.
+
+        DEAP's loops only cross pairs, so a pair is completed with random members of the current
+        generation. Until a generation is known, the pair itself has to stand in for it.
+        """
+        n_parents = n_parents_of(binding.steered_component())
+        drawn = []
+        if len(given) == 2 < n_parents:
+            members = current(self.lineage).current_members() or given
+            places = binding.env.rng.integers(len(members), size=n_parents - 2)
+            drawn = [clone(members[i]) for i in places.tolist()]
+        elif len(given) != n_parents:
+            raise TypeError(f"{self.__name__} has n_parents={n_parents}, and got {len(given)}.")
+        inputs = tuple([parent] for parent in given + drawn)
+        if self.needs_history:
+            groups = self._vary_with_history(binding, inputs, len(given))
+        else:
+            groups = self.vary(binding, inputs, ())
+        self._hand_out_data(binding, groups)
+        children = [child for (child,) in groups]
+        if drawn:  # the loop expects a pair, so a parent that has no child stays as it is
+            children = [*children, given[1]][:2]
+        return tuple(children)
 
 
 class Mutate(Variation):
     def __call__(self, individual: Any, **overrides: Any) -> tuple[Any, ...]:
-        binding, self.models = self.binding(overrides), (given := [individual])
+        binding = self.binding(overrides)
+        self.models = given = [individual]
         if self.needs_history:
-            made = self._vary_with_history(binding, (given,))
+            children = self._vary_with_history(binding, (given,), 1)
         else:
-            made = self.vary(binding, (given,), ())
-        return self._with_data(binding, made) if binding.call.data else (made[0][0],)
+            children = self.vary(binding, (given,), ())
+        if binding.call.data:
+            self._hand_out_data(binding, children)
+        return (children[0][0],)
 
 
 class Evaluate(Operator):
     def __call__(self, individual: Any) -> tuple[float, ...]:
-        is_formed = has_variables(self.component.bounds)
-        value = self.component(
-            individual if is_formed else read_point(individual, self.env.variables)[0]
-        )
+        if has_variables(self.component.bounds):
+            value = self.component(individual)
+        else:
+            value = self.component(read_point(individual, self.env.variables)[0])
         return tuple(value) if isinstance(value, list) else (value,)

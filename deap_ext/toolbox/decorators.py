@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-DEEPEST = 6
+DEEPEST = 6  # layers of wrapping that are searched
 UNDECORATED = "_undecorated"  # an entry's attribute: its function before `toolbox.decorate`
 
 
@@ -26,14 +26,18 @@ def layers_of(
     With `only_decorators`, those that an ordinary function merely calls do not.
     """
     yield entry
+    if not depth:
+        return
     if isinstance(entry, partial):
-        inner = [entry.func, *(*entry.args, *entry.keywords.values()) * with_arguments]
+        inner: list[Any] = [entry.func]
+        if with_arguments:
+            inner += [*entry.args, *entry.keywords.values()]
     elif only_decorators and not _takes_any_arguments(entry):
         inner = [getattr(entry, "__wrapped__", None)]
     else:
         inner = [*closed_over(entry), getattr(entry, "__wrapped__", None)]
-    for one in filter(callable, inner if depth else ()):
-        yield from layers_of(one, with_arguments, depth - 1, only_decorators)
+    for function in filter(callable, inner):
+        yield from layers_of(function, with_arguments, depth - 1, only_decorators)
 
 
 def with_undecorated(entry: Any) -> list[Any]:

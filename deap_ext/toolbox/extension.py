@@ -40,7 +40,7 @@ _USUAL_KINDS = {
     "adapt": "controller",
     "inject": "injector",
 }
-_COUNTS = {"initializer": "n", "selection": "k", "survival": "k"}
+_COUNT_ARGUMENTS = {"initializer": "n", "selection": "k", "survival": "k"}
 _ELSEWHERE = {"algorithm": "ext.install(...)", "encoding": "extend(..., encoding=...)"}
 _CONTAINER = "the class of your individuals, such as creator.Individual"
 
@@ -99,8 +99,12 @@ class Extension:
     def register(self, alias: str, component: Spec, /, **parameters: Any) -> None:
         """Register a component as `toolbox.<alias>`, with these parameters.
 
-        An initializer also takes `container`, the class of the individuals, and a default `n`.
-        A selection or a survival also takes a default `k`.
+        Args:
+            alias: The entry's name in the toolbox, such as "mate".
+            component: A component's name, its class or an instance.
+            **parameters: The component's parameters. An initializer also takes `container`, the
+                class of the individuals, and a default `n`. A selection or a survival also takes
+                a default `k`.
         """
         if not isinstance(alias, str):
             raise not_allowed("alias", alias, "a name, such as 'mate'")
@@ -114,10 +118,10 @@ class Extension:
         kind, cls = _USUAL_KINDS.get(alias), class_of(component)
         if cls is not None and {kind, cls.kind} == {"selection", "survival"}:
             kind = cls.kind
-        count = cls and _COUNTS.get(cls.kind)
+        count_name = cls and _COUNT_ARGUMENTS.get(cls.kind)
         defaults = {}
-        if cls is not None and count in parameters and count not in cls.model_fields:
-            defaults[count] = whole_number(count, parameters.pop(count), 0)
+        if cls is not None and count_name in parameters and count_name not in cls.model_fields:
+            defaults[count_name] = whole_number(count_name, parameters.pop(count_name), 0)
         built = build(component, parameters, kind)
         if built.kind in _ELSEWHERE:
             raise ValueError(f"{component!r} is an {built.kind}. Use {_ELSEWHERE[built.kind]}.")
@@ -144,7 +148,15 @@ class Extension:
         x0: Any = None,
         **parameters: Any,
     ) -> None:
-        """Register an algorithm as the `generate` and `update` that `eaGenerateUpdate` calls."""
+        """Register an algorithm as the `generate` and `update` that `eaGenerateUpdate` calls.
+
+        Args:
+            algorithm: An algorithm's name, its class or an instance.
+            container: The class of the individuals. Its fitness's weights give the directions.
+            options: The algorithm's parameters, as a dict.
+            x0: A point to start from, or several.
+            **parameters: The algorithm's parameters, as keywords. They override `options`.
+        """
         space = self._env.variables
         if space is None:
             raise not_allowed("bounds", None, "given to extend() before an algorithm is installed")
@@ -153,11 +165,12 @@ class Extension:
                 "An installed algorithm hands out decoded points. Leave `encoding` out of "
                 "extend(), and give it to the algorithm: install('ga', encoding=...)."
             )
-        points = space.low[np.newaxis]
-        model = callable(container) and operators.make_individuals(container, points, space)[0]
+        model: Any = None
+        if callable(container):
+            model = operators.make_individuals(container, space.low[np.newaxis], space)[0]
         if not hasattr(model, "fitness"):
             raise not_allowed("container", container, _CONTAINER)
-        weights = model.fitness.weights  # type: ignore[union-attr]
+        weights = model.fitness.weights
         directions = ["max" if weight > 0 else "min" for weight in weights]
         start = partial(
             RowSearch,
@@ -175,7 +188,11 @@ class Extension:
         self._bridge.toolbox.register("update", self._installed.update)
 
     def observe(self, population: Sequence[Any]) -> None:
-        """Tell the operators of a new, evaluated generation, where `toolbox.select` does not."""
+        """Tell the operators of a new, evaluated generation, where `toolbox.select` does not.
+
+        Args:
+            population: The generation's individuals, each with a fitness.
+        """
         if not len(population) or not all(member.fitness.valid for member in population):
             raise not_allowed("population", population, "evaluated individuals, at least one")
         current(self._bridge.lineage).observe(population)

@@ -16,6 +16,8 @@ from deap_ext.toolbox.stream import BranchingGenerator
 
 
 class Installed:
+    """An algorithm whose points are handed out as individuals. `start` makes a new search."""
+
     def __init__(
         self,
         start: Callable[[], RowSearch],
@@ -27,15 +29,16 @@ class Installed:
         self.restart()
 
     def restart(self) -> None:
-        self.search, self._branch = self._start(), ()
+        self.search = self._start()
+        self._branch: tuple[int, ...] = ()
         refuse_evaluating_parts(self.search.algorithm)
         self.search.run.evaluate_everything()  # eaGenerateUpdate expects whole batches
         self._batch: list[Any] = []
 
     def generate(self) -> list[Any]:
         """Return the next individuals to evaluate."""
-        if self._branch != self._stream.branch:  # this is a copy
-            self._branch = self._stream.branch  # type: ignore[assignment]
+        if self._branch != self._stream.branch:  # this is a pickled or forked copy
+            self._branch = self._stream.branch
             self.search.run.draw_from(self._stream.rng)
         if (running := scope.get()) is not None:  # `iterate` knows how much of the budget is left
             self.search.outer_progress = running.lineage.history.progress
@@ -52,18 +55,20 @@ class Installed:
                 f"update() needs the {len(self._batch)} individuals of the last generate(), each "
                 f"with a fitness. It got {len(population)} individuals."
             )
-        values = np.array([one.fitness.values for one in batch])
-        broken = members_of(batch).violations
-        margins = None if broken is None else broken[:, None]
+        values = np.array([member.fitness.values for member in batch])
+        violations = members_of(batch).violations
+        margins = None if violations is None else violations[:, None]
         self.search.tell(values if values.shape[1] > 1 else values[:, 0], margins)
         self._batch = []
 
     def _in_order(self, population: Sequence[Any]) -> Sequence[Any]:
-        """A loop may have sorted them, or replaced them with copies."""
-        if {*map(id, population)} == {*map(id, self._batch)} or not (self._batch and population):
-            return self._batch if len(population) else ()
+        """Return them in the order of `generate`. A loop may have sorted or copied them."""
+        if not len(population):
+            return ()
+        if not self._batch or set(map(id, population)) == set(map(id, self._batch)):
+            return self._batch
         given, asked = read_numbers(population), read_numbers(self._batch)
         assert asked is not None
         copies = {} if given is None else {x.tobytes(): population[i] for i, x in enumerate(given)}
         matched = [copies.get(x.tobytes()) for x in asked]
-        return population if any(one is None for one in matched) else matched
+        return population if any(match is None for match in matched) else matched

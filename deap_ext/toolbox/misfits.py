@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.binding import Binding
+from deap_ext.components.binding import VARIATIONS, Binding
 from deap_ext.components.component import parts_of
 from deap_ext.components.returns import ACTS_ON, acts_on
 from deap_ext.components.variation import part_at
@@ -15,12 +15,7 @@ from deap_ext.registry.names import entries
 from deap_ext.space.content import digest
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import is_tree
-from deap_ext.toolbox.rows import (
-    are_sequences,
-    genes_of,
-    read_numbers,
-    table_of,
-)
+from deap_ext.toolbox.rows import are_sequences, genes_of, read_numbers, table_of
 
 
 def require_fit(individuals: Sequence[Any], binding: Binding, space: Space | None) -> None:
@@ -32,9 +27,10 @@ def require_fit(individuals: Sequence[Any], binding: Binding, space: Space | Non
         return
     if table_of(individuals, sort, space) is not None:
         return
-    is_whole_needed = sort == "permutation" and component.kind == "crossover"
-    singly = (table_of([one], sort, space) or not len(one) for one in individuals)
-    if is_whole_needed or not are_sequences(individuals) or not all(singly):
+    # Individuals of different lengths can be varied one by one, but orderings cannot be crossed.
+    needs_one_table = sort == "permutation" and component.kind == "crossover"
+    each_fits = (table_of([member], sort, space) or not len(member) for member in individuals)
+    if needs_one_table or not are_sequences(individuals) or not all(each_fits):
         raise misfit(individuals, component, space)
 
 
@@ -51,24 +47,21 @@ def space_for(individuals: Sequence[Any], binding: Binding) -> Space | None:
 
 
 def require_all_fit(individuals: Sequence[Any], binding: Binding, space: Space | None) -> None:
-    """Do the same for the parts too, where an operator acts on whatever they act on."""
+    """Refuse individuals that an operator, or a part that it hands them to, cannot work on."""
     require_fit(individuals, binding, space)
     if binding.sort == "individuals" and getattr(binding.component, "by_key", False):
         for key, part in binding.component.parts.items():
-            own, inner = (
-                [part_at(one, key, binding.name) for one in individuals],
-                binding.at(key).part(part),
-            )
-            require_all_fit(own, inner, space_for(own, inner))
-    for _, part in (
-        parts_of(binding.component) if acts_on(type(binding.component)) == "parts" else ()
-    ):
-        if part.kind in ("crossover", "mutation"):
-            require_all_fit(individuals, binding.part(part), space)
+            pieces = [part_at(individual, key, binding.name) for individual in individuals]
+            part_binding = binding.at(key).part(part)
+            require_all_fit(pieces, part_binding, space_for(pieces, part_binding))
+    if acts_on(type(binding.component)) == "parts":
+        for _, part in parts_of(binding.component):
+            if part.kind in VARIATIONS:
+                require_all_fit(individuals, binding.part(part), space)
 
 
 def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> Mismatch:
-    """Return the error for an operator that cannot work on these, naming those that do no harm."""
+    """Return the error for an operator that cannot work on these, naming operators that can."""
     first = individuals[0]
     what = f"individuals such as {show(str(first) if is_tree(first) else first)}"
     if acts_on(component) == "numbers" and read_numbers(individuals) is not None:
@@ -78,13 +71,10 @@ def misfit(individuals: Sequence[Any], component: Any, space: Space | None) -> M
     }
     genes = genes_of(first) if are_sequences(individuals) else []
     are_reals = any(isinstance(gene, (float, np.floating)) for gene in genes)
-    is_distinct = len(set(map(digest, genes))) == len(genes) > 2
+    are_distinct = len(set(map(digest, genes))) == len(genes) > 2
     may_want_bounds = space is None and "numbers" in sorts and "bits" not in sorts and len(genes)
-    if (
-        "permutation" in sorts
-        and not are_reals
-        and (is_distinct or (len(individuals) > 1 and "bits" not in sorts))
-    ):
+    seem_orderings = are_distinct or (len(individuals) > 1 and "bits" not in sorts)
+    if "permutation" in sorts and seem_orderings and not are_reals:
         sorts = {"permutation"}
         # One list of distinct integers that has gaps need not be an ordering.
         if may_want_bounds and (len(individuals) > 1 or max(genes) - min(genes) < len(genes)):

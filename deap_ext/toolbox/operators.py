@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import chain
-from operator import getitem
-from typing import Any, TypeVar
+from operator import add, getitem
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -26,22 +26,25 @@ from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite, set_attributes
-from deap_ext.toolbox.fitness import is_evaluated, warn_of_own_order
+from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.lineage import Lineage, current, scope
 from deap_ext.toolbox.misfits import misfit, require_fit, space_for
 from deap_ext.toolbox.rows import Table, as_lists, read_numbers, rows_of, table_of
 from deap_ext.toolbox.stream import BranchingGenerator
 from deap_ext.toolbox.tree_nodes import has_trees, unshare_constants
 
+Inputs: TypeAlias = tuple[list[Any], ...]  # the first parents, the second parents, and so on
+
 
 class Operator:
     """A component in a toolbox. Keywords in a call override its parameters, as in DEAP."""
 
     # Slots, because Toolbox.register copies a function's __dict__.
-    __slots__ = (
-        *("__dict__", "_binding", "_fitted", "_last", "_stream", "alias", "component", "container"),
-        *("has_n_parents", "lineage", "models", "needs_history", "env", "table"),
+    _ATTRIBUTES = (
+        *("alias", "component", "env", "lineage", "needs_history", "has_n_parents", "container"),
+        *("models", "table", "_stream", "_binding", "_overridden", "_fitted", "_has_layout"),
     )
+    __slots__ = ("__dict__", *_ATTRIBUTES)
 
     def __init__(
         self,
@@ -59,16 +62,14 @@ class Operator:
         self.models: Sequence[Any] = ()  # the individuals of the call that is under way
         self.table: Table | None = None  # and their rows
         self._binding: Binding | None = None
-        self._last: tuple[State, Any] = {}, component
-        self._fitted: tuple[Any, Any] = (
-            None,
-            None,
-        )  # a component, and the same for each sort of variable
+        self._overridden: tuple[State, Any] = {}, component  # the latest keywords, and the result
+        self._has_layout = env.genes is not None and env.genes.layout is not None
+        self._fitted: tuple[Any, Any] = None, None  # a component, and its fit to the variables
         self.__doc__ = documentation(type(component))
-        check_fit(env, self._checked())
+        check_fit(env, self._component_to_check())
 
     def __getstate__(self) -> tuple[State, State]:
-        slots = {name: getattr(self, name) for name in Operator.__slots__[1:]}
+        slots = {name: getattr(self, name) for name in self._ATTRIBUTES}
         return vars(self), slots | {"_binding": None, "table": None, "models": ()}
 
     @property
@@ -88,49 +89,53 @@ class Operator:
         return table.items if table and lineage.has_orderings else None
 
     def require_run(self, name: str, is_bred: bool) -> None:
-        lineage = current(self.lineage)
-        if not (lineage.is_batched if is_bred else lineage.driven):
-            raise TypeError(
-                f"{self.__name__} reads context.{name}, which DEAP's loops and your own cannot "
-                f"supply. Call deap_ext.evolve{'' if is_bred else ' or deap_ext.iterate'}."
-            )
+        if not is_bred:  # every lineage can supply the children that were bred
+            current(self.lineage).require_run(self.__name__, name)
 
     def binding(self, overrides: State | None = None) -> Binding:
         """Return the component's binding, with the history and the generator of this moment."""
-        history, rng = self.lineage.history, self._stream.rng
-        if (now := scope.get()) is not None:
-            history, rng = current(self.lineage).history, now.rng or rng
+        active = scope.get()
+        if active is None:
+            history, rng = self.lineage.history, self._stream.rng
+        else:
+            history, rng = current(self.lineage).history, active.rng or self._stream.rng
         component = self.configured(overrides) if overrides else self.component
-        if self.env.genes is not None and self.env.genes.layout is not None:
-            if self._fitted[0] is not component:
-                self._fitted = component, fitted_to_variables(component, self.env)
-            component = self._fitted[1]
-        own = self._binding
+        if self._has_layout:
+            component = self._fitted_to_variables(component)
+        binding = self._binding
         if (
-            own is None
-            or own.env.history is not history
-            or own.env.rng is not rng
-            or own.component is not component
+            binding is None
+            or binding.env.history is not history
+            or binding.env.rng is not rng
+            or binding.component is not component
         ):
-            own = self._binding = self._root(history, rng).part(component)
-        return own
+            binding = self._binding = self._root(history, rng).part(component)
+        return binding
 
-    def configured(self, overrides: dict[str, Any]) -> Any:
+    def configured(self, overrides: State) -> Any:
+        """Return the component with these parameters. It is rebuilt only when they change."""
         if not overrides:
             return self.component
-        last, built = self._last
+        last, component = self._overridden
         if overrides.keys() != last.keys() or any(v is not last[k] for k, v in overrides.items()):
-            self._last = dict(overrides), (built := build(self.component, overrides))
-        return built
+            component = build(self.component, overrides)
+            self._overridden = dict(overrides), component
+        return component
+
+    def _fitted_to_variables(self, component: Any) -> Any:
+        original, fitted = self._fitted
+        if original is not component:
+            fitted = fitted_to_variables(component, self.env)
+            self._fitted = component, fitted
+        return fitted
 
     def members(self, individuals: Sequence[Any]) -> Population:
         """Return evaluated individuals as a Population, for a component that ranks them."""
         if not len(individuals):
             raise not_allowed("population", individuals, "at least one individual")
-        members = (lineage := current(self.lineage)).members(individuals)
-        if not (lineage.has_seen_fitness or lineage.driven):
-            lineage.has_seen_fitness = True
-            warn_of_own_order(individuals[0].fitness)
+        lineage = current(self.lineage)
+        members = lineage.members(individuals)
+        lineage.check_fitness(individuals[0].fitness)
         if getattr(self.component, "by_fronts", False):
             rank_by_fronts(members)
         if np.isnan(members.objectives).any() and not all(map(is_evaluated, individuals)):
@@ -140,51 +145,52 @@ class Operator:
         self.models, self.table = individuals, None
         return members
 
-    def vary(self, binding: Binding, inputs: tuple[list[Any], ...], parents: Parents) -> Any:
-        """Call a crossover or a mutation on lists of individuals, which it changes in place."""
-        space = space_for(inputs[0], binding)
-        if (sort := binding.sort) == "individuals":
-            require_fit(inputs[0], binding, None)
-            if Adapter in type(binding.component).__mro__ and has_trees(inputs[0][0]):
-                for one in chain(*inputs):
-                    unshare_constants(one)
-            were_inside = [self._inside(own) if space else None for own in inputs]
-            made = vary(binding, inputs, parents)
-            children = [list(map(as_child, *pair)) for pair in zip(made, inputs, strict=False)]
-            for own, before in zip(children, were_inside, strict=False):
-                self._repair(own, before)
-            return children
-        everyone = inputs[0] if len(inputs) == 1 else list(chain(*inputs))
-        table = self.table = table_of(everyone, sort, space, self.lineage.items)
+    def vary(self, binding: Binding, inputs: Inputs, parents: Parents) -> Any:
+        """Call a crossover or a mutation on lists of individuals, which it changes in place.
+
+        DEAP's loops come here for every child, so one or two inputs take the shortest way.
+        """
+        if binding.sort == "individuals":
+            return self._vary_individuals(binding, inputs, parents)
+        env = binding.env
+        space = space_for(inputs[0], binding) if env.keys else env.genes
+        table = self.table = table_of(reduce(add, inputs), binding.sort, space, self.lineage.items)
         if table is None:
-            return self._vary_unlike(binding, inputs, parents)
-        binding.space, x, n = table.space, table.x, len(inputs[0])
+            return self._vary_ragged(binding, inputs, parents)
+        binding.space = table.space
+        x, n_inputs = table.x, len(inputs)
         if not x.size:
             return inputs
-        rows = (x,) if n == len(x) else tuple([x[i : i + n] for i in range(0, len(x), n)])
-        count = len(varied := vary(binding, rows, parents))
-        table.write(varied if count == len(rows) else [*varied, *rows[count:]])
-        return inputs[:count]
+        if n_inputs == 1:
+            table.write(vary(binding, (x,), parents))
+            return inputs
+        n = len(inputs[0])
+        if n_inputs == 2:
+            table.write(vary(binding, (x[:n], x[n:]), parents))
+            return inputs
+        rows = tuple(x[start : start + n] for start in range(0, len(x), n))
+        children = vary(binding, rows, parents)  # there may be fewer than parents
+        table.write([*children, *rows[len(children) :]])
+        return inputs[: len(children)]
 
-    def set_data(self, individual: Any, data: State) -> None:
-        give_data(individual, data, current(self.lineage).history)
+    def _vary_individuals(self, binding: Binding, inputs: Inputs, parents: Parents) -> Any:
+        """Call an operator that works on the individuals themselves, and not on rows."""
+        component, first = binding.component, inputs[0][0]
+        if not component.takes_individual(first):
+            raise misfit(inputs[0], component, None)
+        if Adapter in type(component).__mro__ and has_trees(first):  # isinstance is slow here
+            for individual in chain(*inputs):
+                unshare_constants(individual)
+        is_bounded = binding.env.genes is not None and space_for(inputs[0], binding) is not None
+        parent_rows = list(map(self._rows_in_bounds, inputs)) if is_bounded else None
+        children = vary(binding, inputs, parents)
+        for i, group in enumerate(children):
+            children[i] = list(map(as_child, group, inputs[i]))
+            if parent_rows is not None:
+                self._repair(children[i], parent_rows[i])
+        return children
 
-    def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
-        parts = [reduce(getitem, keys, one) for one in members.individuals or ()]
-        return rows_of(False, None, parts) if parts else np.empty((0, 0))
-
-    def with_parts(self, wholes: list[Any], x: Any, keys: tuple[Any, ...]) -> list[Any]:
-        copies = list(map(clone, wholes))
-        holders = [reduce(getitem, keys[:-1], one) for one in copies]
-        if isinstance(x, list):
-            for holder, part in zip(holders, x, strict=True):
-                holder[keys[-1]] = clone(part)
-        elif self.table is not None:
-            for holder, genes in zip(holders, self.table.genes(x, [0] * len(x)), strict=True):
-                overwrite(holder[keys[-1]], genes)
-        return copies
-
-    def _inside(self, individuals: list[Any]) -> Array | None:
+    def _rows_in_bounds(self, individuals: list[Any]) -> Array | None:
         """Return whole individuals as rows, if they are numbers within the toolbox's bounds."""
         space = self.env.genes
         x = None if space is None or is_tree(individuals[0]) else read_numbers(individuals)
@@ -199,64 +205,79 @@ class Operator:
         if table := table_of(children, "numbers", space):
             table.write([repair(x, parents, space, self.env.repair)])
 
-    def individuals_from(self, x: Array, sort: str) -> list[Any]:
-        """Return rows as new individuals with no fitness, like those of the current call."""
-        if self.container is not None:
-            return make_individuals(self.container, x, self.env.genes)
-        models = self.models if self.table is None else self.table.individuals
-        made = [clone(models[i if len(models) == len(x) else 0]) for i in range(len(x))]
-        if made and (table := table_of(made, sort, self.env.genes, self.lineage.items)) is None:
-            raise misfit(made, self.component, self.env.genes)
-        if made and table is not None:
-            if x.shape != table.x.shape:
-                raise ValueError(
-                    f"{self.__name__} made individuals of {x.shape[1]} genes, and the "
-                    f"population's have {table.x.shape[1]}."
-                )
-            table = self.table if isinstance(self.table, Table) and sort == "genes" else table
-            for one, genes in zip(
-                made,
-                table.genes(x, [0] * len(x) if table is self.table else range(len(x))),
-                strict=True,
-            ):
-                overwrite(one, genes)
-        return made
-
-    def _vary_unlike(
-        self, binding: Binding, inputs: tuple[list[Any], ...], parents: Parents
-    ) -> list[Any]:
+    def _vary_ragged(self, binding: Binding, inputs: Inputs, parents: Parents) -> Inputs:
         """Vary individuals that make no table, since their lengths or their items differ."""
-        if len(inputs[0]) > 1:
-            known, contributions = parents() if callable(parents) else parents, []
-            data = []
+        call = binding.call
+        if len(inputs[0]) > 1:  # each set of parents may make a table of its own
+            known = parents() if callable(parents) else parents
+            contributions, data = [], []
             for i in range(len(inputs[0])):
-                self.vary(
-                    binding, tuple([own[i]] for own in inputs), tuple(p[i : i + 1] for p in known)
-                )
-                contributions += [
-                    one._replace(rows=one.rows + i) for one in binding.call.contributions
-                ]
-                data += [one._replace(rows=one.rows + i) for one in binding.call.data]
-            binding.call.contributions, binding.call.data = contributions, data
-            return list(inputs)
-        family = [own[0] for own in inputs]
+                family_inputs = tuple([group[i]] for group in inputs)
+                self.vary(binding, family_inputs, tuple(group[i : i + 1] for group in known))
+                contributions += [item._replace(rows=item.rows + i) for item in call.contributions]
+                data += [item._replace(rows=item.rows + i) for item in call.data]
+            call.contributions, call.data = contributions, data
+            return inputs
+        family = [parent for (parent,) in inputs]
         require_fit(family, binding, space_for(family, binding))
-        binding.call.contributions, binding.call.data = [], []
+        call.contributions, call.data = [], []
         if common := min(map(len, family)):
-            heads = tuple([one[:common]] for one in family)
-            for one, (head,) in zip(family, self.vary(binding, heads, parents), strict=False):
-                one[:common] = head
+            heads = tuple([parent[:common]] for parent in family)
+            for parent, (head,) in zip(family, self.vary(binding, heads, parents), strict=False):
+                parent[:common] = head
             if binding.component.swaps_tails and not isinstance(family[0], np.ndarray):
                 family[0][common:], family[1][common:] = family[1][common:], family[0][common:]
-        return list(inputs)
+        return inputs
+
+    def set_data(self, individual: Any, data: State) -> None:
+        give_data(individual, data, current(self.lineage).history)
+
+    def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
+        parts = [reduce(getitem, keys, member) for member in members.individuals or ()]
+        return rows_of(False, None, parts) if parts else np.empty((0, 0))
+
+    def with_parts(self, wholes: list[Any], x: Any, keys: tuple[Any, ...]) -> list[Any]:
+        copies = list(map(clone, wholes))
+        holders = [reduce(getitem, keys[:-1], whole) for whole in copies]
+        if isinstance(x, list):
+            for holder, part in zip(holders, x, strict=True):
+                holder[keys[-1]] = clone(part)
+        elif self.table is not None:
+            for holder, genes in zip(holders, self.table.genes(x, [0] * len(x)), strict=True):
+                overwrite(holder[keys[-1]], genes)
+        return copies
+
+    def individuals_from(self, x: Array, sort: str) -> list[Any]:
+        """Return rows as new individuals, made from copies of those of the current call."""
+        if self.container is not None:
+            return make_individuals(self.container, x, self.env.genes)
+        if not len(x):
+            return []
+        models = self.models if self.table is None else self.table.individuals
+        made = list(map(clone, models if len(models) == len(x) else [models[0]] * len(x)))
+        table = table_of(made, sort, self.env.genes, self.lineage.items)
+        if table is None:
+            raise misfit(made, self.component, self.env.genes)
+        if x.shape != table.x.shape:
+            raise ValueError(
+                f"{self.__name__} made individuals of {x.shape[1]} genes, and the "
+                f"population's have {table.x.shape[1]}."
+            )
+        if sort == "genes" and self.table is not None:  # the rows may hold that table's codes
+            all_genes = self.table.genes(x, [0] * len(x))
+        else:
+            all_genes = table.genes(x, range(len(x)))
+        for individual, genes in zip(made, all_genes, strict=True):
+            overwrite(individual, genes)
+        return made
 
     def _root(self, history: History, rng: "np.random.Generator") -> Binding:
-        kind, state = self.component.kind, history.state
+        """Return a binding that stands for the toolbox, which has the component as its part."""
+        kind, state, lineage = self.component.kind, history.state, current(self.lineage)
         aliases = {kind: self.alias} if self.alias in ALIASES.values() else {}
         env = replace(self.env, rng=rng, history=history, aliases=aliases)
         env.evaluate, env.toolbox = self._evaluate, self
-        if (lineage := current(self.lineage)).driven:
-            env.noisy, env.objectives, env.batch = lineage.noisy, lineage.objectives, lineage.batch
+        env.noisy, env.objectives, env.batch = lineage.noisy, lineage.objectives, lineage.batch
         if state.setdefault(f"alias of {kind}", self.alias) == self.alias:
             return bind(env, None, state)
         root = bind(env, None, state.setdefault(f"toolbox.{self.alias}", {}))
@@ -264,15 +285,16 @@ class Operator:
         return root
 
     def _evaluate(self, x: Any) -> Population:
-        lineage, own = current(self.lineage), self._binding
+        """Serve `context.evaluate`, for rows or for a list of individuals."""
+        lineage = current(self.lineage)
         if isinstance(x, list):
-            trials = [
-                as_child(clone(one), clone(self.models[0])) if self.models else clone(one)
-                for one in x
-            ]
+            trials = list(map(clone, x))
+            if self.models:
+                trials = [as_child(trial, clone(self.models[0])) for trial in trials]
+        elif self._binding is not None and self.table is not None:
+            trials = self.individuals_from(x, self._binding.sort)
         else:
-            sort = "permutation" if lineage.has_orderings else "numbers"
-            trials = self.individuals_from(x, own.sort if own and self.table else sort)
+            trials = self.individuals_from(x, "permutation" if lineage.has_orderings else "numbers")
         if not trials:
             return Population(np.empty((0, 0)), np.empty(0))
         if not hasattr(trials[0], "fitness") or not hasattr(lineage.toolbox, "evaluate"):
@@ -280,16 +302,16 @@ class Operator:
                 f"{self.__name__} evaluates, so it needs a toolbox.evaluate, and individuals with "
                 "a fitness."
             )
-        for one in trials:
-            del one.fitness.values
+        for trial in trials:
+            del trial.fitness.values
         if lineage.evaluate is not None:
             return lineage.evaluate(trials)
         toolbox = lineage.toolbox
-        for one, values in zip(trials, toolbox.map(toolbox.evaluate, trials), strict=True):
-            one.fitness.values = values
+        for trial, values in zip(trials, toolbox.map(toolbox.evaluate, trials), strict=True):
+            trial.fitness.values = values
         return lineage.members(trials)
 
-    def _checked(self) -> Any:
+    def _component_to_check(self) -> Any:
         return self.component
 
 
@@ -298,7 +320,7 @@ def make_individuals(container: Any, x: Array, space: Space | None) -> list[Any]
 
 
 def give_data(individual: Any, data: State, history: History) -> None:
-    """Set a component's data as attributes, and note those that are not the user's own."""
+    """Set a component's data as attributes, and note the names that the individual lacked."""
     if added := [name for name in data if not hasattr(individual, name)]:
         history.note_data_names(added)
     set_attributes(individual, data)

@@ -28,9 +28,10 @@ class Adapt(Operator):
 
     def steer(self, members: Population, rates: Rates, overrides: State) -> Rates:
         """Return the next rates, and put what else the controller set into the toolbox."""
-        lineage, own = current(self.lineage), self.prepared(individuals_of(members), overrides)
+        lineage = current(self.lineage)
+        binding = self.prepared(individuals_of(members), overrides)
         try:
-            adapted = root_of(own).adapt(own.component, members, rates)
+            adapted = root_of(binding).adapt(binding.component, members, rates)
         finally:
             lineage.keywords.apply(lineage.history.steered)
         lineage.history.log.update(adapted)
@@ -38,14 +39,15 @@ class Adapt(Operator):
 
     def prepared(self, population: Sequence[Any], overrides: State) -> Binding:
         """Return the controller's binding, once it has seen what the toolbox offers to steer."""
-        lineage, own = current(self.lineage), self.binding(overrides)
+        lineage = current(self.lineage)
+        binding = self.binding(overrides)
         self.models, self.table = population, None
         lineage.keywords.withdraw(lineage.history.steered)
-        is_new = own.env.parameters is None
-        own.env.parameters = lineage.keywords.find(lineage.toolbox, genes_in(population))
+        is_new = binding.env.parameters is None
+        binding.env.parameters = lineage.keywords.find(lineage.toolbox, genes_in(population))
         if is_new:
-            own.begin_steering()
-        return own
+            binding.begin_steering()
+        return binding
 
 
 def genes_in(population: Sequence[Any]) -> int | None:
@@ -69,14 +71,14 @@ class Inject(Operator):
     def __call__(self, population: list[Any], **overrides: Any) -> list[Any]:
         members = self.members(population)
         if candidates := self.offer(population, overrides):
-            population[:] = individuals_of(
-                self.admit(members, self._evaluate(candidates), overrides)
-            )
+            admitted = self.admit(members, self._evaluate(candidates), overrides)
+            population[:] = individuals_of(admitted)
         return population
 
     def require_source(self, injector: Any) -> None:
-        toolbox, sources = self.lineage.toolbox, ("individual", "population")
-        if self._borrows(injector) and not any(hasattr(toolbox, alias) for alias in sources):
+        toolbox = self.lineage.toolbox
+        has_source = hasattr(toolbox, "individual") or hasattr(toolbox, "population")
+        if self._needs_toolbox_source(injector) and not has_source:
             raise ValueError(
                 f"{self.__name__} needs bounds, an `initializer`, or a toolbox.individual or "
                 "toolbox.population to make its newcomers, and has none of them."
@@ -84,45 +86,49 @@ class Inject(Operator):
 
     def offer(self, population: Sequence[Any], overrides: State) -> list[Any]:
         """Return the injector's candidates as individuals with no fitness."""
-        injector = (own := self.binding(overrides)).component
+        binding = self.binding(overrides)
+        injector = binding.component
         self.models, self.table = population, None
-        if self._borrows(injector):
+        if self._needs_toolbox_source(injector):
             self.require_source(injector)
             source = _FromToolbox(toolbox=current(self.lineage).toolbox)
             injector = injector.model_copy(update={"initializer": source})
         sort = acts_on(injector)
-        assert own.caller is not None
-        own.caller.space = None if sort == "permutation" else self.env.genes
-        made, data = offer(own.caller, injector)
+        assert binding.caller is not None
+        binding.caller.space = None if sort == "permutation" else self.env.genes
+        made, data = offer(binding.caller, injector)
         # A candidate is made from a copy of a member, but is no child, and inherits no data.
         model = clone(population[0])
-        for name in own.env.history.data_names:
+        for name in binding.env.history.data_names:
             vars(model).pop(name, None)
         if sort == "individuals":
-            candidates = [as_child(one, clone(model)) for one in made]
+            candidates = [as_child(content, clone(model)) for content in made]
         else:
             # Computed from `population.x`, which holds codes where the individuals are orderings.
-            is_coded = self.lineage.items is not None and are_permutations(made)
+            if self.lineage.items is not None and are_permutations(made):
+                sort = "permutation"
+            elif sort == "genes":
+                sort = "numbers"
             self.models = [model]
-            candidates = self.individuals_from(
-                made, "permutation" if is_coded else "numbers" if sort == "genes" else sort
-            )
+            candidates = self.individuals_from(made, sort)
         for candidate, attributes in zip(candidates, data, strict=True):
             del candidate.fitness.values
             self.set_data(candidate, attributes)
         return candidates
 
     def admit(self, population: Population, candidates: Population, overrides: State) -> Population:
-        own = self.binding(overrides)
-        return (population + candidates)[root_of(own).admit(own.component, population, candidates)]
+        binding = self.binding(overrides)
+        staying = root_of(binding).admit(binding.component, population, candidates)
+        return (population + candidates)[staying]
 
-    def _borrows(self, injector: Any) -> bool:
+    def _needs_toolbox_source(self, injector: Any) -> bool:
+        """Return True if its initializer is the default one, and lacks the bounds it needs."""
         is_default = hasattr(injector, "initializer") and injector.initializer.needs_bounds
         return (
             self.env.genes is None and is_default and "initializer" not in injector.model_fields_set
         )
 
-    def _checked(self) -> Any:
-        if not self._borrows(self.component):
+    def _component_to_check(self) -> Any:
+        if not self._needs_toolbox_source(self.component):
             return self.component
         return self.component.model_copy(update={"initializer": _FromToolbox(toolbox=None)})

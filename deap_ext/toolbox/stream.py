@@ -32,10 +32,10 @@ def _count_fork() -> None:
         stream._copies += 1
 
 
-def _branch_off() -> None:
+def _reseed_after_fork() -> None:
     for stream in list(_streams):
         BranchingGenerator.__init__(stream, stream.seed, (*stream.branch, stream._copies))
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_count_fork, after_in_child=_branch_off)
+    os.register_at_fork(before=_count_fork, after_in_child=_reseed_after_fork)

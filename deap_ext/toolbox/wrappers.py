@@ -10,12 +10,14 @@ from typing import Any
 from deap_ext.components.environment import MUTANTS
 from deap_ext.space.content import same_individual
 from deap_ext.toolbox.cloning import clone
-from deap_ext.toolbox.lineage import Lineage, Scope, TrackedChild, current, scope
+from deap_ext.toolbox.lineage import Lineage, Scope, current, scope
 
-_call = partial.__call__
+_call_entry = partial.__call__
 
 
 class Wrapper(partial[Any]):
+    """An entry with extra behaviour. `helper` is the lineage or the coder that it works for."""
+
     helper: Any
 
     @classmethod
@@ -35,10 +37,10 @@ class _Watcher(Wrapper):
     def _call(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         """Call the entry. In a copied toolbox, its decorators may hide the original's operator."""
         if getattr(self.func, "lineage", None) is self.helper or scope.get() is not None:
-            return _call(self, *args, **keywords)
+            return _call_entry(self, *args, **keywords)
         token = scope.set(Scope(self.helper, None))
         try:
-            return _call(self, *args, **keywords)
+            return _call_entry(self, *args, **keywords)
         finally:
             scope.reset(token)
 
@@ -53,23 +55,27 @@ class WatchedPopulation(_Watcher):
 class WatchedSelection(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
         given = list(args[0] if args else next(iter(keywords.values())))
-        (lineage := current(self.helper)).before_selection(given)
+        lineage = current(self.helper)
+        lineage.before_selection(given)
         chosen = self._call(args, keywords)
-        lineage.saw_selection(given, chosen)
+        lineage.after_selection(given, chosen)
         return chosen
 
 
 class WatchedVariation(_Watcher):
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        if (lineage := current(self.helper)).is_batched:
-            return _call(self, *args, **keywords)
-        heritage = lineage.before_variation(args[:2])
-        is_tried = len(args) == 1 and lineage.history.outcomes is not None and heritage[0]
-        before = clone(args[0]) if is_tried else None
-        made = self._call(args, keywords)
-        children = made if type(made) in (tuple, list) else args[:2]
+        lineage = current(self.helper)
+        if lineage.is_batched:
+            return _call_entry(self, *args, **keywords)
+        parents = args[:2]
+        heritage = lineage.before_variation(parents)
+        # A controller may want to know how all the mutants fared, whoever's the mutation is.
+        is_tracked = lineage.history.outcomes is not None and len(args) == 1 and heritage[0]
+        original = clone(args[0]) if is_tracked else None
+        returned = self._call(args, keywords)
+        children = returned if type(returned) in (tuple, list) else parents
         lineage.after_variation(children, heritage)
-        if is_tried:
-            changed = not same_individual(children[0], before)
-            lineage.line.tried.append(TrackedChild(MUTANTS, children[0], changed, heritage[0]))
-        return made
+        if is_tracked:
+            changed = not same_individual(children[0], original)
+            lineage.track(MUTANTS, children[0], changed, heritage[0])
+        return returned

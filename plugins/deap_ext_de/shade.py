@@ -32,13 +32,14 @@ class Shade(deap_ext.Mutation):
     def __call__(self, x: Array, context: Context) -> Array:
         rng, state, n = context.rng, context.state, len(x)
         self._learn(*context.offspring, context)
-        members = context.population
-        assert members is not None  # a run that can supply offspring has a population
+        if (members := context.population) is None:  # a toolbox has not yet seen a generation
+            return x.copy()
         slots = rng.integers(self.memory, size=n)
         # Equation (1). A remembered CR of NaN is the paper's terminal value, which stands for 0.
         cr = np.nan_to_num(state["cr"][slots] + 0.1 * rng.standard_normal(n)).clip(0, 1)
         # Equation (2): a Cauchy draw, conditioned on being positive, and cut off at 1.
-        least = np.arctan(-10 * (centre := state["f"][slots]))
+        centre = state["f"][slots]
+        least = np.arctan(-10 * centre)
         f = np.minimum(centre + 0.1 * np.tan(rng.uniform(least, np.pi / 2)), 1)
         context.set_data("shade_f", f)
         context.set_data("shade_cr", cr)
@@ -68,13 +69,15 @@ class Shade(deap_ext.Mutation):
                 weights = gains / gains.sum()  # equation (8)
             if not (weights > 1e-100).all():  # some won by a constraint, or over a failure
                 weights = np.ones(len(f))
-            slot, state["slot"] = state["slot"], (state["slot"] + 1) % self.memory
+            slot = state["slot"]
+            state["slot"] = (slot + 1) % self.memory
             state["f"][slot] = weights @ f**2 / (weights @ f)  # Lehmer's mean, equation (7)
             is_terminal = np.isnan(state["cr"][slot]) or not cr.any()
             state["cr"][slot] = np.nan if is_terminal else weights @ cr**2 / (weights @ cr)
             state["archive"] = np.concatenate([state["archive"], parents.x[won]])
-        if len(archive := state["archive"]) > (room := round(self.archive * len(members))):
-            state["archive"] = archive[context.rng.permutation(len(archive))[:room]]
+        archive, capacity = state["archive"], round(self.archive * len(members))
+        if len(archive) > capacity:
+            state["archive"] = archive[context.rng.permutation(len(archive))[:capacity]]
 
 
 class ShrinkSize(deap_ext.Controller):
@@ -90,10 +93,10 @@ class ShrinkSize(deap_ext.Controller):
     final: int = Field(default=4, ge=1, description="The size at the end.")
 
     def check(self, context: Context) -> None:
-        is_in_run = len(context.steered) > 0  # it is also checked when it is registered
-        if is_in_run:
-            context.steered["size"] = context.steered["size"]  # so that it is logged from the start
-        if is_in_run and context.progress is None:
+        if not context.steered:  # it is being registered, and there is no run yet
+            return
+        context.steered["size"] = context.steered["size"]  # so that it is logged from the start
+        if context.progress is None:
             raise ValueError("shrink_size needs a limit on the evaluations or the generations.")
 
     def __call__(

@@ -19,12 +19,16 @@ from deap_ext.toolbox.steering import genes_in
 
 
 class ToolboxScope:
-    """`own_calls` is entered along with the scope, to count the user's own evaluations."""
+    """The generators and the lineage that a toolbox's entries use during one run.
+
+    `own_calls` is entered along with the scope, to count the user's calls of `toolbox.evaluate`.
+    """
 
     def __init__(self, toolbox: Any, population: list[Any], seed: int) -> None:
-        self.toolbox, self.population, self.bridge = toolbox, population, Bridge.of(toolbox)
+        self.toolbox, self.population = toolbox, population
+        self.bridge = Bridge.of(toolbox)
         self.rng = np.random.default_rng(seed).spawn(1)[0]  # not the stream of extend(seed=)
-        self.lineage = Lineage(toolbox, self.bridge.lineage.family, driven=True)
+        self.lineage = Lineage(toolbox, self.bridge.lineage.family)
         self.lineage.parents = population
         self.bridge.describe_operators_to(self.lineage)
         self.own_calls: AbstractContextManager[None] = nullcontext()
@@ -45,7 +49,8 @@ class ToolboxScope:
             try:
                 yield
             finally:
-                self._between_sessions, self._random = self.global_state, None
+                self._between_sessions = self.global_state
+                self._random = None
 
     def global_random(self, interruptible: bool = False) -> AbstractContextManager[None]:
         """Return a `with` block in which no other thread's run draws from the global generators."""
