@@ -168,7 +168,7 @@ class Operator:
         if n_inputs == 2:
             table.write(vary(binding, (x[:n], x[n:]), parents))
             return inputs
-        rows = tuple(x[start : start + n] for start in range(0, len(x), n))
+        rows = tuple(x.reshape(n_inputs, n, -1))
         children = vary(binding, rows, parents)  # there may be fewer than parents
         table.write([*children, *rows[len(children) :]])
         return inputs[: len(children)]
