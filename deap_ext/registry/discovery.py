@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field
 from importlib.metadata import Distribution, EntryPoint, distributions
@@ -35,6 +36,7 @@ class Plugin:
     status: Literal["loaded", "disabled", "failed", "importing"] = "loaded"
     cause: str = ""
     components: dict[str, type[Component]] = field(default_factory=dict)
+    fit_operator: Callable[..., Component | None] | None = None  # its deap_ext_fit_operator
 
     @property
     def bundled(self) -> bool:
@@ -65,7 +67,9 @@ def plugins() -> list[Plugin]:
                 _plugins = None
                 raise
             _warn_of(found)
-        for plugin, point in [one for one in _deferred if not _is_importing(one[1])]:
+        for plugin, point in list(_deferred):
+            if _is_importing(point):
+                continue
             _deferred.remove((plugin, point))
             plugin.status, plugin.cause = "loaded", ""
             _load(plugin, point)
@@ -84,8 +88,11 @@ def _warn_of(found: list[Plugin]) -> None:
 
 def _is_importing(point: EntryPoint) -> bool:
     package = re.split(r"[.:]", point.value)[0].strip()
-    own = [module for name, module in list(sys.modules.items()) if name.split(".")[0] == package]
-    return any(getattr(getattr(one, "__spec__", None), "_initializing", False) for one in own)
+    modules = [
+        module for name, module in list(sys.modules.items()) if name.split(".")[0] == package
+    ]
+    specs = (getattr(module, "__spec__", None) for module in modules)
+    return any(getattr(spec, "_initializing", False) for spec in specs)
 
 
 def _strict() -> bool:
@@ -151,12 +158,14 @@ def _load(plugin: Plugin, point: EntryPoint) -> None:
             manager.check_pending()
             if not (hooks := manager.hook.deap_ext_register.get_hookimpls()):
                 raise LookupError("It has no deap_ext_register marked with @deap_ext.hookimpl.")
-            for hook in [one.function for one in hooks if not (one.wrapper or one.hookwrapper)]:
-                if any(is_lazy(hook) for is_lazy in _LAZY_FUNCTIONS):
+            for hook in hooks:
+                is_wrapper = hook.wrapper or hook.hookwrapper
+                if not is_wrapper and any(is_lazy(hook.function) for is_lazy in _LAZY_FUNCTIONS):
                     raise TypeError(
                         "Its hook must be a plain function, with no async and no yield."
                     )
             manager.hook.deap_ext_register(registry=registry)
+            plugin.fit_operator = manager.hook.deap_ext_fit_operator
     except pluggy.PluginValidationError as error:
         plugin.status = "failed"
         plugin.cause = f"The hook must be deap_ext_register(registry): {error}"

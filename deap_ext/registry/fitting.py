@@ -1,6 +1,5 @@
 """Setting up a run, and refusing a component that does not fit it."""
 
-import contextlib
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,8 +12,9 @@ from deap_ext.components.environment import Environment, History
 from deap_ext.components.kinds import Crossover, Encoding, is_on_individuals
 from deap_ext.components.returns import acts_on, n_parents_of
 from deap_ext.errors import Mismatch, one_of, whole_number
-from deap_ext.registry.building import build, class_of
-from deap_ext.registry.names import entries, name_of
+from deap_ext.registry.building import class_of
+from deap_ext.registry.discovery import plugins
+from deap_ext.registry.names import entries, entry_of, name_of
 from deap_ext.space.arrays import check_size
 from deap_ext.space.repair import REPAIRS
 from deap_ext.space.space import Space
@@ -34,7 +34,8 @@ def make_environment(
 
 
 def read_batch(batch: int | None, genes: int) -> int:
-    check_size(size := 1 if batch is None else whole_number("batch", batch, 1), genes)
+    size = 1 if batch is None else whole_number("batch", batch, 1)
+    check_size(size, genes)
     return size
 
 
@@ -50,10 +51,11 @@ def check_fit(env: Environment, component: Component) -> None:
         if part.needs_bounds:
             binding.bounded()
         if getattr(part, "by_key", False) and (is_on_rows or binding.variables):
-            for key, own in vars(part)["parts"].items():
+            for key, operator in vars(part)["parts"].items():
                 inner = binding.within(binding.genes_of(key), None, None)
-                if acts_on(own) not in (sorts := _operator_sorts(inner.bounded(), every=False)):
-                    raise mismatch(own, sorts, f"the variable {key!r}")
+                sorts = _operator_sorts(inner.bounded(), every=False)
+                if acts_on(operator) not in sorts:
+                    raise mismatch(operator, sorts, f"the variable {key!r}")
         elif is_on_rows and hasattr(part, "acts_on") and not is_by_key(part):
             sorts = _operator_sorts(binding.bounded(), every=part.kind == "initializer")
             if acts_on(part) not in sorts:
@@ -80,14 +82,16 @@ def _require_toolbox(algorithm: Any, env: Environment) -> None:
 
 
 def fitted_to_variables(operator: Component, env: Environment) -> Component:
-    """Return a crossover or mutation for all the variables, as `ga` makes one of this operator."""
-    is_plain = operator.kind in ("crossover", "mutation") and acts_on(operator) != "individuals"
-    if is_plain and n_parents_of(operator) == 2:
-        with contextlib.suppress(ValueError):  # then it gets all the genes, if it can take them
-            ga = build("classic:ga", {operator.kind: operator})
-            fitted: Component = ga.fitted(
-                operator.kind, root_context(replace(env, history=History()))
-            )
+    """Return the operator to call on all the variables: see the hook `deap_ext_fit_operator`."""
+    is_on_rows = operator.kind in ("crossover", "mutation") and acts_on(operator) != "individuals"
+    if not is_on_rows or n_parents_of(operator) != 2:
+        return operator
+    asked = [plugin for plugin in plugins() if plugin.bundled]
+    if (entry := entry_of(operator)) is not None:
+        asked.insert(0, entry.plugin)
+    context = root_context(replace(env, history=History()))
+    for fit in [plugin.fit_operator for plugin in asked if plugin.fit_operator is not None]:
+        if (fitted := fit(operator=operator, context=context)) is not None:
             return fitted
     return operator
 
@@ -140,12 +144,15 @@ def require_searchable(algorithm: Any, sorts: set[str], objectives: int) -> None
     """Refuse an algorithm that cannot search these variables or objectives, and say which can."""
 
     def lacks(cls: Any) -> str:
+        """Return the end of the sentence "It cannot search ...", or "" if the class can."""
         while hasattr(cls, "base"):  # a preset
             cls = class_of(cls.base)
-        if cls is not None and is_on_individuals(cls) != is_on_individuals(algorithm):
+        if cls is None:
+            return "anything"
+        if is_on_individuals(cls) != is_on_individuals(algorithm):
             return "on this route"
-        if cls is None or (missing := sorted(sorts - set(cls.sorts))):
-            return "anything" if cls is None else f"{' or '.join(missing)} variables"
+        if missing := sorted(sorts - set(cls.sorts)):
+            return f"{' or '.join(missing)} variables"
         return "for several objectives" if objectives > 1 and not cls.several_objectives else ""
 
     if fault := lacks(type(algorithm)):

@@ -1,4 +1,4 @@
-"""The one hook that a plugin implements, and the registry that it is handed."""
+"""The hooks that a plugin implements, and the registry that it is handed."""
 
 import inspect
 import re
@@ -6,6 +6,7 @@ import re
 import pluggy
 
 from deap_ext.components.component import Component
+from deap_ext.components.context import Context
 from deap_ext.components.kinds import KINDS, Preset
 from deap_ext.errors import not_allowed
 
@@ -23,7 +24,7 @@ class Registry:
         self._staged: dict[str, type[Component]] = {}
 
     def add(self, name: str, component: type[Component]) -> None:
-        """Offer a component class under `name`."""
+        """Offer the class `component` under `name`, which is made of letters, digits, _ and -."""
         if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]*", name):
             raise not_allowed("name", name, "made of letters, digits, '_' and '-'")
         if name in self._staged:
@@ -39,7 +40,7 @@ class Registry:
             raise TypeError(f"{component.__name__} must name an algorithm in `base`.")
 
     def require_api(self, version: int) -> None:
-        """Have the plugin set aside unless deap-ext offers at least this plugin API."""
+        """Have the plugin set aside unless deap-ext offers this `version` of the API, or later."""
         if version > PLUGIN_API:
             raise RuntimeError(
                 f"It needs plugin API {version}, and this deap-ext offers {PLUGIN_API}. "
@@ -55,3 +56,19 @@ class Hooks:
     @_hookspec
     def deap_ext_register(self, registry: Registry) -> None:
         """Call `registry.add(name, component_class)` for each component of the plugin."""
+
+    @_hookspec(firstresult=True)
+    def deap_ext_fit_operator(self, operator: Component, context: Context) -> Component | None:
+        """Return what a toolbox with variables calls in place of this crossover or mutation.
+
+        This hook is optional. The plugin that registered the operator is asked first, and then the
+        bundled ones. No other is asked, so installing a plugin changes no run that does not use it.
+
+        Args:
+            operator: A mutation, or a crossover of two parents, that acts on rows of genes.
+            context: It describes the variables, as in `context.sorts` and `context.orderings`.
+
+        Returns:
+            An operator for all the variables; `operator` itself, if it is to get all the genes as
+            it is; or None, to leave the answer to the next plugin.
+        """

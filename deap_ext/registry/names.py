@@ -43,8 +43,8 @@ class Entry:
     @property
     def lasting_name(self) -> str:
         """The name for a checkpoint: a bundled component's, whatever is installed later."""
-        may_yield = self.plugin.bundled and self.short_name not in KEPT_NAMES
-        return self.full_name if may_yield else self.name
+        may_be_taken = self.plugin.bundled and self.short_name not in KEPT_NAMES
+        return self.full_name if may_be_taken else self.name
 
 
 def entries() -> list[Entry]:
@@ -79,14 +79,14 @@ def find(name: str, kind: str | None = None) -> Entry:
 
 def name_of(component: Component, lasting: bool = False) -> str:
     """Return the registered name, or the class's name if it has none."""
-    if (entry := _entry_of(component)) is None:
+    if (entry := entry_of(component)) is None:
         return type(component).__name__
     return entry.lasting_name if lasting else entry.name
 
 
 def versions(*components: Component, names: tuple[str, ...] = ()) -> dict[str, str]:
     """Return the version of each distribution that a run of these components depends on."""
-    used = [_entry_of(part) for component in components for part in walk(component)]
+    used = [entry_of(part) for component in components for part in walk(component)]
     used += [entry for name in names for entry in _owners(name)]
     return _core_versions() | {e.plugin.distribution: e.plugin.version for e in used if e}
 
@@ -96,7 +96,8 @@ def _core_versions() -> dict[str, str]:
     return {name: version(name) for name in (DISTRIBUTION, "deap", "numpy")}
 
 
-def _entry_of(component: Component) -> Entry | None:
+def entry_of(component: Component) -> Entry | None:
+    """Return the first entry of the component's class. The bundled plugins come first."""
     wanted = type(component)
     for plugin in plugins():
         for name, cls in plugin.components.items():

@@ -1,6 +1,7 @@
 """The generational GA and the textbook operators."""
 
 import deap_ext
+from deap_ext_classic.by_sort import for_all_variables
 from deap_ext_classic.crossovers import SBX, Arithmetic, Blend, OnePoint, TwoPoint, Uniform
 from deap_ext_classic.ga import GA
 from deap_ext_classic.initializers import LatinHypercube, RandomBits, Sobol, UniformRandom
@@ -52,3 +53,12 @@ def deap_ext_register(registry: deap_ext.Registry) -> None:
     registry.add("best", Best)
     registry.add("two_point", TwoPoint)
     registry.add("flip", Flip)
+
+
+@deap_ext.hookimpl
+def deap_ext_fit_operator(
+    operator: deap_ext.Component, context: deap_ext.Context
+) -> deap_ext.Component:
+    """Share out the variables as `ga` does. An operator that suits none gets all the genes."""
+    fitted = for_all_variables(operator, {}, context)
+    return operator if fitted is None else fitted

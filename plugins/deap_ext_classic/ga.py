@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 import deap_ext
 from deap_ext import Array, Context, Field, Population, part
-from deap_ext_classic.by_sort import CrossoverBySort, MutationBySort, groups
+from deap_ext_classic.by_sort import for_all_variables, has_only_numbers, usual_operators
 
 _MAY_ACT_ON = {
     "choice": ("numbers", "genes"),
@@ -15,7 +15,7 @@ _MAY_ACT_ON = {
 }
 
 
-def _for(variables: str, usual: str) -> Any:
+def _operator_for(variables: str, usual: str) -> Any:
     return Field(default=None, description=f"For {variables} variables; None is {usual}.")
 
 
@@ -41,12 +41,12 @@ class GA(deap_ext.Algorithm):
     selection: deap_ext.Selection = part("tournament", "Chooses the parents.")
     crossover: deap_ext.Crossover = part("sbx", "Crosses neighbouring parents.")
     mutation: deap_ext.Mutation = part("polynomial", "Mutates the children.")
-    choice_crossover: deap_ext.Crossover | None = _for("Choice", "uniform")
-    choice_mutation: deap_ext.Mutation | None = _for("Choice", "reset")
-    bit_crossover: deap_ext.Crossover | None = _for("Bits", "uniform")
-    bit_mutation: deap_ext.Mutation | None = _for("Bits", "flip")
-    permutation_crossover: deap_ext.Crossover | None = _for("Permutation", "order")
-    permutation_mutation: deap_ext.Mutation | None = _for("Permutation", "invert")
+    choice_crossover: deap_ext.Crossover | None = _operator_for("Choice", "uniform")
+    choice_mutation: deap_ext.Mutation | None = _operator_for("Choice", "reset")
+    bit_crossover: deap_ext.Crossover | None = _operator_for("Bits", "uniform")
+    bit_mutation: deap_ext.Mutation | None = _operator_for("Bits", "flip")
+    permutation_crossover: deap_ext.Crossover | None = _operator_for("Permutation", "order")
+    permutation_mutation: deap_ext.Mutation | None = _operator_for("Permutation", "invert")
     survival: deap_ext.Survival | None = Field(
         default=None, description="Chooses who stays, among parents and children."
     )
@@ -83,7 +83,7 @@ class GA(deap_ext.Algorithm):
 
     def ask(self, context: Context) -> Array:
         if "plain" not in context.state:
-            context.state["plain"] = _is_plain(context)
+            context.state["plain"] = has_only_numbers(context)
         if context.state["plain"]:
             return context.breed(self.crossover, self.mutation)
         return context.breed(*self._operators(context))
@@ -92,16 +92,16 @@ class GA(deap_ext.Algorithm):
         return self.fitted("crossover", context), self.fitted("mutation", context)
 
     def fitted(self, kind: str, context: Context) -> Any:
-        """Return the "crossover" or "mutation" for all variables. A toolbox asks for it too."""
-        if _is_plain(context) or getattr(self, kind).acts_on == "individuals":  # it goes by key
-            return getattr(self, kind)
-        if len(own := groups(self, kind, context)) == 1:
-            return own[0].operator
-        return CrossoverBySort(groups=own) if kind == "crossover" else MutationBySort(groups=own)
+        """Return the operator of this `kind`, "crossover" or "mutation", for `context`'s genes."""
+        main = getattr(self, kind)
+        by_sort = {sort: getattr(self, f"{sort}_{kind}") for sort in _MAY_ACT_ON}
+        if (operator := for_all_variables(main, by_sort, context)) is None:
+            raise ValueError(
+                f"{kind}={type(main).__name__} has acts_on={main.acts_on!r}, and none of the "
+                "variables is left for it. These would fit: "
+                f"{', '.join(usual_operators(kind, context))}."
+            )
+        return operator
 
     def tell(self, batch: Population, context: Context) -> Population:
         return context.replace(batch)
-
-
-def _is_plain(context: Context) -> bool:
-    return {*context.sorts.tolist()} <= {"real", "integer"}
