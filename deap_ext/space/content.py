@@ -12,12 +12,12 @@ import sys
 import sysconfig
 from collections import deque
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from hashlib import blake2b
 from numbers import Number
 from pathlib import PurePath
 from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,9 +25,11 @@ from deap_ext.space.data import OUTPUTS
 
 DATA_TYPES = (Number, str, list, tuple, dict, set, frozenset, deque, np.ndarray, array.array)
 _DEEPEST = 20  # past this, or in a cycle, an individual simply counts as changed
+_DEEPEST_HASHED = 100  # what lies deeper counts by its type alone
 _FLAT = frozenset({int, float, bool, str, type(None)})
-_BOOKKEEPING = ("fitness", "history_index")  # DEAP's own attributes of an individual
+_BOOKKEEPING = frozenset({"fitness", "history_index"})  # DEAP's own attributes of an individual
 _SCALARS = (int, str, bytes, np.integer, np.bool_)
+_Split: TypeAlias = tuple[bytes, list[Any]]  # an object's own bytes, and the objects that it holds
 
 
 def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
@@ -37,19 +39,27 @@ def same_individual(first: Any, second: Any, depth: int = 0) -> bool:
     """
     if first is second:
         return True
-    if type(first) is not type(second) or depth > _DEEPEST:
+    cls = type(first)
+    if cls is not type(second) or depth > _DEEPEST:
         return False
+    if cls in _FLAT:
+        return bool(first == second) and (first != 0 or repr(first) == repr(second))  # for -0.0
     if isinstance(first, node_classes()):  # a resumed tree holds copies of its set's nodes
-        fields = ("name", "value", "ret")
-        return all(same_individual(getattr(first, f, 0), getattr(second, f, 0)) for f in fields)
+        return (
+            same_individual(getattr(first, "name", 0), getattr(second, "name", 0))
+            and same_individual(getattr(first, "value", 0), getattr(second, "value", 0))
+            and same_individual(getattr(first, "ret", 0), getattr(second, "ret", 0))
+        )
     if not _same_content(first, second, depth + 1):
         return False
     mine = _without_outputs(getattr(first, "__dict__", {}))
     theirs = _without_outputs(getattr(second, "__dict__", {}))
-    return mine.keys() == theirs.keys() and all(
-        name == "fitness" or same_individual(value, theirs[name], depth + 1)
-        for name, value in mine.items()
-    )
+    if mine.keys() != theirs.keys():
+        return False
+    for name, value in mine.items():
+        if name != "fitness" and not same_individual(value, theirs[name], depth + 1):
+            return False
+    return True
 
 
 def _without_outputs(attributes: Any) -> Any:
@@ -65,17 +75,21 @@ def node_classes() -> Any:
 
 
 def _same_content(first: Any, second: Any, depth: int) -> bool:
+    if isinstance(first, (list, tuple, deque)):
+        if len(first) != len(second) or getattr(first, "__slots__", None):
+            return False
+        if all(map(operator.is_, first, second)):
+            return True
+        for mine, theirs in zip(first, second):  # noqa: B905
+            if mine is not theirs and not same_individual(mine, theirs, depth):
+                return False
+        return True
     if isinstance(first, (float, np.floating)):
         return bool(first == second) and math.copysign(1, first) == math.copysign(1, second)
     if isinstance(first, _SCALARS):
         return bool(first == second)
     if getattr(first, "__slots__", None):
         return False
-    if isinstance(first, (list, tuple, deque)):
-        return len(first) == len(second) and (
-            all(map(operator.is_, first, second))
-            or all(a is b or same_individual(a, b, depth) for a, b in zip(first, second))  # noqa: B905
-        )
     if isinstance(first, dict):
         return _same_content(list(first.items()), list(second.items()), depth)
     if isinstance(first, (set, frozenset)):
@@ -101,47 +115,80 @@ def digest(value: Any, most: float = math.inf, reads: Callable[[Any], bool] | No
     After `most` containers, and in a larger array, only a sample is read. An object for which
     `reads` is false counts by its type alone.
     """
-    hasher = blake2b(digest_size=16)
-    inside: set[int] = set()
+    reader = _Reader(most, reads)
+    reader.feed(value)
+    return reader.hasher.digest()
 
-    def feed(item: Any) -> None:
-        nonlocal most
-        hasher.update(type(item).__name__.encode())
-        if (most := most - 1) < 0 or id(item) in inside or len(inside) > 5 * _DEEPEST:
+
+class _Reader:
+    """Hashes each object's type, its own bytes, and then what it holds.
+
+    Checkpoints store digests, so the bytes that are hashed must never change.
+    """
+
+    def __init__(self, most: float, reads: Callable[[Any], bool] | None) -> None:
+        self.hasher = blake2b(digest_size=16)
+        self._left, self._reads = most, reads
+        self._reads_all = most == math.inf and reads is None
+        self._enclosing: set[int] = set()  # the ids of the containers around the present object
+
+    def feed(self, item: Any) -> None:
+        update, enclosing = self.hasher.update, self._enclosing
+        update(type(item).__name__.encode())
+        self._left -= 1
+        if self._left < 0 or id(item) in enclosing or len(enclosing) > _DEEPEST_HASHED:
             return
-        if reads and not reads(item):
+        if self._reads and not self._reads(item):
             return
-        inside.add(id(item))
-        own, parts = _parts(item, most)
-        hasher.update(len(own).to_bytes(8) + own)
+        cls: Any = item.__class__  # of a proxy, that of what it stands for
+        content, parts = _splitter(cls)(item, self._left)
+        update(len(content).to_bytes(8) + content)
+        if not parts:
+            return
+        enclosing.add(id(item))
+        nodes = node_classes() if self._reads_all and len(enclosing) <= _DEEPEST_HASHED else ()
         for part in parts:
-            feed(part)
-        inside.discard(id(item))
+            if isinstance(part, nodes):  # a short cut, since trees repeat a few nodes many times
+                cls = type(part)
+                update(_hashed_for_node(cls, part.name, repr(getattr(part, "value", ""))))
+            else:
+                self.feed(part)
+        enclosing.discard(id(item))
 
-    feed(value)
-    return hasher.digest()
+
+@lru_cache(maxsize=1024)
+def _hashed_for_node(cls: type, name: str, value: str) -> bytes:
+    """Return all the bytes that `feed` would hash for a tree's node."""
+    content = f"{name} {value}".encode()
+    return cls.__name__.encode() + len(content).to_bytes(8) + content
 
 
-def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
-    """Return an object's own bytes, and the objects that it holds."""
-    if type(item) in _FLAT or isinstance(item, (np.generic, bytes, Number, PurePath, range)):
-        return repr(item).encode(errors="replace"), []
-    if isinstance(item, node_classes()):
-        return f"{item.name} {getattr(item, 'value', '')!r}".encode(), []
-    if isinstance(item, (type, ModuleType)):
-        return f"{item.__name__} None None".encode(), []  # checkpoints hold digests of this text
-    if isinstance(item, (FunctionType, MethodType, partial)) or is_generator(item):
-        return _pickled(item), []
-    own = _without_outputs(getattr(item, "__dict__", {}))
-    named = {k: v for k, v in own.items() if k not in _BOOKKEEPING}
-    attributes = [named] if named else []
-    if isinstance(item, (list, tuple, deque, set, frozenset, dict)):
-        held = in_order(item) if isinstance(item, (set, frozenset)) else list(item)
-        if isinstance(item, dict):
-            held += item.values()
-        if _FLAT.issuperset(map(type, held)):
-            return marshal.dumps(held, 2), attributes  # version 2 ignores which objects are shared
-        return b"%d" % len(held), held + attributes
+@lru_cache(maxsize=256)
+def _splitter(cls: type) -> Callable[[Any, float], _Split]:
+    """Return the function that splits an instance, given how much may still be read."""
+    if cls in _FLAT or issubclass(cls, (np.generic, bytes, Number, PurePath, range)):
+        return lambda item, _: (repr(item).encode(errors="replace"), [])
+    if issubclass(cls, node_classes()):
+        return lambda item, _: (f"{item.name} {getattr(item, 'value', '')!r}".encode(), [])
+    if issubclass(cls, (type, ModuleType)):
+        return lambda item, _: (f"{item.__name__} None None".encode(), [])
+    if issubclass(cls, (FunctionType, MethodType, partial, *_generator_classes())):
+        return lambda item, _: (_pickled(item), [])
+    is_container = issubclass(cls, (list, tuple, deque, set, frozenset, dict))
+    return _split_container if is_container else _split_object
+
+
+def _split_container(item: Any, _: float) -> _Split:
+    held = in_order(item) if isinstance(item, (set, frozenset)) else list(item)
+    if isinstance(item, dict):
+        held += item.values()
+    if _FLAT.issuperset(map(type, held)):
+        return marshal.dumps(held, 2), _attributes(item)  # version 2 ignores which are shared
+    return b"%d" % len(held), held + _attributes(item)
+
+
+def _split_object(item: Any, most: float) -> _Split:
+    attributes = _attributes(item)
     if isinstance(item, array.array) or hasattr(item, "__array__"):
         with contextlib.suppress(TypeError, ValueError, RuntimeError):
             table = np.asarray(item)
@@ -158,6 +205,15 @@ def _parts(item: Any, most: float) -> tuple[bytes, list[Any]]:
     return _pickled(item), []
 
 
+def _attributes(item: Any) -> list[Any]:
+    """Return a list with the dict of the attributes that count, or an empty one if none do."""
+    attributes = getattr(item, "__dict__", None)
+    if not attributes or _BOOKKEEPING.issuperset(attributes):
+        return []
+    counted = {k: v for k, v in _without_outputs(attributes).items() if k not in _BOOKKEEPING}
+    return [counted] if counted else []
+
+
 def _pickled(item: Any) -> bytes:
     import cloudpickle
 
@@ -168,14 +224,19 @@ def _pickled(item: Any) -> bytes:
 
 
 def is_generator(value: Any) -> bool:
-    return isinstance(value, (random.Random, np.random.Generator, np.random.RandomState))
+    return isinstance(value, _generator_classes())
+
+
+def _generator_classes() -> tuple[type, ...]:
+    return random.Random, np.random.Generator, np.random.RandomState  # NumPy loads these late
 
 
 def slot_names(cls: type) -> list[str]:
     return [
         name
         for base in cls.__mro__
-        for name, member in (vars(base).items() if "__slots__" in vars(base) else ())
+        if "__slots__" in vars(base)
+        for name, member in vars(base).items()
         if inspect.ismemberdescriptor(member)
     ]
 
