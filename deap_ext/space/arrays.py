@@ -76,6 +76,11 @@ def as_floats(value: Any) -> Array | None:
     return floats
 
 
+def is_sequence(value: Any) -> bool:
+    """Return True for a list, a tuple, or an array that is not a single number."""
+    return isinstance(value, (list, tuple)) or bool(getattr(value, "ndim", 0))
+
+
 def _mask_of(value: Any) -> Any:
     # NumPy's masked arrays, and astropy's, keep a number under each missing entry.
     mask = getattr(value, "mask", None) if isinstance(value, np.ndarray) else None

@@ -12,7 +12,7 @@ from deap_ext.space.arrays import State, as_floats
 
 OUTPUTS = "_outputs"  # an individual's attribute, which names those of its others that are outputs
 _BOOKKEEPING = ("fitness", "history_index", OUTPUTS)
-_SET_ASIDE = "_data_"  # before the name of data that would hide, say, a list's `count`
+_DATA_PREFIX = "_data_"  # before the name of data that would hide, say, a list's `count`
 _CONTAINER_MODULES = ("builtins", "array", "collections", "numpy", "deap.gp")
 
 
@@ -28,12 +28,12 @@ class Data(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if self._are_individuals:
-            return _column([_data_of(one, name) for one in self._members])
-        return _column([one.get(name) if one else None for one in self._members])
+            return _column([_data_of(member, name) for member in self._members])
+        return _column([member.get(name) if member else None for member in self._members])
 
     def __iter__(self) -> Iterator[str]:
         fields = map(attributes_of, self._members) if self._are_individuals else self._members
-        return iter(dict.fromkeys(name for one in fields if one for name in one))
+        return iter(dict.fromkeys(name for member in fields if member for name in member))
 
     def __contains__(self, name: object) -> bool:
         return name in list(iter(self))
@@ -51,11 +51,11 @@ class Data(Mapping[str, Any]):
 def _column(values: list[Any]) -> Any:
     if all(issubclass(cls, Number) for cls in set(map(type, values))):
         return np.array(values)
-    known = [one for one in values if one is not None]
+    known = [value for value in values if value is not None]
     if not known or (table := as_floats(known)) is None:
         return as_objects(values) if known else np.full(len(values), np.nan)
     column = np.full((len(values), *table.shape[1:]), np.nan)
-    column[[one is not None for one in values]] = table
+    column[[value is not None for value in values]] = table
     return column
 
 
@@ -85,12 +85,12 @@ def _data_of(individual: Any, name: str) -> Any:
 def attribute_for(individual: Any, name: str) -> str:
     """Return the attribute in which an individual keeps an operator's data of this name."""
     cls: Any = type(individual)
-    return _SET_ASIDE + name if _is_reserved(cls, name) else name
+    return _DATA_PREFIX + name if _is_reserved(cls, name) else name
 
 
 def attributes_of(individual: Any) -> State:
     attributes = getattr(individual, "__dict__", {}).items()
-    return {k.removeprefix(_SET_ASIDE): v for k, v in attributes if k not in _BOOKKEEPING}
+    return {k.removeprefix(_DATA_PREFIX): v for k, v in attributes if k not in _BOOKKEEPING}
 
 
 def outputs_of(individual: Any) -> State | None:

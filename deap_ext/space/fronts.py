@@ -73,10 +73,11 @@ def crowding(objectives: Array, fronts: Indices) -> Array:
         orders[i] = order = order[np.lexsort((column[order], level))]
         column.take(order, out=lines[i])
     spans = lines.take(last, 1) - lines.take(first, 1)
-    is_flat, gaps = spans == 0, np.zeros((m, n))
+    is_flat = spans == 0
+    gaps = np.zeros((m, n))
     np.subtract(lines[:, 2:], lines[:, :-2], out=gaps[:, 1:-1])
     gaps[:, first] = gaps[:, last] = np.where(is_flat, 0.0, np.inf)
-    gaps /= (m * (spans + is_flat)).repeat(sizes, axis=1)
+    gaps /= (m * np.where(is_flat, 1.0, spans)).repeat(sizes, axis=1)
     total = np.bincount(orders.ravel(), gaps.ravel(), n)
     lone = order[first]
     total[lone[total[lone] == 0]] = np.inf  # a front of one point is all ends

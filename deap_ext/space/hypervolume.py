@@ -10,7 +10,8 @@ from deap_ext.space.fronts import scaled
 MOST_FOR_EXACT_SHARES = 3  # objectives; past this, each point's share costs a whole hypervolume
 _EXACT_WORK = 1e9  # of about n ** (m - 2) steps
 _SAMPLES = 100_000
-_MOST_FOR_MOOCORE, _SAMPLES_OF_MANY = 31, 4000  # objectives; samples beyond that
+_MOST_FOR_MOOCORE = 31  # objectives
+_SAMPLES_OF_MANY = 4000  # with more objectives than that
 _ENTRIES_AT_ONCE = 250_000  # of a table of distances, so that memory stays linear
 _REFERENCE = 2.0  # in ranges of the front, so that its ends are worth keeping
 _ROUNDS = 4  # a round drops this part of the excess, and then the shares are worked out again
@@ -59,22 +60,23 @@ def thinned(objectives: Array, k: int) -> Indices:
         return _by_shifted_distance(points, k)
     import moocore
 
-    # Twins add nothing while both are there, so one of them goes first.
+    # Equal rows add nothing while both are there, so the repeats go first.
     kept = np.flatnonzero(moocore.is_nondominated(points))
     if len(kept) < k:
         return np.sort(np.concatenate([kept, np.delete(np.arange(n), kept)[: k - len(kept)]]))
-    ends, reference = points[kept].argmin(axis=0), np.full(m, _REFERENCE)
-    is_end = np.isin(np.arange(n), kept[ends])
+    reference = np.full(m, _REFERENCE)
+    bonus = np.zeros(n)  # more than any share, so that the best in each objective goes last
+    bonus[kept[points[kept].argmin(axis=0)]] = _REFERENCE**m
     while (excess := len(kept) - k) > 0:
-        own = points[kept]
-        shares = moocore.hv_contributions(own, ref=reference) + is_end[kept] * _REFERENCE**m
+        front = points[kept]
+        shares = moocore.hv_contributions(front, ref=reference) + bonus[kept]
         least = shares.argsort(kind="stable")[: min(excess // _ROUNDS + 1, 100)]
         # Once a point goes, its nearest neighbour's share grows, so that one waits a round.
-        apart = sum((own[least, i, None] - own[:, i]) ** 2 for i in range(m))
-        apart[np.arange(len(least)), least] = np.inf  # type: ignore[index]
-        turn = np.full(len(own), len(own))
-        turn[least] = np.arange(len(least))
-        kept = np.delete(kept, least[turn[np.argmin(apart, axis=1)] > turn[least]])
+        distances: Any = sum((front[least, i, None] - front[:, i]) ** 2 for i in range(m))
+        distances[np.arange(len(least)), least] = np.inf
+        drop_order = np.full(len(front), len(front))
+        drop_order[least] = np.arange(len(least))
+        kept = np.delete(kept, least[drop_order[distances.argmin(axis=1)] > drop_order[least]])
     return kept
 
 
@@ -84,7 +86,8 @@ def _by_shifted_distance(points: Array, k: int) -> Indices:
     This is the shift-based density estimate of Li, Yang and Liu (2014).
     """
     n, columns = len(points), points.T.astype(np.float32)
-    rival, least, stays = np.empty(n, np.intp), np.empty(n, np.float32), np.ones(n, bool)
+    nearest, least = np.empty(n, np.intp), np.empty(n, np.float32)  # each point's rival, and lead
+    stays = np.ones(n, bool)
 
     def leads_of(rows: Indices) -> Any:
         leads, gaps = np.zeros((len(rows), n), np.float32), np.empty((len(rows), n), np.float32)
@@ -95,13 +98,15 @@ def _by_shifted_distance(points: Array, k: int) -> Indices:
         return leads
 
     table = leads_of(np.arange(n)) if n * n <= _ENTRIES_AT_ONCE else None
-    stale, step = np.arange(n), _ENTRIES_AT_ONCE // n + 1
+    step = _ENTRIES_AT_ONCE // n + 1
+    stale = np.arange(n)  # the points whose nearest rival is not known
     for _ in range(n - k):
         for start in range(0, len(stale), step):
             rows = stale[start : start + step]
             leads = np.where(stays, leads_of(rows) if table is None else table[rows], np.inf)
-            rival[rows], least[rows] = leads.argmin(axis=1), leads.min(axis=1)
+            nearest[rows], least[rows] = leads.argmin(axis=1), leads.min(axis=1)
         gone = least.argmin()
-        stays[gone], least[gone] = False, np.inf
-        stale = np.flatnonzero(stays & (rival == gone))
+        stays[gone] = False
+        least[gone] = np.inf
+        stale = np.flatnonzero(stays & (nearest == gone))
     return np.flatnonzero(stays)

@@ -1,13 +1,13 @@
 """Between rows of genes and points in the user's form: one variable, a list or a dict of them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from deap_ext.errors import did_you_mean, not_allowed, show
-from deap_ext.space.arrays import Array, State, as_floats, check_size
+from deap_ext.space.arrays import Array, State, as_floats, check_size, is_sequence
 from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real, Variable
 
 VARIABLE_TYPES: dict[str, Any] = {c.__name__: c for c in (Real, Integer, Choice, Bits, Permutation)}
@@ -16,12 +16,19 @@ _VARIABLE = "a Real, Integer, Choice, Bits or Permutation, or a (low, up) pair o
 
 def has_variables(bounds: Any) -> bool:
     if isinstance(bounds, (list, tuple)):
-        return any(isinstance(one, Variable) for one in bounds)
+        return any(isinstance(entry, Variable) for entry in bounds)
     return isinstance(bounds, (Variable, Mapping))
 
 
 class Layout:
-    """`form` is "one", "list" or "dict". `blocks` holds each variable's name, self and genes."""
+    """Where each variable lies in a row of genes.
+
+    Attributes:
+        form: How the variables were given: "one", "list" or "dict".
+        blocks: For each variable: its key (None for "one"), itself, and its slice of the row.
+        box: The lower and upper bound of each gene.
+        logarithmic: The indices of the genes that hold their variable's logarithm.
+    """
 
     def __init__(self, space: Any) -> None:
         self.form, given = "one", {None: space}
@@ -33,34 +40,46 @@ class Layout:
             raise not_allowed("bounds", space, "a dict of at least one variable")
         self.blocks: list[tuple[Any, Variable, slice]] = []
         end = 0
-        for name, variable in given.items():
-            variable = _read_variable(name, variable)
-            self.blocks.append((name, variable, slice(end, end := end + variable._box[0])))
+        for name, entry in given.items():
+            variable = _read_variable(name, entry)
+            start, end = end, end + variable._box.length
+            self.blocks.append((name, variable, slice(start, end)))
         check_size(2, end)
-        counts = [variable._box[0] for _, variable, _ in self.blocks]
-        self.box: Array = self._per_gene(lambda one: one._box[1:])
-        self.sorts = np.array([variable._sort for _, variable, _ in self.blocks]).repeat(counts)
+        variables = self.variables
+        counts = [variable._box.length for variable in variables]
+        self.box: Array = self._bounds_per_gene([variable._box for variable in variables])
+        self.sorts = np.repeat([variable._sort for variable in variables], counts)
         self.orderings = tuple(genes for _, v, genes in self.blocks if isinstance(v, Permutation))
-        self.logarithmic = np.array([getattr(v, "log", False) for _, v, _ in self.blocks])
-        self.logarithmic = self.logarithmic.repeat(counts).nonzero()[0]
-        ends = self._per_gene(lambda one: (one.low, one.up) if isinstance(one, Real) else (1, 1))
-        self._ends = ends[self.logarithmic]
+        is_log = [isinstance(variable, Real) and variable.log for variable in variables]
+        self.logarithmic = np.flatnonzero(np.repeat(is_log, counts))
+        as_given = [v if isinstance(v, Real) else v._box for v in variables]
+        self._ends = self._bounds_per_gene(as_given)[self.logarithmic]  # with no logarithm taken
         # exp(log(x)) is not quite x, so values that the user gave are looked up.
         self._exact: dict[tuple[int, float], float] = {}
         for ends in self._ends.T:
             self._logs(ends)
 
-    def _per_gene(self, pair_of: Callable[[Variable], Any]) -> Array:
-        return np.hstack([[*map(one._each, pair_of(one))] for _, one, _ in self.blocks]).T
+    @property
+    def variables(self) -> list[Variable]:
+        return [variable for _, variable, _ in self.blocks]
+
+    @property
+    def keys(self) -> list[Any]:
+        return [key for key, _, _ in self.blocks]
+
+    def _bounds_per_gene(self, boxes: list[Any]) -> Array:
+        """Return a row for each gene, from a box with a `low` and an `up` for each variable."""
+        pairs = zip(self.variables, boxes, strict=True)
+        return np.hstack([[v._per_gene(box.low), v._per_gene(box.up)] for v, box in pairs]).T
 
     def steps(self, sizes: Any, start: Array) -> Array:
-        """Return steps in the variables' units as steps of the genes, at this row.
+        """Return steps in the variables' units as steps of the genes, at the row `start`.
 
         `sizes` is a number, or has an entry for each variable or for each gene.
         """
-        keys, variables = zip(*(block[:2] for block in self.blocks), strict=True)
+        keys = self.keys
         if isinstance(sizes, Mapping):
-            numeric = {key for key, one, _ in self.blocks if isinstance(one, (Real, Integer))}
+            numeric = {key for key, v, _ in self.blocks if isinstance(v, (Real, Integer))}
             if not numeric <= sizes.keys() <= set(keys):
                 raise ValueError("Its keys are not the variables'.")
             sizes = [sizes.get(key, 1) for key in keys]
@@ -68,8 +87,8 @@ class Layout:
             sizes = [sizes] * len(keys)
         elif len(sizes) == len(start) != len(keys):
             sizes = [np.reshape(sizes[g], getattr(v, "size", 0) or -1) for _, v, g in self.blocks]
-        pairs = zip(variables, sizes, strict=True)
-        steps: Array = np.concatenate([one._each(size) / one._unit for one, size in pairs])
+        pairs = zip(self.variables, sizes, strict=True)
+        steps: Array = np.concatenate([v._per_gene(size) / v._unit for v, size in pairs])
         steps[self.logarithmic] /= np.exp(start[self.logarithmic])
         return steps
 
@@ -88,30 +107,33 @@ class Layout:
         """Return the genes of one point, or of each of several."""
         try:
             return self.row(points, name)[None]
-        except ValueError as as_one:
-            is_many = isinstance(points, (list, tuple)) or bool(getattr(points, "ndim", 0))
-            if not is_many or not len(points):
+        except ValueError as error_as_single:
+            if not is_sequence(points) or not len(points):
                 raise
             rows = []
             for i, point in enumerate(points):
                 try:
                     rows.append(self.row(point, f"{name}[{i}]"))
                 except ValueError as error:
-                    raise (error if i or isinstance(point, Mapping) else as_one) from None
+                    are_several = i > 0 or isinstance(point, Mapping)
+                    raise (error if are_several else error_as_single) from None
             return np.array(rows)
 
     def column(self, key: Any) -> str:
+        """Return a variable's name in a table: its key in a dict, and otherwise x, or x0, x1..."""
         return str(key) if self.form == "dict" else f"x{'' if key is None else key}"
 
-    def matched(self, named: State, row: Array) -> int:
-        """Put the values that `named` has for these variables into `row`. Return how many."""
-        found = [block for block in self.blocks if self.column(block[0]) in named]
+    def fill_in(self, row: Array, by_name: State) -> int:
+        """Put the saved values of any of these variables into `row`. Return how many there were."""
         linear = self.linear(row[None])[0] if len(self.logarithmic) else row
-        for key, variable, genes in found:
-            linear[genes] = variable._genes_of_saved(named[name := self.column(key)], name)
+        count = 0
+        for key, variable, genes in self.blocks:
+            if (name := self.column(key)) in by_name:
+                linear[genes] = variable._genes_of_saved(by_name[name], name)
+                count += 1
         linear[self.logarithmic] = self._logs(linear[self.logarithmic])
         row[:] = linear
-        return len(found)
+        return count
 
     def flat(self, point: Any) -> State:
         """Return a point by name, with an entry for each number of an array."""
@@ -120,10 +142,9 @@ class Layout:
             name = self.column(key)
             if isinstance(value, np.ndarray):
                 places = (",".join(map(str, place)) for place in np.ndindex(value.shape))
-                own = range(len(value)) if value.ndim == 1 else places
-                flat |= {
-                    f"{name}[{i}]": one for i, one in zip(own, value.ravel().tolist(), strict=True)
-                }
+                indices = range(len(value)) if value.ndim == 1 else places
+                for index, number in zip(indices, value.ravel().tolist(), strict=True):
+                    flat[f"{name}[{index}]"] = number
             else:
                 flat[name] = value
         return flat
@@ -145,18 +166,16 @@ class Layout:
     def formed(self, values: list[Any]) -> Any:
         """Return the values of the variables as a point in the user's form."""
         if self.form == "dict":
-            return {block[0]: value for block, value in zip(self.blocks, values, strict=True)}
+            return {key: value for (key, _, _), value in zip(self.blocks, values, strict=True)}
         return values[0] if self.form == "one" else values
 
     def row(self, point: Any, name: str) -> Array:
         """Return the genes of one point. An error calls the point `name`."""
-        keys = [key for key, _, _ in self.blocks]
+        keys = self.keys
         if self.form == "one":
             point = {None: point}
         elif self.form == "list":
-            if not isinstance(point, (list, tuple)) and not getattr(point, "ndim", 0):
-                raise not_allowed(name, point, f"a list of {len(keys)} values")
-            if len(point) != len(keys):
+            if not is_sequence(point) or len(point) != len(keys):
                 raise not_allowed(name, point, f"a list of {len(keys)} values")
         elif not isinstance(point, Mapping) or point.keys() != set(keys):
             strays = [key for key in point if key not in keys] if isinstance(point, Mapping) else []
@@ -172,6 +191,7 @@ class Layout:
         return row
 
     def _logs(self, values: Array) -> Array:
+        """Return the genes of the logarithmic variables, and remember their exact values."""
         logs: Array = np.log(values).clip(*self.box[self.logarithmic].T)
         self._exact.update(zip(enumerate(logs.tolist()), values.tolist(), strict=True))
         return logs
@@ -191,8 +211,9 @@ def by_column(point: Any) -> State:
     """Return a point's variables by the names of their columns, whatever its form."""
     if isinstance(point, Mapping):
         return {str(name): value for name, value in point.items()}
-    is_sequence = hasattr(point, "__len__") and not isinstance(point, str)
-    return {"x": point} | {f"x{i}": value for i, value in enumerate(point if is_sequence else ())}
+    if not hasattr(point, "__len__") or isinstance(point, str):
+        return {"x": point}
+    return {"x": point} | {f"x{i}": value for i, value in enumerate(point)}
 
 
 def point_of_cells(cells: Mapping[Any, Any]) -> Any:
@@ -200,11 +221,13 @@ def point_of_cells(cells: Mapping[Any, Any]) -> Any:
     if list(cells) == [f"x{i}" for i in range(len(cells))]:
         numbers = as_floats(list(cells.values()))
         return list(cells.values()) if numbers is None else numbers
-    point, shapes = dict[Any, Any](), dict[str, list[int]]()
+    point: dict[Any, Any] = {}
+    shapes: dict[str, list[int]] = {}
     for name, value in cells.items():
         if found := re.fullmatch(r"(.+)\[(\d+(?:,\d+)*)\]", str(name)):
-            point.setdefault(found[1], []).append(value)
-            shapes[found[1]] = [int(last) + 1 for last in found[2].split(",")]
+            array, index = found.groups()
+            point.setdefault(array, []).append(value)
+            shapes[array] = [int(i) + 1 for i in index.split(",")]  # the last cell's index counts
         else:
             point[name] = value
     for name, shape in shapes.items():
@@ -218,14 +241,14 @@ def rebuilt(record: list[State], by_name: bool = False) -> Any:
     If that holds objects which it only names, return None or, `by_name`, let the names stand in.
     """
     if by_name:
-        record = [{key: _names_for(value) for key, value in one.items()} for one in record]
-    if _has_objects([list(one.values()) for one in record]):
+        record = [{key: _names_for(value) for key, value in entry.items()} for entry in record]
+    if _has_objects([list(entry.values()) for entry in record]):
         return None
     variables = {
-        one["name"]: VARIABLE_TYPES[one["type"]](
-            **{key: value for key, value in one.items() if key not in ("form", "name", "type")}
+        entry["name"]: VARIABLE_TYPES[entry["type"]](
+            **{key: value for key, value in entry.items() if key not in ("form", "name", "type")}
         )
-        for one in record
+        for entry in record
     }
     forms = {"dict": variables, "list": list(variables.values()), "one": variables.get(None)}
     return forms[record[0]["form"]]
@@ -235,8 +258,8 @@ def _names_for(value: Any) -> Any:
     if not isinstance(value, (list, tuple)):
         return value["named"] if isinstance(value, dict) else value
     names = list(map(_names_for, value))
-    for i, one in enumerate(value):  # two objects of one class have one name
-        if isinstance(one, dict) and value.count(one) > 1:
+    for i, item in enumerate(value):  # two objects of one class have one name
+        if isinstance(item, dict) and value.count(item) > 1:
             names[i] += f" {i}"
     return type(value)(names)
 

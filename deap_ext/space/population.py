@@ -227,7 +227,8 @@ class Population:
         if self.violations is None and fronts.is_moderate(self.objectives):
             return fronts.ranks(self.objectives)
         failed, violations = self._failed(), self._violations
-        ranks, (levels, counts) = np.zeros(len(self)), np.unique(violations, return_counts=True)
+        levels, counts = np.unique(violations, return_counts=True)
+        ranks = np.zeros(len(self))
         for level in levels[counts > 1].tolist():
             equals = ~failed & (violations == level)
             ranks[equals] = fronts.ranks(self.objectives[equals])
@@ -250,9 +251,9 @@ class Population:
         return np.concatenate([ahead, level[thinned(self.objectives[level], k - len(ahead))]])
 
     def standing(self, member: int) -> tuple[float, ...]:
-        """Return a member's place in the ranking, as a tuple to compare across populations.
+        """Return the place of the member at index `member`, to compare across populations.
 
-        It holds whether the value is NaN, the violation, and each cost. Lower is better.
+        The tuple holds whether the value is NaN, the violation, and each cost. Lower is better.
         """
         violation = 0.0 if self.violations is None else self.violations.item(member)
         if self._objectives is not None and not self._by_total:
@@ -276,7 +277,8 @@ class Population:
         """Return the mean and standard deviation of the finite values; NaN if there are none."""
         values, n = self.values, len(self.values)
         if 0 < n <= _FEW_VALUES:
-            mean = sum(listed := values.tolist()) / n
+            listed = values.tolist()
+            mean = sum(listed) / n
             if math.isfinite(std := math.dist(listed, [mean] * n) / math.sqrt(n)):
                 return mean, std
         finite = values[np.isfinite(values)]

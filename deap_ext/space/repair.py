@@ -38,9 +38,9 @@ def _ranked(x: Array, space: Space) -> Array:
     """Replace the genes of each ordering by their ranks, which leaves a valid one as it is."""
     x = x.copy()
     for genes in space.orderings:
-        own, places = x[:, genes], np.arange(genes.stop - genes.start)
-        if (np.sort(own, axis=1) != places).any():
-            np.put_along_axis(own, own.argsort(axis=1, kind="stable"), places, axis=1)
+        ordering, places = x[:, genes], np.arange(genes.stop - genes.start)
+        if (np.sort(ordering, axis=1) != places).any():
+            np.put_along_axis(ordering, ordering.argsort(axis=1, kind="stable"), places, axis=1)
     return x
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import chain
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,7 @@ from deap_ext.space.layout import Layout, by_column, has_variables, point_of_cel
 from deap_ext.space.variables import Permutation
 
 _PAIRS = "one (low, up) pair of numbers per variable, such as [(0, 1)] * 3, or a scipy Bounds"
-
-
 _FAR = 1e10  # times a starting value; this stands in for an infinite bound
-
 _FEW_ROWS = 16  # up to here, two ufuncs are faster than `clip`
 
 
@@ -34,11 +32,13 @@ class Space:
             bounds, integrality = layout.box, layout.sorts != "real"
         low, up = _read_bounds(bounds)
         self.orderings = () if layout is None else layout.orderings
-        variables = [] if layout is None else [variable for _, variable, _ in layout.blocks]
-        self._orderings_items = [one._listed for one in variables if isinstance(one, Permutation)]
+        variables = [] if layout is None else layout.variables
+        self._orderings_items = [v._listed for v in variables if isinstance(v, Permutation)]
         # What a `Choice` or a `Permutation` holds, other than plain values.
-        listed = chain.from_iterable(one._listed for one in variables if type(one._listed) is tuple)
-        self.objects = [one for one in listed if not isinstance(one, (int, float, str, type(None)))]
+        listed = chain.from_iterable(v._listed for v in variables if type(v._listed) is tuple)
+        self.objects = [
+            item for item in listed if not isinstance(item, (int, float, str, NoneType))
+        ]
         self.dim = len(low)
         self.logarithmic = np.zeros(self.dim, bool)
         self.logarithmic[[] if layout is None else layout.logarithmic] = True
@@ -56,8 +56,9 @@ class Space:
                 "past which a float skips integers. Search for an offset from a fixed integer."
             )
         # Half a unit more on each side makes an end value as likely as the rest after rounding.
-        self.outer_low: Array = self.low - 0.5 * whole
-        self.outer_up: Array = self.up + 0.5 * whole
+        margin = np.where(whole, 0.5, 0.0)
+        self.outer_low: Array = self.low - margin
+        self.outer_up: Array = self.up + margin
         self.width: Array = self.outer_up - self.outer_low
         for array in (self.low, self.up, self.outer_low, self.outer_up, self.width, whole):
             array.flags.writeable = False
@@ -96,14 +97,15 @@ class Space:
         low = self.low[genes] if low is None else low.clip(self.low[genes], self.up[genes])
         up = self.up[genes] if up is None else up.clip(low, self.up[genes])
         part = Space(np.column_stack([low, up]), self.integrality[genes])
-        part.sorts, place = self.sorts[genes], {gene: i for i, gene in enumerate(genes.tolist())}
+        part.sorts = self.sorts[genes]
+        place = {gene: i for i, gene in enumerate(genes.tolist())}
         part.orderings = tuple(
-            slice(place[own.start], place[own.stop - 1] + 1)
-            for own in self.orderings
-            if own.start in place
+            slice(place[ordering.start], place[ordering.stop - 1] + 1)
+            for ordering in self.orderings
+            if ordering.start in place
         )
         held = zip(self.orderings, self._orderings_items, strict=True)
-        part._orderings_items = [items for own, items in held if own.start in place]
+        part._orderings_items = [items for ordering, items in held if ordering.start in place]
         part.logarithmic = self.logarithmic[genes]
         return part
 
@@ -145,7 +147,8 @@ class Space:
     def round(self, x: Array, bounded: bool | Mask = True) -> Array:
         if not self.has_integers:
             return x
-        inside = (whole := np.rint(x)).clip(self.low, self.up)
+        whole = np.rint(x)
+        inside = whole.clip(self.low, self.up)
         whole = inside if bounded is True else np.where(bounded, inside, whole)
         return np.where(self.integrality, whole + 0.0, x)  # + 0.0 turns -0.0 into 0.0
 
@@ -186,29 +189,27 @@ class Space:
 
         Variables that the point lacks are drawn. One that no longer fits raises ValueError.
         """
-        named, row = (
-            by_column(point),
-            self.round(self.outer_low + rng.random(self.dim) * self.width),
-        )
+        by_name = by_column(point)
+        row = self.round(self.outer_low + rng.random(self.dim) * self.width)
         for genes in self.orderings:
             row[genes] = rng.permutation(genes.stop - genes.start)
         if self.layout is None:
-            known = {i: named[f"x{i}"] for i in range(self.dim) if f"x{i}" in named}
-            row = self.read_start([known.get(i, drawn) for i, drawn in enumerate(row.tolist())])[0]
-            count, wanted = len(known), self.dim
+            names = [f"x{i}" for i in range(self.dim)]
+            row = self.read_start(list(map(by_name.get, names, row.tolist())))[0]
+            found, wanted = len(by_name.keys() & names), self.dim
         else:
-            count, wanted = self.layout.matched(named, row), len(self.layout.blocks)
-        if not count:
+            found, wanted = self.layout.fill_in(row, by_name), len(self.layout.blocks)
+        if not found:
             raise ValueError("It has none of the variables.")
-        is_single = not isinstance(point, Mapping) and self.layout and self.layout.form == "one"
-        return row, count == wanted and bool(is_single or len(named) == 1 or len(point) == wanted)
+        # The entries of a lone array are one variable's, and not variables that were dropped.
+        is_lone = self.layout is not None and self.layout.form == "one"
+        is_one_value = len(by_name) == 1 or (is_lone and not isinstance(point, Mapping))
+        return row, found == wanted and (is_one_value or len(point) == wanted)
 
     def has_column(self, name: str) -> bool:
         if self.layout is None:
             return name[:1] == "x" and name[1:].isdecimal() and int(name[1:]) < self.dim
-        return any(
-            self.layout.column(key) == name.partition("[")[0] for key, *_ in self.layout.blocks
-        )
+        return name.partition("[")[0] in map(self.layout.column, self.layout.keys)
 
     def _named_rows(self, x0: Any) -> Array | None:
         """Read a data frame or a list of dicts that has the variables' columns, among others."""
@@ -219,7 +220,7 @@ class Space:
         if not all(name in row for row in rows for name in columns):
             return None if rows is x0 or self.layout is None else self.layout.rows(rows, "x0")
         points = [point_of_cells({name: row[name] for name in columns}) for row in rows]
-        return np.array([self.matched(one, np.random.default_rng(0))[0] for one in points])
+        return np.array([self.matched(point, np.random.default_rng(0))[0] for point in points])
 
     def record(self) -> State:
         if self.layout is not None:
@@ -229,23 +230,20 @@ class Space:
 
 
 def around_start(bounds: Any, x0: Any) -> Any:
-    """Return the bounds as a box, given that SciPy lets `x0` say their length and ends be open."""
-    if x0 is None or has_variables(bounds) or (starts := as_floats(x0)) is None:
+    """Fill in from `x0` what SciPy lets bounds leave open: infinite ends, and their number."""
+    starts = None if x0 is None or has_variables(bounds) else as_floats(x0)
+    if starts is None or not starts.size or starts.ndim > 2:
         return bounds
-    if not starts.size or (starts := np.atleast_2d(starts)).ndim > 2:
-        return bounds
+    starts = np.atleast_2d(starts)
+    far_ends = [_FAR * size for size in np.abs(starts).max(axis=0).clip(1).tolist()]
     try:
         if hasattr(bounds, "lb"):
-            ends = np.broadcast_arrays(bounds.lb, bounds.ub, starts[0])
-            bounds = list(zip(ends[0].tolist(), ends[1].tolist(), strict=True))
+            lows, ups, _ = np.broadcast_arrays(bounds.lb, bounds.ub, starts[0])
+            bounds = zip(lows.tolist(), ups.tolist(), strict=True)
         bounds = list(bounds)
-        sizes = np.abs(starts).max(axis=0).clip(1).tolist()
         return [
-            (
-                -_FAR * size if low in (None, -np.inf) else low,
-                _FAR * size if up in (None, np.inf) else up,
-            )
-            for (low, up), size in zip(bounds, sizes, strict=True)
+            (-far if low in (None, -np.inf) else low, far if up in (None, np.inf) else up)
+            for (low, up), far in zip(bounds, far_ends, strict=True)
         ]
     except (TypeError, ValueError):
         return bounds  # reading them will say what is wrong
@@ -292,11 +290,9 @@ def _read_pair(i: int, row: Any) -> tuple[float, float]:
 def _read_integrality(integrality: Any, dim: int) -> Mask:
     if isinstance(integrality, bool):
         return np.full(dim, integrality)
-    if isinstance(integrality, np.ndarray) and (integrality.dtype, integrality.shape) == (
-        bool,
-        (dim,),
-    ):
-        return integrality.copy()
+    is_mask = isinstance(integrality, np.ndarray) and integrality.dtype == bool
+    if is_mask and integrality.shape == (dim,):
+        return np.array(integrality)
     flags = np.asarray(False if integrality is None else integrality, dtype=object)
     if flags.shape not in ((), (1,), (dim,)) or any(flag not in (0, 1) for flag in flags.flat):
         raise not_allowed("integrality", integrality, f"True, False or {dim} booleans")

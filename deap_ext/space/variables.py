@@ -2,21 +2,37 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 from numbers import Number
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from deap_ext.errors import not_allowed, number, show, true_or_false, whole_number
-from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array, State, as_floats
+from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array, State, as_floats, is_sequence
+from deap_ext.space.matching import places_among, restored
+from deap_ext.space.variable_arguments import (
+    read_bound,
+    read_count,
+    read_distinct,
+    read_list,
+    read_numbers,
+    read_size,
+    shape_of,
+)
 
 SORTS = ("real", "integer", "choice", "bit", "permutation")
-MOST_GENES = 1_000_000  # of one variable, and the options of one choice
+
+
+class GeneBox(NamedTuple):
+    """A variable's number of genes, and their bounds: numbers, or arrays of them."""
+
+    length: int
+    low: Any
+    up: Any
 
 
 class Variable(ABC):
@@ -25,8 +41,8 @@ class Variable(ABC):
 
     @property
     @abstractmethod
-    def _box(self) -> tuple[int, Any, Any]:
-        """The number of genes, and their bounds: numbers, or arrays of them."""
+    def _box(self) -> GeneBox:
+        """The number of genes, and their bounds."""
 
     @abstractmethod
     def _value(self, genes: Array) -> Any:
@@ -43,20 +59,14 @@ class Variable(ABC):
     @property
     def _value_shape(self) -> tuple[int, ...]:
         """The shape of a value, which is () for a single number or option."""
-        return _shape(getattr(self, "size", self._box[0]))
+        return shape_of(getattr(self, "size", self._box.length))
 
     def _genes_of_saved(self, value: Any, name: str) -> Array:
-        """Do the same for a value from a file, which has lists for tuples and names for objects."""
+        """Return the genes of a value that was read from a file."""
         try:
             return self._genes(value, name)
         except ValueError:
-            objects = {key: one for i, one in enumerate(self._listed) for key in _saved_as(one, i)}
-            if (whole := repr(_as_lists(value))) in objects:
-                return self._genes(objects[whole], name)
-            parts = value if isinstance(value, list) else ()
-            return self._genes(
-                [objects.get(repr(_as_lists(one)), one) for one in parts] or value, name
-            )
+            return self._genes(restored(value, self._listed), name)
 
     def _column(self, genes: Array) -> Any:
         """Return the values of rows of genes, for a vectorized objective."""
@@ -69,68 +79,21 @@ class Variable(ABC):
 
     @property
     def _hint(self) -> str:
-        if all(isinstance(one, (Number, str, tuple, list, type(None))) for one in self._listed):
+        """The end of an error about a value that is not among the listed objects."""
+        if all(isinstance(item, (Number, str, tuple, list, type(None))) for item in self._listed):
             return ""
         return " (those very objects, not copies; start_from= with a file matches them by name)"
 
     def _record(self) -> State:
         return {"type": type(self).__name__} | {k: v for k, v in vars(self).items() if k[0] != "_"}
 
-    def _each(self, numbers: Any) -> Any:
+    def _per_gene(self, numbers: Any) -> Any:
         """Return a number, or an array that fits the variable's shape, as one for each gene."""
-        shape = _shape(getattr(self, "size", None)) or self._box[0]
+        shape = shape_of(getattr(self, "size", None)) or self._box.length
         return np.broadcast_to(numbers, shape).astype(float).ravel()
 
     def _set(self, **fields: Any) -> None:
-        vars(self).update(fields)
-
-
-def _read_count(name: str, value: Any) -> int:
-    if (count := whole_number(name, value, 1)) > MOST_GENES:
-        raise not_allowed(name, value, f"at most {MOST_GENES:,}")
-    return count
-
-
-def _shape(size: Any) -> tuple[int, ...]:
-    return () if size is None else (size,) if isinstance(size, int) else size
-
-
-def _numbers(value: Any, name: str, size: Any, low: Any, up: Any, whole: bool) -> Array:
-    genes, shape = as_floats(value), _shape(size)
-    if genes is not None and genes.shape == shape:
-        inside = (genes >= low) & (genes <= up)
-        if inside.all() and not (whole and (genes % 1).any()):
-            return genes
-    noun = "whole number" if whole else "number"
-    what = f"{' x '.join(map(str, shape))} {noun}s" if shape else f"a {noun}"
-    ends = (show(end) if isinstance(end, tuple) else f"{end:g}" for end in (low, up))
-    raise not_allowed(name, value, f"{what} from {' to '.join(ends)}")
-
-
-def _read_end(name: str, value: Any, read: Callable[[str, Any], Any]) -> Any:
-    """Return a number, or an array as nested tuples, so that the variable can be hashed."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if not isinstance(value, (list, tuple)):
-        return read(name, value)
-    own = tuple(_read_end(name, one, read) for one in value)
-    if not own or as_floats(own) is None:
-        raise not_allowed(name, value, "a number, or an array of numbers")
-    return own
-
-
-def _read_size(size: Any, low: Any, up: Any) -> Any:
-    """Return None, a length or a shape. By default it is that of the bounds."""
-    given = size if isinstance(size, (list, tuple)) else () if size is None else (size,)
-    shape = tuple(_read_count("size", one) for one in given)
-    try:
-        found = np.broadcast_shapes(shape, np.shape(low), np.shape(up))
-    except ValueError:
-        found = None
-    if found is None or (size is not None and (found != shape or not shape)):
-        fitting = f"a shape that fits those of low and up, {np.shape(low)} and {np.shape(up)}"
-        raise not_allowed("size", size, fitting)
-    _read_count("size", math.prod(found))
-    return found if len(found) > 1 else found[0] if found else None
+        vars(self).update(fields)  # the subclasses are frozen
 
 
 class _Numeric(Variable):
@@ -146,15 +109,15 @@ class _Numeric(Variable):
 
     def _clipped(self, value: Any) -> Any:
         numbers = as_floats(value)
-        if numbers is None or numbers.shape != _shape(self.size):
+        if numbers is None or numbers.shape != shape_of(self.size):
             return value
         is_stepped = getattr(self, "step", None) is not None  # its last step may fall short of `up`
-        up = self._column(self._each(self._box[2])[None])[0] if is_stepped else self.up
+        up = self._column(self._per_gene(self._box.up)[None])[0] if is_stepped else self.up
         is_outside = (numbers < self._low) | (numbers > up)
         return numbers.clip(self._low, up) if is_outside.any() else value
 
     def _shaped(self, genes: Array) -> Array:
-        return genes.reshape(len(genes), *_shape(self.size))
+        return genes.reshape(len(genes), *shape_of(self.size))
 
 
 @dataclass(frozen=True)
@@ -176,8 +139,8 @@ class Real(_Numeric):
     _sort = "real"
 
     def __post_init__(self) -> None:
-        low, up = _read_end("low", self.low, number), _read_end("up", self.up, number)
-        size = _read_size(self.size, low, up)
+        low, up = read_bound("low", self.low, number), read_bound("up", self.up, number)
+        size = read_size(self.size, low, up)
         with np.errstate(all="ignore"):
             widths = np.subtract(up, low)
         if not ((widths >= 0) & np.isfinite(widths)).all():
@@ -192,30 +155,31 @@ class Real(_Numeric):
                 raise not_allowed("step", self.step, "above 0 and finite, and left out with log")
             # Rounding to the digits that were given makes 3 * 0.1 come out as 0.3.
             given = map(Decimal, map(repr, [step, *self._low.ravel().tolist()]))
-            digits = max(-int(one.as_tuple().exponent) for one in given)
+            digits = max(-int(decimal.as_tuple().exponent) for decimal in given)
             self._set(step=step, _sort="integer", _unit=step, _digits=digits)
 
     @property
-    def _box(self) -> tuple[int, Any, Any]:
+    def _box(self) -> GeneBox:
         """With a step, a gene is the number of steps."""
-        count = math.prod(_shape(self.size))
+        count = math.prod(shape_of(self.size))
         if self.step is not None:
-            return count, 0, np.floor((self.up - self._low) / self.step + 1e-9)
-        return (
-            (count, np.log(self.low), np.log(self.up)) if self.log else (count, self.low, self.up)
-        )
+            return GeneBox(count, 0, np.floor((self.up - self._low) / self.step + 1e-9))
+        if self.log:
+            return GeneBox(count, np.log(self.low), np.log(self.up))
+        return GeneBox(count, self.low, self.up)
 
     def _value(self, genes: Array) -> Any:
-        return genes.item() if self.size is None is self.step else super()._value(genes)
+        return genes.item() if self.size is None and self.step is None else super()._value(genes)
 
     def _column(self, genes: Array) -> Any:
         if self.step is None:
             return self._shaped(genes).copy()
-        values, digits = self._low + self._shaped(genes) * self.step, vars(self)["_digits"]
+        values = self._low + self._shaped(genes) * self.step
+        digits = vars(self)["_digits"]
         return (values.round(digits) if digits <= 12 else values).clip(self._low, self.up)
 
     def _genes(self, value: Any, name: str) -> Array:
-        values = _numbers(value, name, self.size, self.low, self.up, whole=False)
+        values = read_numbers(value, name, self.size, self.low, self.up, whole=False)
         if self.step is None:
             return values.reshape(-1)
         steps: Array = np.reshape((values - self._low) / self.step, -1)
@@ -244,9 +208,9 @@ class Integer(_Numeric):
 
     def __post_init__(self) -> None:
         read = partial(whole_number, least=1 - LARGEST_EXACT_INTEGER)
-        low = _read_end("low", self.low, read)
-        up = _read_end("up", self.up, read if np.ndim(low) else partial(whole_number, least=low))
-        size, step = _read_size(self.size, low, up), whole_number("step", self.step, 1)
+        low = read_bound("low", self.low, read)
+        up = read_bound("up", self.up, read if np.ndim(low) else partial(whole_number, least=low))
+        size, step = read_size(self.size, low, up), whole_number("step", self.step, 1)
         if max(np.max(low), np.max(up)) >= LARGEST_EXACT_INTEGER:
             raise not_allowed("up", self.up, "below 2**53, past which a float skips integers")
         if np.less(up, low).any():
@@ -254,13 +218,10 @@ class Integer(_Numeric):
         self._set(low=low, up=up, step=step, size=size, _low=np.array(low), _unit=step)
 
     @property
-    def _box(self) -> tuple[int, Any, Any]:
+    def _box(self) -> GeneBox:
         """With a step, a gene is `low` plus the number of steps."""
-        return (
-            math.prod(_shape(self.size)),
-            self.low,
-            self._low + (self.up - self._low) // self.step,
-        )
+        last = self._low + (self.up - self._low) // self.step
+        return GeneBox(math.prod(shape_of(self.size)), self.low, last)
 
     def _value(self, genes: Array) -> Any:
         if self.size is None:
@@ -271,7 +232,7 @@ class Integer(_Numeric):
         return self._low + (self._shaped(genes).astype(np.int64) - self._low) * self.step
 
     def _genes(self, value: Any, name: str) -> Array:
-        values = _numbers(value, name, self.size, self.low, self.up, whole=True)
+        values = read_numbers(value, name, self.size, self.low, self.up, whole=True)
         if ((offsets := values.astype(np.int64) - self._low) % self.step).any():
             raise not_allowed(name, value, f"{self.low} plus a multiple of {self.step}")
         return np.reshape(self._low + offsets // self.step, -1).astype(float)
@@ -289,17 +250,17 @@ class Bits(Variable):
     _sort = "bit"
 
     def __post_init__(self) -> None:
-        self._set(size=_read_count("size", self.size))
+        self._set(size=read_count("size", self.size))
 
     @property
-    def _box(self) -> tuple[int, float, float]:
-        return self.size, 0, 1
+    def _box(self) -> GeneBox:
+        return GeneBox(self.size, 0, 1)
 
     def _value(self, genes: Array) -> Any:
         return genes.astype(bool)
 
     def _genes(self, value: Any, name: str) -> Array:
-        return _numbers(value, name, self.size, 0, 1, whole=True)
+        return read_numbers(value, name, self.size, 0, 1, whole=True)
 
 
 @dataclass(frozen=True)
@@ -318,12 +279,12 @@ class Choice(Variable):
     def __post_init__(self) -> None:
         if isinstance(self.options, (str, bytes)):
             raise not_allowed("options", self.options, "a list of options, not one string")
-        size = None if self.size is None else _read_count("size", self.size)
-        self._set(options=_distinct("options", self.options), size=size)
+        size = None if self.size is None else read_count("size", self.size)
+        self._set(options=read_distinct("options", self.options), size=size)
 
     @property
-    def _box(self) -> tuple[int, float, float]:
-        return self.size or 1, 0, len(self.options) - 1
+    def _box(self) -> GeneBox:
+        return GeneBox(self.size or 1, 0, len(self.options) - 1)
 
     @property
     def _listed(self) -> Sequence[Any]:
@@ -335,15 +296,16 @@ class Choice(Variable):
 
     def _column(self, genes: Array) -> Any:
         values = [self.options[i] for i in genes.astype(np.intp).ravel().tolist()]
-        is_uniform = len(kinds := set(map(type, self.options))) == 1 and kinds < {int, float, str}
+        is_uniform = set(map(type, self.options)) in ({int}, {float}, {str})
         column = np.array(values) if is_uniform else np.fromiter(values, object, len(values))
-        return column.reshape(len(genes), *_shape(self.size))
+        return column.reshape(len(genes), *shape_of(self.size))
 
     def _genes(self, value: Any, name: str) -> Array:
-        is_list = isinstance(value, (list, tuple)) or bool(getattr(value, "ndim", 0))
-        given = [value] if self.size is None else list(value) if is_list else []
+        given = [value]
+        if self.size is not None:
+            given = list(value) if is_sequence(value) else []
         distinct = {id(option): option for option in given}
-        found = {key: _places([option], self.options)[0] for key, option in distinct.items()}
+        found = {key: places_among([option], self.options)[0] for key, option in distinct.items()}
         places = [found[id(option)] for option in given]
         if None in places or len(places) != (self.size or 1):
             what = "one" if self.size is None else f"a list of {self.size}, each one"
@@ -366,13 +328,13 @@ class Permutation(Variable):
     _sort = "permutation"
 
     def __post_init__(self) -> None:
-        read = _listing if isinstance(self.items, Iterable) else _read_count
+        read = read_list if isinstance(self.items, Iterable) else read_count
         self._set(items=read("items", self.items))
 
     @property
-    def _box(self) -> tuple[int, float, float]:
+    def _box(self) -> GeneBox:
         n = self.items if isinstance(self.items, int) else len(self.items)
-        return n, 0, n - 1
+        return GeneBox(n, 0, n - 1)
 
     @property
     def _listed(self) -> Sequence[Any]:
@@ -386,87 +348,13 @@ class Permutation(Variable):
         return genes.astype(np.intp) if isinstance(self.items, int) else [*map(self._value, genes)]
 
     def _genes(self, value: Any, name: str) -> Array:
-        n = self._box[0]
+        n = self._box.length
         if isinstance(self.items, int):
             genes, what = as_floats(value), f"the integers below {n}"
         else:
             given = value if isinstance(value, Iterable) else ()
-            genes = as_floats(_places(list(given), self.items))
+            genes = as_floats(places_among(list(given), self.items))
             what = show(list(self.items)) + self._hint
         if genes is None or genes.shape != (n,) or (np.sort(genes) != np.arange(n)).any():
             raise not_allowed(name, value, f"an ordering of {what}, each once for each time listed")
         return genes
-
-
-def _saved_as(item: Any, place: int) -> list[str]:
-    name = getattr(item, "__name__", type(item).__name__)
-    return list(map(repr, (_as_lists(item), repr(item), name, f"{name} {place}")))
-
-
-def _as_lists(value: Any) -> Any:
-    return list(map(_as_lists, value)) if isinstance(value, (list, tuple)) else value
-
-
-def _listing(name: str, given: Any) -> tuple[Any, ...]:
-    if isinstance(given, (set, frozenset, Mapping)) or not isinstance(given, Iterable):
-        raise not_allowed(name, given, "a list, since a run records places in it")
-    items = tuple(item for item, _ in zip(given, range(MOST_GENES + 1), strict=False))
-    if not 0 < len(items) <= MOST_GENES:
-        raise not_allowed(name, given, f"a list of at least one, and at most {MOST_GENES:,}")
-    return items
-
-
-def _distinct(name: str, given: Any) -> tuple[Any, ...]:
-    items, seen = _listing(name, given), set()
-    for item in items:
-        key: Any = type(item), item
-        try:
-            hash(key)
-        except TypeError:
-            key = repr(item) if isinstance(item, (list, dict)) else id(item)
-        if key in seen:
-            raise not_allowed(name, given, f"distinct, but {show(item)} is repeated")
-        seen.add(key)
-    return items
-
-
-def _places(values: Sequence[Any], items: Sequence[Any]) -> list[int | None]:
-    """Place each value at an unused item: that very object, or else a copy, or else an equal."""
-    places: list[int | None] = [None] * len(values)
-    free = set(range(len(items)))
-    for key in (id, lambda one: (type(one), _hashable(one)), _hashable):
-        by_key = defaultdict(list)
-        for i in sorted(free, reverse=True):
-            by_key[key(items[i])].append(i)
-        for j, value in enumerate(values):
-            if places[j] is None and (candidates := by_key.get(key(value))):
-                places[j] = candidates.pop()
-                free.discard(places[j])
-    for j in [j for j, place in enumerate(places) if place is None]:
-        places[j] = next((i for i in sorted(free) if _are_equal(items[i], values[j])), None)
-        if places[j] is None:
-            break
-        free.discard(places[j])
-    return places
-
-
-def _hashable(value: Any) -> Any:
-    try:
-        hash(value)
-    except TypeError:
-        is_plain = isinstance(value, (list, dict, np.ndarray))
-        return (
-            repr(value.tolist() if isinstance(value, np.ndarray) else value)
-            if is_plain
-            else id(value)
-        )
-    return value
-
-
-def _are_equal(first: Any, second: Any) -> bool:
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return np.array_equal(first, second)
-    try:
-        return bool(first == second)
-    except (TypeError, ValueError):
-        return False
