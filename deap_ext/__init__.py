@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 # Each name is imported on first use, so that a plugin or a worker loads only what it needs.
-_HOMES = {
+_NAMES_BY_MODULE = {
     "pydantic": "Field",
     "deap_ext.api.evolve": "evolve evolve_islands iterate",
     "deap_ext.api.load": "load",
@@ -70,7 +70,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
+        for module, names in _NAMES_BY_MODULE.items():
             if name in names.split():
                 globals()[name] = getattr(import_module(module), name)
                 return globals()[name]

@@ -31,6 +31,15 @@ class Contribution(NamedTuple):
     changed: Mask  # a row for the first children, and one for the second
 
 
+class PartCall(NamedTuple):
+    """An operator's call of a part. If `rows` is None, the contents serve to find them."""
+
+    rows: Any  # which of the operator's rows the part got
+    given: list[bytes]
+    made: list[bytes]
+    contributions: list[Contribution]
+
+
 class ChildData(NamedTuple):
     """What `context.set_data` gave to some `rows` of one of the arrays of children."""
 
@@ -53,7 +62,7 @@ class Call:
     inputs: tuple[Any, ...] = ()
     parents: Parents = ()
     rows_of_caller: Any = None  # which of the calling operator's rows these are, if known
-    calls_of_parts: list[Any] = field(default_factory=list)
+    calls_of_parts: list[PartCall] = field(default_factory=list)
     contributions: list[Contribution] = field(default_factory=list)
     data: list[ChildData] = field(default_factory=list)
     # How long `calls_of_parts` and `data` were before the latest call of a part.
@@ -101,7 +110,8 @@ class Binding:
         self.call = Call()
         self.breeder: Any = None  # a genetic algorithm's `RowOperators`
         self._parts: dict[Any, Any] = {}  # their bindings, kept because making one takes time
-        self._steered: tuple[dict[str, float], Any] = {}, component
+        self._steered_values: dict[str, float] = {}
+        self._steered_component: Any = component  # with those values
         self.context: Any = context_class(self)
 
     @property
@@ -121,49 +131,58 @@ class Binding:
 
     def at(self, key: Any) -> "Binding":
         """Return this binding for one part of each individual."""
-        if (own := self._parts.get(("at", key))) is None:
+        if (inner := self._parts.get(("at", key))) is None:
             env = replace(self.env, keys=(*self.env.keys, key))
-            own = Binding(env, self.component, self.state, type(self.context), self)
-            own.path, self._parts["at", key] = self.path, own
-        return own
+            inner = Binding(env, self.component, self.state, type(self.context), self)
+            inner.path = self.path
+            self._parts["at", key] = inner
+        return inner
 
     def part(self, part: Component, key: str | None = None) -> "Binding":
-        own: Binding | None = self._parts.get(key or id(part))
-        if own is None or own.component is not part or own.state is not self.state.get(own.key):
-            own = self._new_part(part, key)
-        if not own.sees_variables or self.space is None:
-            own.space = self.space
-        return own
+        """Return a part's binding. Its state lies under `key`, or by default under its kind."""
+        inner: Binding | None = self._parts.get(key or id(part))
+        if (
+            inner is None
+            or inner.component is not part
+            or inner.state is not self.state.get(inner.key)
+        ):
+            inner = self._new_part(part, key)
+        if not inner.sees_variables or self.space is None:
+            inner.space = self.space
+        return inner
 
     def within(self, genes: Indices, low: Array | None, up: Array | None) -> "Binding":
         """Return this binding for only some genes, and in narrower bounds if those are given."""
         box = [None if ends is None else ends.tobytes() for ends in (low, up)]
-        own: Binding
-        known, own = self._parts.get(key := genes.tobytes(), (None, None))
-        if known != box:
+        inner: Binding
+        key = genes.tobytes()
+        known_box, inner = self._parts.get(key, (None, None))
+        if known_box != box:
             whole = self.bounded()
             space = whole.part(genes, low, up)
             env = replace(self.env, variables=space, genes=space, encoding=None, x0=None)
             env.is_within = True
             env.sigma0 = None if env.sigma0 is None else env.sigma0[genes]
             if len(genes) != whole.dim:
-                env.columns, env.linear = genes if env.columns is None else env.columns[genes], None
-            own = Binding(env, self.component, self.state, type(self.context), self)
-            own.path = self.path
-            self._parts[key] = box, own
-        return own
+                env.columns = genes if env.columns is None else env.columns[genes]
+                env.linear = None
+            inner = Binding(env, self.component, self.state, type(self.context), self)
+            inner.path = self.path
+            self._parts[key] = box, inner
+        return inner
 
     def nested(self, algorithm: Any, key: str) -> "Binding":
         """Return the binding of an inner algorithm, which has a history of its own at `key`."""
         history = self.state.get(key) or self.state.setdefault(key, History())
-        own: Binding | None = self._parts.get(("nested", key))
-        if own is None or own.env.history is not history:
+        inner: Binding | None = self._parts.get(("nested", key))
+        if inner is None or inner.env.history is not history:
             env = replace(self.env, history=history, columns=None, parameters=None)
-            env.repair, env.evaluate = getattr(algorithm, "repair", "clip"), self.context.evaluate
-            own = Binding(env, algorithm, history.state, type(self.context))
-            self._parts["nested", key] = own
+            env.repair = getattr(algorithm, "repair", "clip")
+            env.evaluate = self.context.evaluate
+            inner = Binding(env, algorithm, history.state, type(self.context))
+            self._parts["nested", key] = inner
         history.progress = self.env.history.progress
-        return own
+        return inner
 
     def invoke(self, *arguments: Any) -> Any:
         try:
@@ -173,16 +192,17 @@ class Binding:
 
     def steered_component(self) -> Any:
         """Return the component with any parameters that a controller has set."""
-        if (values := self.env.history.steered) != self._steered[0]:
-            steered = with_steered(self.component, values, self.env.aliases, self.context)
-            self._steered = dict(values), steered
-        return self._steered[1]
+        if (values := self.env.history.steered) != self._steered_values:
+            aliases = self.env.aliases
+            self._steered_component = with_steered(self.component, values, aliases, self.context)
+            self._steered_values = dict(values)
+        return self._steered_component
 
     def begin_steering(self) -> None:
         """Let a controller refuse the parameters on offer, and log those that it starts from."""
         self.component.check(self.context)
         if self.component.steers == "indpb":
-            self.context.steered[INDPB] = self.context.steered[INDPB]
+            self.context.steered[INDPB] = self.context.steered[INDPB]  # only what is set is logged
         self.log_steered()
 
     def log_steered(self) -> None:
@@ -223,7 +243,8 @@ class Binding:
             self.env.toolbox.require_run(name, is_bred)
         return self.env.history
 
-    def own_genes(self, members: Population | None) -> Population | None:
+    def narrowed(self, members: Population | None) -> Population | None:
+        """Return the members with only the genes that this component works on."""
         if members is None:
             return None
         if self.env.keys and self.env.toolbox is not None:
@@ -258,20 +279,20 @@ class Binding:
 
     def _new_part(self, part: Component, key: str | None) -> "Binding":
         fields = () if self.component is None else parts_of(self.component)
-        name = next((name for name, one in fields if one is part), type(part).__name__)
+        name = next((name for name, held in fields if held is part), type(part).__name__)
         if (state_key := key) is None:
             # The first part of a kind is under that kind, as it is in older checkpoints.
             is_first = self.state.setdefault(f"first {part.kind}", name) == name
             state_key = part.kind if is_first else f"{part.kind} {name}"
         state = self.state.setdefault(state_key, {})
-        own = Binding(self.env, part, state, type(self.context), self)
-        own.key, own.path = state_key, f"{self.path}/{state_key}"
-        if name.count(".") == 1:
-            own.log_prefix = f"{self.log_prefix}.{name}".lstrip(".")
+        inner = Binding(self.env, part, state, type(self.context), self)
+        inner.key, inner.path = state_key, f"{self.path}/{state_key}"
+        if name.count(".") == 1:  # it is in a list or a dict, as "parts.0" is
+            inner.log_prefix = f"{self.log_prefix}.{name}".lstrip(".")
         if len(self._parts) > _MOST_CACHED:
-            self._parts = {key: one for key, one in self._parts.items() if not isinstance(key, int)}
-        self._parts[key or id(part)] = own
-        return own
+            self._parts = {k: v for k, v in self._parts.items() if not isinstance(k, int)}  # ids
+        self._parts[key or id(part)] = inner
+        return inner
 
 
 def no_such_key(name: str, key: Any, whose: str, keys: Iterable[Any]) -> Mismatch:

@@ -15,6 +15,8 @@ _PLAIN = frozenset({int, float, bool, str, type(None)})
 class Component(BaseModel):
     """Parameters are pydantic fields. What changes during a run goes in `context.state`.
 
+    In every method, `context` is the component's `Context`: its view of the run.
+
     Attributes:
         kind: Which contract the component fulfils.
         reference: The publication it comes from.
@@ -62,10 +64,13 @@ class Component(BaseModel):
         }
 
     def check(self, context: Any) -> None:
-        """Raise ValueError if the component cannot run in this `Context`, before any evaluation."""
+        """Raise ValueError if the component cannot run in `context`, before any evaluation."""
 
     def default_for(self, parameter: str, context: Any) -> Any:
-        """Return the number, or numbers, that a parameter of None stands for, to steer it from."""
+        """Return the number, or numbers, that None stands for in the field named `parameter`.
+
+        It may depend on `context`, as on the bounds. A controller steers it from there.
+        """
         return None
 
     @classmethod

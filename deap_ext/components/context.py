@@ -1,15 +1,14 @@
-"""`Context`: what a component can read of its run, and how it calls other components."""
+"""`Context`: how a component calls the objective and other components."""
 
-from collections.abc import Mapping, MutableMapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
 from deap_ext.components import member_data
-from deap_ext.components.binding import VARIATIONS, Binding
+from deap_ext.components.base_context import BaseContext
+from deap_ext.components.binding import Binding
 from deap_ext.components.component import Component, walk, without_objective
-from deap_ext.components.draws import gene_rate, pick
 from deap_ext.components.environment import Environment
 from deap_ext.components.generation import var_and
 from deap_ext.components.returns import (
@@ -24,21 +23,16 @@ from deap_ext.components.returns import (
     require_sort,
 )
 from deap_ext.components.row_operators import RowBrood, RowOperators
-from deap_ext.components.steering import (
-    ALIASES,
-    INDPB,
-    Steered,
-    parameters_of,
-)
+from deap_ext.components.steering import ALIASES, INDPB, parameters_of
 from deap_ext.components.variation import reject, vary_at
 from deap_ext.errors import number
-from deap_ext.space.arrays import Array, Indices, Mask, State, check_size
+from deap_ext.space.arrays import Array, Indices, State
 from deap_ext.space.members import with_genes
 from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 
 
-class Context:
+class Context(BaseContext):
     """A component's view of the run, and its means of calling other components.
 
     Attributes:
@@ -46,234 +40,10 @@ class Context:
         state: The component's own memory, a dict that checkpoints save.
     """
 
-    __slots__ = ("_binding", "rng", "state")
-
-    def __init__(self, binding: Binding) -> None:
-        self._binding = binding
-        self.rng: np.random.Generator = binding.env.rng
-        self.state = binding.state
-
-    # The space
-
-    @property
-    def dim(self) -> int | None:
-        """The number of genes; None in a toolbox that has no bounds."""
-        space = self._binding.space
-        return None if space is None else space.dim
-
-    @property
-    def low(self) -> Array:
-        """The lower bounds. An integer's bounds are half a unit wider than the user's."""
-        return self._binding.bounded().outer_low
-
-    @property
-    def up(self) -> Array:
-        """The upper bounds."""
-        return self._binding.bounded().outer_up
-
-    @property
-    def width(self) -> Array:
-        """The upper bounds less the lower."""
-        return self._binding.bounded().width
-
-    @property
-    def integrality(self) -> Mask:
-        """Which genes are integers."""
-        return self._binding.bounded().integrality
-
-    @property
-    def sorts(self) -> Any:
-        """An array with each gene's sort: "real", "integer", "choice", "bit" or "permutation"."""
-        return self._binding.bounded().sorts
-
-    @property
-    def orderings(self) -> tuple[slice, ...]:
-        """The genes of each `Permutation`. They hold the integers below its length, each once."""
-        return self._binding.bounded().orderings
-
-    @property
-    def items(self) -> Sequence[Any] | None:
-        """What an ordering's 0, 1, 2... stand for. None unless the genes are one ordering."""
-        own = self._binding
-        if own.env.toolbox is not None and (items := own.env.toolbox.items) is not None:
-            return items
-        items = None if own.space is None else own.space.items
-        if items is None and own.sort == "permutation" and own.call.inputs:
-            return range(own.call.inputs[0].shape[1])
-        return items
-
-    @property
-    def logarithmic(self) -> Mask:
-        """Which genes are the logarithms of their variables."""
-        return self._binding.bounded().logarithmic
-
-    @property
-    def linear_constraints(self) -> tuple[Array, Array, Array] | None:
-        """`(A, low, up)` for the constraints `low <= A @ x <= up` on real variables, or None."""
-        return self._binding.env.linear
-
-    @property
-    def encoding(self) -> Any:
-        """The `Encoding` in use, or None."""
-        return self._binding.env.encoding
-
-    @property
-    def x0(self) -> Array | None:
-        """The user's starting points, as rows of variables."""
-        return self._binding.env.x0
-
-    @property
-    def sigma0(self) -> Array | None:
-        """The size of the first steps around `x0` for each gene, if the user has given it."""
-        return self._binding.env.sigma0
-
-    # The run
-
-    @property
-    def objectives(self) -> int:
-        """The number of objectives."""
-        return self._binding.env.objectives
-
-    @property
-    def toolbox(self) -> Any:
-        """The user's toolbox, for an algorithm on individuals or an operator in one; else None."""
-        calls = self._binding.env.toolbox
-        return None if calls is None else calls.users_toolbox
-
-    @property
-    def batch(self) -> int:
-        """How many evaluations can run at once."""
-        return self._binding.env.batch
-
-    @property
-    def noisy(self) -> bool:
-        """Whether the user has said that the objective has random error."""
-        return self._binding.env.noisy
-
-    @property
-    def evaluations(self) -> int:
-        """The run's evaluations before this generation; on an island, its own."""
-        return self._binding.history_of_run("evaluations").evaluations
-
-    @property
-    def progress(self) -> float | None:
-        """From 0 to 1 of the nearest limit on evaluations or generations; None without one.
-
-        A run that reads it depends on that limit, so a larger budget does not continue a smaller
-        one exactly.
-        """
-        return self._binding.history_of_run("progress").progress
-
-    @property
-    def log(self) -> State:
-        """Extra columns for this generation's row of the logbook.
-
-        Those of a part in a list have its place before their names, as in `parts.0.rate`.
-        """
-        history, prefix = self._binding.env.history, self._binding.log_prefix
-        return history.logs_of_parts.setdefault(prefix, {}) if prefix else history.log
-
-    @property
-    def steered(self) -> MutableMapping[str, float]:
-        """The operators' numeric parameters, such as `mutate.sigma`, and the population's `size`.
-
-        A controller may set them.
-        """
-        env = self._binding.env
-        return Steered(env.parameters, env.history.steered, self._binding.name)
-
-    @property
-    def generation(self) -> int:
-        """The number of the generation being made; 0 for the first population."""
-        return self._binding.history().generation
-
-    @property
-    def population(self) -> Population | None:
-        """The current generation; None until there is one."""
-        return self._binding.own_genes(self._binding.history().population)
-
-    @property
-    def previous(self) -> Population | None:
-        """The generation before the current one; None until there is one."""
-        return self._binding.own_genes(self._binding.history().previous)
-
-    @property
-    def parents(self) -> tuple[Population, ...]:
-        """For each array given to a crossover or mutation, its rows with their parents' values."""
-        self._binding.history()
-        inputs = self._binding.call.inputs
-        if not (known := self._binding.call.known_parents()):
-            known = tuple(Population(None, np.full(len(x), np.nan)) for x in inputs)
-        shown = list(known)
-        for i, x in enumerate(inputs):
-            shown[i] = with_genes(known[i], None if isinstance(x, list) else x)
-            shown[i].individuals = known[i].individuals
-        return tuple(shown)
-
-    @property
-    def outcomes(self) -> Indices:
-        """How the latest children did: 1 if one beat its parent, -1 if worse, and otherwise 0.
-
-        A crossover, a mutation and each of their parts see their own children, from the
-        generation after they first ask. Any other component sees all the mutants.
-        """
-        history = self._binding.history()
-        outcomes = history.outcomes
-        if self._binding.component is not None and self._binding.component.kind in VARIATIONS:
-            history.outcomes_by_operator = history.outcomes_by_operator or {}
-            outcomes = history.outcomes_by_operator.get(self._binding.path)
-        return np.zeros(0, np.intp) if outcomes is None else outcomes
-
-    @property
-    def offspring(self) -> tuple[Population, Population]:
-        """What this crossover or mutation made in the last generation: `(children, parents)`.
-
-        They match row by row, and the children are evaluated. Both are empty if it made none, or
-        had not yet asked.
-        """
-        own = self._binding
-        own.history_of_run("offspring", is_bred=True)
-        if (history := own.history()).offspring is None:
-            history.offspring, history.outcomes_by_operator = {}, history.outcomes_by_operator or {}
-        nobody = history.population or Population(np.empty((0, self.dim or 0)), np.empty(0))
-        children, parents = history.offspring.get(own.path) or (nobody[:0], nobody[:0])
-        return own.own_genes(children), own.own_genes(parents)  # type: ignore[return-value]
-
-    def set_data(self, name: str, *arrays: Any) -> None:
-        """Give members data that their children inherit, as `data[name]`.
-
-        A crossover or mutation passes an array, with an entry or a row for each child, for each
-        array that it returns. An injector passes one for its candidates, and a survival one for
-        all the members that it chooses among.
-        """
-        member_data.set_data(self._binding, name, [np.array(array) for array in arrays])
-
-    # Mechanics
-
-    def pick_genes(self, x: Array, indpb: float | None) -> Indices:
-        """Return flat indices into `x`, each taken with probability `indpb` (None: 1/d)."""
-        return pick(self.rng, x.size, gene_rate(indpb, x.shape[1]))
-
-    def seeded_globals(self) -> AbstractContextManager[None]:
-        """Return a `with` block for code that draws from `random` or `numpy.random`.
-
-        Inside it they are seeded from the run's generator. Afterwards they are as they were.
-        """
-        from deap_ext.components.global_random import borrowed_globals  # loads numpy.random
-
-        return borrowed_globals(self.rng)
-
-    def repair(self, x: Array, parents: Array | None = None) -> Array:
-        """Return `x` inside the bounds and with its integers rounded."""
-        own = self._binding
-        return x if own.space is None else repair(x, parents, own.space, own.env.repair)
-
-    def check_size(self, n: int, genes: int | None = None) -> None:
-        """Raise ValueError if `n` individuals are past the size limit."""
-        check_size(n, genes or self.dim or 1)
+    __slots__ = ()
 
     def evaluate(self, x: Any) -> Population:
-        """Evaluate rows, or a list of individuals, as the run does any others.
+        """Evaluate `x`, which is rows or a list of individuals, as the run does any others.
 
         Once the budget is spent, the rest come back as NaN.
         """
@@ -285,50 +55,32 @@ class Context:
             return evaluated if isinstance(x, list) else with_genes(evaluated, np.array(x))
         if isinstance(x, list) and (env.toolbox is not None or self._binding.sort == "individuals"):
             return env.evaluate(x)
-        whole = x = as_rows(x, None, self.dim, self._binding.component)
-        if env.columns is not None:
-            whole = self._binding.with_other_genes(x)
+        x = as_rows(x, None, self.dim, self._binding.component)
+        whole = x if env.columns is None else self._binding.with_other_genes(x)
         evaluated = env.evaluate(encode(env, whole) if self._binding.sees_variables else whole)
         evaluated.x = x
         return evaluated
 
-    def seen(self, x: Any) -> Mask:
-        """For an algorithm: say which candidates would bring no new evaluation.
-
-        Those are the ones whose values the run remembers, and repeats of an earlier one in `x`.
-        A run remembers individuals always, rows with `remembers`, and nothing under noise.
-        """
-        env = self._binding.env
-        if env.seen is None or env.columns is not None or not len(x):
-            return np.zeros(len(x), bool)
-        if env.toolbox is not None:
-            return env.seen(list(x))
-        return env.seen(self.repair(as_rows(x, None, self.dim, self._binding.component)))
-
-    def recommend(self, best: Population) -> None:
-        """With `noisy`, name the point that the result should hold, with its estimated value."""
-        self._binding.env.history.estimate = best[:1]
-
-    # Calling parts
-
     def of(self, part: Component, key: str | None = None) -> Self:
-        """Return a part's context, with a state of its own: under `key`, if one is given."""
-        own: Self = self._binding.part(part, key).context
-        return own
+        """Return the context of `part`, which has its own state: under `key`, if one is given."""
+        context: Self = self._binding.part(part, key).context
+        return context
 
     def within(self, genes: Indices, low: Array | None = None, up: Array | None = None) -> Self:
-        """Return this context for only some genes, and in narrower bounds if those are given.
+        """Return this context for only the genes at the indices `genes`.
 
-        Parts that are called through it get, and return, rows of just those genes.
+        Parts that are called through it get, and return, rows of just those genes. `low` and `up`,
+        if given, are narrower bounds for them.
         """
-        own: Self = self._binding.within(genes, low, up).context
-        return own
+        context: Self = self._binding.within(genes, low, up).context
+        return context
 
     def initialize(self, initializer: Component, n: int) -> Array:
-        """Return `n` new individuals. In the first generation they begin with `x0`."""
+        """Return `n` individuals from `initializer`. The first generation begins with `x0`."""
         self.check_size(n)
-        own, env = self._binding.part(initializer), self._binding.env
-        made, context = own.invoke(n), own.context
+        binding = self._binding.part(initializer)
+        env, context = self._binding.env, binding.context
+        made = binding.invoke(n)
         if acts_on(initializer) == "individuals":
             return as_individuals(made, n, initializer)  # type: ignore[return-value]
         x = as_rows(made, n, context.dim, initializer)
@@ -339,10 +91,13 @@ class Context:
                 near = np.resize(env.x0, x.shape) + env.sigma0 * self.rng.standard_normal(x.shape)
                 x = context.repair(np.where(np.isin(context.sorts, ("real", "integer")), near, x))
             x = np.concatenate([env.x0, x[len(env.x0) :]])[:n]
-        return x if own.space is None else encode(env, x)
+        return x if binding.space is None else encode(env, x)
 
     def select(self, selection: Component, population: Population, k: int) -> Indices:
-        """Return the indices of the `k` members that a selection or a survival chooses."""
+        """Return the indices of the `k` members of `population` that `selection` chooses.
+
+        It may also be a survival, whose indices must be distinct.
+        """
         binding = self._binding.part(selection)
         binding.call.pool = population
         chosen = binding.invoke(population, k)
@@ -364,12 +119,16 @@ class Context:
     ) -> tuple[Any, Any]:
         """Return the repaired children of each pair of rows, or of individuals.
 
-        An operator that hands on only some of its own pairs names them in `rows`. The part then
-        knows their parents, and later their outcomes. With a `key`, only that variable, or that
-        part of each individual, is crossed.
-
-        An algorithm on individuals passes None for the toolbox's own `mate`. Whatever it passes,
-        evaluated individuals are copied first, and children that have no fitness change in place.
+        Args:
+            crossover: An algorithm on individuals passes None for the toolbox's own `mate`.
+                Whatever it passes, evaluated individuals are copied first, and children that have
+                no fitness change in place.
+            a: The first parent of each pair.
+            b: The second parent of each pair.
+            parents: The values of `a` and `b`, for the crossover's `context.parents`.
+            rows: An operator that hands on only some of its own pairs names them here. The part
+                then knows their parents, and later their outcomes.
+            key: Cross only this variable, or this part of each individual.
         """
         first, second = vary_at(self._binding, crossover, (a, b), parents, rows, key)
         return first, second
@@ -383,11 +142,14 @@ class Context:
         rows: Indices | None = None,
         key: Any = None,
     ) -> Any:
-        """Return the repaired mutant of each row, or individual. The rest is as in `cross`."""
+        """Return the repaired mutant that `mutation` makes of each row, or individual, in `x`.
+
+        None stands for the toolbox's own `mutate`. `parents`, `rows` and `key` are as in `cross`.
+        """
         return vary_at(self._binding, mutation, (x,), parents, rows, key)[0]
 
     def reject(self, rows: Indices) -> None:
-        """Say that this operator throws away these of its rows from the last `cross` or `mutate`.
+        """Say that this operator throws away these `rows` of the last `cross` or `mutate`.
 
         They lose the data that the part has just set, and count as unchanged in its `outcomes`.
         """
@@ -402,18 +164,29 @@ class Context:
         mutation: Component | None,
         mutpb: float,
     ) -> Array:
-        """Cross neighbours among the `chosen` members, then mutate, as DEAP's `varAnd` does."""
-        rows, history = np.arange(len(population))[np.asarray(chosen)], self._binding.env.history
-        if (m := 2 if crossover is None else n_parents_of(crossover)) != 2:
-            rows = np.concatenate([np.roll(rows, -i) for i in range(m)])
-        own = [None if one is None else self._binding.part(one) for one in (crossover, mutation)]
-        brood, history.attempts = RowBrood(population, rows, *own), []
-        children = brood.children(var_and(self.rng, brood, cxpb, mutpb, m).rows)
+        """Cross neighbouring parents and then mutate, as DEAP's `varAnd` does. Return the rows.
+
+        Args:
+            population: The evaluated members.
+            chosen: The parents, as indices into it.
+            crossover: None crosses nothing.
+            cxpb: The probability of crossing a pair.
+            mutation: None mutates nothing.
+            mutpb: The probability of mutating a child.
+        """
+        binding, history = self._binding, self._binding.env.history
+        rows = np.arange(len(population))[np.asarray(chosen)]
+        if (n_parents := n_parents_of(crossover)) != 2:
+            rows = np.concatenate([np.roll(rows, -i) for i in range(n_parents)])
+        parts = [None if part is None else binding.part(part) for part in (crossover, mutation)]
+        brood = RowBrood(population, rows, *parts)
+        history.attempts = []
+        children = brood.children(var_and(self.rng, brood, cxpb, mutpb, n_parents).rows)
         history.children_data = brood.data() if history.data_names else None
         return children
 
     def review(self, children: Population) -> None:
-        """Take the rows that `vary` returned, now evaluated, to work out the `outcomes`.
+        """Take the `children` that `vary` returned, now evaluated, to work out the `outcomes`.
 
         They also get the `data` that they have inherited.
         """
@@ -421,7 +194,7 @@ class Context:
         self._binding.env.history.review(children)
 
     def offer(self, injector: Component) -> Array:
-        """Return an injector's new points, repaired. Once they are evaluated, call `admit`."""
+        """Return the new points of `injector`, repaired. Once they are evaluated, call `admit`."""
         candidates, data = member_data.offer(self._binding, injector)
         if any(data):
             raise TypeError(
@@ -432,9 +205,10 @@ class Context:
         return candidates  # type: ignore[no-any-return]
 
     def admit(self, injector: Any, population: Population, candidates: Population) -> Indices:
-        """Take the evaluated points of `offer`, and return who is in the next population.
+        """Return who is in the next population, as indices into `population + candidates`.
 
-        The result holds indices into `population + candidates`.
+        `candidates` are the points of `offer`, now evaluated. Each replaces the member of
+        `population` that `injector` names as its rival, unless that member is better.
         """
         n = len(population)
         k = min(n, len(candidates))
@@ -447,50 +221,54 @@ class Context:
     def adapt(
         self, controller: Any, population: Population, rates: Mapping[str, float]
     ) -> dict[str, float]:
-        """Return the next `cxpb`, `mutpb` and, if the controller steers it, `indpb`."""
-        env, own, names = (
-            self._binding.env,
-            self._binding.part(controller),
-            ("cxpb", controller.steers),
-        )
+        """Return the next `cxpb`, `mutpb` and, if `controller` steers it, `indpb`.
+
+        It judges by `population`, and starts from `rates`, which has the present ones by name.
+        """
+        env, binding = self._binding.env, self._binding.part(controller)
+        names = "cxpb", controller.steers
         if env.parameters is None and self._binding.component is not None:
             env.parameters = parameters_of(self._binding.component, ALIASES, self, self.dim)
         adapted = dict(rates)
-        if names[1] not in rates:
-            adapted["indpb"] = own.context.steered[INDPB]
-        returned = own.invoke(population, *(adapted[name] for name in names))
+        if controller.steers not in rates:
+            adapted["indpb"] = binding.context.steered[INDPB]
+        returned = binding.invoke(population, *(adapted[name] for name in names))
         hint = "two rates (any other parameter goes in context.steered)"
         for name, rate in zip(names, as_pair(returned, controller, hint), strict=True):
             adapted[name] = number(f"{type(controller).__name__}'s {name}", rate, 0, 1)
         if any(part.needs_history for part in walk(controller)):
             env.history.outcomes = np.zeros(0, np.intp)
-        if names[1] == "indpb" and INDPB in own.context.steered:
-            own.context.steered[INDPB] = adapted["indpb"]
-        own.log_steered()
+        if controller.steers == "indpb" and INDPB in binding.context.steered:
+            binding.context.steered[INDPB] = adapted["indpb"]
+        binding.log_steered()
         return adapted
 
     def ask(self, algorithm: Any, key: str) -> Array:
-        """Return the next points of another algorithm, which has a history of its own at `key`."""
-        own = self._binding.nested(algorithm, key)
-        asked = as_rows(algorithm.ask(own.context), None, self.dim, algorithm)
-        self.log.update(own.env.history.columns())
-        return repair(asked, None, own.bounded(), own.env.repair)
+        """Return the next points of another `algorithm`, which has its own history at `key`."""
+        binding = self._binding.nested(algorithm, key)
+        asked = as_rows(algorithm.ask(binding.context), None, self.dim, algorithm)
+        self.log.update(binding.env.history.columns())
+        return repair(asked, None, binding.bounded(), binding.env.repair)
 
     def tell(self, algorithm: Any, key: str, batch: Population) -> None:
-        """Give that algorithm the points that `ask` returned, now evaluated."""
-        own = self._binding.nested(algorithm, key)
-        (history := own.env.history).evaluations += len(batch)
-        history.advance(as_population(algorithm.tell(batch, own.context), algorithm))
+        """Give the `algorithm` at `key` the `batch` that `ask` returned, now evaluated."""
+        binding = self._binding.nested(algorithm, key)
+        history = binding.env.history
+        history.evaluations += len(batch)
+        history.advance(as_population(algorithm.tell(batch, binding.context), algorithm))
         self.log.update(history.columns())
         if history.estimate is not None and self._binding.env.columns is None:
             self.recommend(history.estimate)
 
     def breed(self, crossover: Component, mutation: Component) -> Array:
-        """Return the next batch of a genetic algorithm: the `ask` of one with `ga`'s fields."""
+        """Return the next batch of an algorithm that has `ga`'s fields: this is its `ask`.
+
+        `crossover` and `mutation` vary the parents that its `selection` chooses.
+        """
         return self._breeder().ask(crossover, mutation)
 
     def replace(self, batch: Population) -> Population:
-        """Return the population that follows once that batch is evaluated: the matching `tell`."""
+        """Return the population that follows the evaluated `batch` of `breed`: this is `tell`."""
         return self._breeder().tell(batch)
 
     def _breeder(self) -> RowOperators:
@@ -512,6 +290,7 @@ def root_context(env: Environment, component: Component | None = None) -> Contex
 
 
 def encode(env: Environment, x: Array) -> Array:
+    """Return the genes of rows of variables."""
     if env.encoding is None or env.genes is None:
         return x
     genes = env.encoding.encode(x, bind(env, env.encoding, {}).context)
@@ -519,6 +298,7 @@ def encode(env: Environment, x: Array) -> Array:
 
 
 def decode(env: Environment, genes: Array) -> Array:
+    """Return the repaired variables of rows of genes."""
     if env.encoding is None or env.variables is None:
         return genes
     context: Context = bind(env, env.encoding, {}).context

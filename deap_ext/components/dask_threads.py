@@ -32,8 +32,9 @@ def dask_kept_off_random() -> Iterator[None]:
     finally:
         with _lock:
             _runs.pop()
-            for module, name, original, _ in () if _runs else _uses_of_random():
-                setattr(module, name, original)
+            if not _runs:
+                for module, name, original, _ in _uses_of_random():
+                    setattr(module, name, original)
 
 
 @cache
@@ -48,9 +49,9 @@ def _uses_of_random() -> list[tuple[Any, str, Any, Any]]:
 
     stand_in = SimpleNamespace(**{name: rebound(value) for name, value in vars(random).items()})
     return [
-        (module, key, value, own)
+        (module, key, value, replacement)
         for name, module in list(sys.modules.items())
         if module is not None and (name == "dask.sizeof" or name.startswith("distributed."))
         for key, value in list(vars(module).items())
-        if (own := stand_in if value is random else rebound(value)) is not value
+        if (replacement := stand_in if value is random else rebound(value)) is not value
     ]

@@ -121,12 +121,12 @@ class _Chooser(Adapter):
         if values.shape[1] == 1 and population.maximize:
             values, weight = -values, 1.0
         # DEAP cannot compare NaN or violations, so it gets their places in the ranking instead.
-        unsound = have_failed(population) | (violations_of(population) > 0)
-        if values.shape[1] == 1 and (population.violations is not None or unsound.any()):
+        is_invalid = have_failed(population) | (violations_of(population) > 0)
+        if values.shape[1] == 1 and (population.violations is not None or is_invalid.any()):
             values, weight = len(population) - population.keys[:, None], 1.0
-        elif unsound.any():
+        elif is_invalid.any():
             worst = np.abs(values[np.isfinite(values)]).max(initial=1.0)
-            values = np.where(unsound[:, None], worst * (2 + population.fronts[:, None]), values)
+            values = np.where(is_invalid[:, None], worst * (2 + population.fronts[:, None]), values)
         fitness = type("Fitness", (Fitness,), {"weights": (weight,) * values.shape[1]})
         individuals = list(map(_Individual, _genes_if_any(population)))
         for row, individual in enumerate(individuals):
@@ -170,10 +170,14 @@ def from_deap(
 ) -> type[Component]:
     """Turn a DEAP-style crossover, mutation, selection or survival into a component class.
 
-    The function's further arguments become parameters, with `defaults` as their defaults, and
-    `low` and `up` are filled in from the bounds. It draws from the global generators, which are
-    seeded from the run's and restored afterwards. `acts_on` is that of a crossover or mutation,
-    and `samples` are individuals for `testing.check` to try it on.
+    Args:
+        function: Its further arguments become parameters, and `low` and `up` are filled in from
+            the bounds. It draws from the global generators, which are seeded from the run's and
+            restored afterwards.
+        kind: "crossover", "mutation", "selection" or "survival".
+        acts_on: What a crossover or mutation works on.
+        samples: Individuals for `testing.check` to try it on.
+        defaults: Default values for the parameters.
     """
     adapter, leading = _ADAPTERS[one_of("kind", kind, _ADAPTERS)]
     if one_of("acts_on", acts_on, ACTS_ON) != "numbers" and issubclass(adapter, _Chooser):
@@ -199,14 +203,16 @@ def from_deap(
     label = getattr(original, "__name__", type(original).__name__)
     cls = create_model(label, __base__=adapter, **fields)
     cls.__doc__ = (inspect.getdoc(original) or f"The DEAP-style {kind} {label}.").split("\n\n")[0]
-    cls._recipe, cls._filled_bounds = (function, kind, defaults | {"acts_on": acts_on}), filled
+    cls._recipe = function, kind, defaults | {"acts_on": acts_on}
+    cls._filled_bounds = filled
     if issubclass(cls, Survival):
         cls.by_fronts = label in DEAPS_FRONT_SELECTIONS
     elif issubclass(cls, Selection):
         cls.by_cases = label in DEAPS_CASE_SELECTIONS
     elif issubclass(cls, (Crossover, Mutation)):
         cls.acts_on = acts_on
-    cls.needs_bounds, cls._samples = bool(filled), tuple(samples)
+    cls.needs_bounds = bool(filled)
+    cls._samples = tuple(samples)
     return cls
 
 
@@ -219,9 +225,6 @@ def from_function(function: Callable[..., Any], kind: str, defaults: State) -> t
 
 def _rebuild(recipe: tuple[Any, str, State], parameters: State, takes_anything: bool) -> Component:
     function, kind, defaults = recipe
-    cls = (
-        from_function(function, kind, defaults)
-        if takes_anything
-        else from_deap(function, kind, **defaults)
-    )
-    return cls(**parameters)
+    if takes_anything:
+        return from_function(function, kind, defaults)(**parameters)
+    return from_deap(function, kind, **defaults)(**parameters)

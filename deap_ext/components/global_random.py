@@ -16,7 +16,7 @@ GLOBAL_GENERATORS = {"random": random.random.__self__, "numpy": np.random.random
 GENERATOR_NAMES = {id(generator): name for name, generator in GLOBAL_GENERATORS.items()}
 
 # A thread that is only evaluating may be waiting for the very thread that wants its turn.
-_SECONDS_OF_PATIENCE = 3.0
+_LONGEST_WAIT_SECONDS = 3.0
 
 
 def global_state() -> GlobalState:
@@ -75,12 +75,13 @@ class _Hold:
         with lock.guard:
             while lock.thread not in (None, me):
                 lock.is_contended = True
-                if not lock.free.wait(_SECONDS_OF_PATIENCE) and lock.interruptible:
+                if not lock.free.wait(_LONGEST_WAIT_SECONDS) and lock.interruptible:
                     break
             self._before = (me, lock.interruptible) if lock.thread == me else (None, False)
             lock.thread, lock.interruptible = me, self._interruptible
             if lock.holder is not owner:
-                lock.holder._state, lock.holder = global_state(), owner
+                lock.holder._state = global_state()
+                lock.holder = owner
                 assert owner._state is not None
                 set_global_state(owner._state)
 

@@ -25,12 +25,12 @@ class _SortOfParts:
         if operator is None:
             return "parts"
         parts = [part for _, part in parts_of(operator) if part.kind in ("crossover", "mutation")]
-        sorts = {acts_on(one) for one in parts if not _takes_anything(one)}
+        sorts = {acts_on(part) for part in parts if not _takes_anything(part)}
         if "individuals" in sorts:
             return "individuals"
         if "permutation" in sorts and len(sorts) > 1:
             raise Mismatch(
-                f"The parts of {cls.__name__} act on {' and '.join(sorted(sorts))}. With one that "
+                f"The parts of {cls.__name__} act on {' and '.join(sorted(sorts))}. With part that "
                 "acts on a permutation, all must, or the children would be no orderings."
             )
         return next(
@@ -62,7 +62,7 @@ class _Variation(_MakesIndividuals):
     by_key: ClassVar[bool] = False  # whether `parts` is a dict, and each gets what its key names
 
     def takes_individual(self, individual: Any) -> bool:
-        """With `acts_on = "individuals"`, say whether it can work on individuals like this one."""
+        """With `acts_on = "individuals"`, say whether it can work on those like `individual`."""
         return True
 
 
@@ -93,7 +93,7 @@ class Selection(Component):
 
     @abstractmethod
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
-        """Return `k` indices into the population. They may repeat."""
+        """Return `k` indices into `population`. They may repeat."""
 
 
 class Survival(Component):
@@ -111,7 +111,7 @@ class Survival(Component):
 
     @abstractmethod
     def __call__(self, population: Population, k: int, context: Context) -> Indices:
-        """Return `k` distinct indices into the population."""
+        """Return `k` distinct indices into `population`."""
 
 
 class Crossover(_Variation):
@@ -155,7 +155,7 @@ class Injector(Component):
         """Return any number of candidates, as a `(k, d)` array."""
 
     def rivals(self, population: Population, k: int, context: Context) -> Indices:
-        """Return the `k` distinct members that the candidates may replace; here, the worst."""
+        """Return `k` distinct members of `population` for the candidates to replace: the worst."""
         return population.order[::-1][:k]
 
 
@@ -172,7 +172,10 @@ class Controller(Component):
     def __call__(
         self, population: Population, crossover: float, mutation: float, context: Context
     ) -> tuple[float, float]:
-        """Return the next crossover and mutation rates, each from 0 to 1."""
+        """Return the next crossover and mutation rates, each from 0 to 1.
+
+        `population` is the current generation, and `crossover` and `mutation` are its rates.
+        """
 
 
 class Encoding(Component):
@@ -188,11 +191,11 @@ class Encoding(Component):
 
     @abstractmethod
     def encode(self, x: Array, context: Context) -> Array:
-        """Return the genes of each row of variables."""
+        """Return the genes of each row of variables in `x`."""
 
     @abstractmethod
     def decode(self, genes: Array, context: Context) -> Array:
-        """Return the variables of each row of genes. This may not draw random numbers."""
+        """Return the variables of each row of `genes`. This may not draw random numbers."""
 
 
 class Algorithm(Component):
@@ -229,10 +232,10 @@ class Algorithm(Component):
 
     @abstractmethod
     def tell(self, batch: Population, context: Context) -> Population:
-        """Take those candidates, repaired and evaluated. Return the current population."""
+        """Take them back as `batch`, repaired and evaluated. Return the current population."""
 
     def spare_points(self, n: int, context: Context) -> Array:
-        """With `fills_batch`, return points to top up a batch. `tell` does not get them."""
+        """With `fills_batch`, return `n` points to top up a batch. `tell` does not get them."""
         return context.rng.uniform(context.low, context.up, (n, len(context.low)))
 
     def without_variables(self) -> "Algorithm | None":
@@ -263,9 +266,10 @@ class Observer(Component):
     needs_history = True
 
     def __setattr__(self, name: str, value: Any) -> None:
-        is_parameter = name in type(self).model_fields
-        is_declared = is_parameter or name in self.__private_attributes__
-        (super().__setattr__ if is_declared else vars(self).__setitem__)(name, value)
+        if name in type(self).model_fields or name in self.__private_attributes__:
+            super().__setattr__(name, value)
+        else:
+            vars(self)[name] = value
 
     def __iter__(self) -> Any:
         return ((name, getattr(self, name)) for name in type(self).model_fields)
@@ -315,10 +319,11 @@ class Problem(Component):
         return ()
 
     def __call__(self, x: Any) -> Any:
-        """Return the value of one point, or the values of several."""
+        """Return the value of the point `x` or, if it holds several, their values."""
         if has_variables(self.bounds):
             space = Space(self.bounds)
-            values = self.evaluate(space.columns(rows := space.read_start(x)))
+            rows = space.read_start(x)
+            values = self.evaluate(space.columns(rows))
             return values[0].tolist() if len(rows) == 1 else values
         points = as_floats(x)
         if points is None or points.ndim not in (1, 2):

@@ -49,7 +49,8 @@ def offer(caller: Binding, injector: Any) -> tuple[Any, list[State]]:
         candidates = np.empty((0, context.dim or 0))
     elif acts_on(injector) != "individuals":
         candidates = context.repair(as_rows(candidates, None, context.dim, injector))
-    n, updates = len(candidates), dict[int, State]()
+    n = len(candidates)
+    updates: dict[int, State] = {}
     for data in binding.call.data:
         if len(data.values) != n:
             rule = f"It must give an entry or a row for each of its {n} candidates"
@@ -62,7 +63,8 @@ def _give_to_pool(binding: Binding, pool: Population, data: ChildData) -> None:
     if len(data.values) != len(pool):
         rule = f"It must give an entry or a row for each of the {len(pool)} members that it got"
         raise _wrong_shapes(binding, data.name, [data.values], rule)
-    data.add_to(updates := dict[int, State](), np.arange(len(pool)))
+    updates: dict[int, State] = {}
+    data.add_to(updates, np.arange(len(pool)))
     if binding.env.toolbox is not None and pool.individuals is not None:
         for place, individual in enumerate(pool.individuals):
             binding.env.toolbox.set_data(individual, updates[place])

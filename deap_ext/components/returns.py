@@ -88,7 +88,7 @@ def as_rows(made: Any, n: int | None, d: int | None, maker: object) -> Array:
 
 
 def as_individuals(made: Any, n: int, maker: object) -> list[Any]:
-    if not isinstance(made, (list, tuple)) or len(made) != n or any(one is None for one in made):
+    if not isinstance(made, (list, tuple)) or len(made) != n or any(new is None for new in made):
         raise ValueError(
             f"{_name(maker)} returned {show(made)}, where a list of {n} individuals is needed."
         )

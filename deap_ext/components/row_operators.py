@@ -55,12 +55,8 @@ class GeneticAlgorithm(Protocol):
 class RowOperators:
     def __init__(self, binding: Binding) -> None:
         ga: GeneticAlgorithm = binding.component
-        self._binding, self._context, self._ga, self._env = (
-            binding,
-            binding.context,
-            ga,
-            binding.env,
-        )
+        self._binding, self._context, self._env = binding, binding.context, binding.env
+        self._ga = ga
         self._rates = {"cxpb": ga.cxpb, "mutpb": ga.mutpb}
         survives = ga.survival is not None
         size = ga.size or ga.default_for("size", self._context)
@@ -68,28 +64,30 @@ class RowOperators:
         self._plan = plan = Plan(
             ga.scheme, size, ga.lambda_, ga.elite, survives, self._rates, is_steady
         )
-        self._context.check_size(plan.mu + plan.lambda_ * plan.survives)
-        self._is_checked, self._size, self.n_parents = False, size, 2
+        self._context.check_size(plan.mu + plan.lambda_ if plan.survives else plan.mu)
+        self._size = size
+        self._is_controller_checked = False
+        self.n_parents = 2
         self._broods: list[RowBrood] = []
         self._candidates_data: list[State] = []  # what the injector has set
 
     def ask(self, crossover: Component, mutation: Component) -> Array:
         context, ga, population = self._context, self._ga, self._env.history.population
-        self._crossover, self._mutation = (
-            self._binding.part(crossover),
-            self._binding.part(mutation),
-        )
+        self._crossover = self._binding.part(crossover)
+        self._mutation = self._binding.part(mutation)
         rates = context.state.get("rates") or context.state.setdefault("rates", dict(self._rates))
         if ga.controller is not None:
             self._check(ga.controller, (ga.selection, crossover, mutation), rates)
             if population is not None and self.history.opens_generation:
                 adapted = context.adapt(ga.controller, population, rates)
                 rates.update({name: adapted[name] for name in rates})
-            context.log.update(rates := self._plan.usable(rates))
+            rates = self._plan.usable(rates)
+            context.log.update(rates)
         if population is None:
             first: Array = context.initialize(ga.initializer, self._plan.mu)
             return first
-        self.n_parents, self._broods, self._candidates_data = n_parents_of(crossover), [], []
+        self.n_parents = n_parents_of(crossover)
+        self._broods, self._candidates_data = [], []
         groups = list(breed(population, rates, self._plan, self))
         if self.history.data_names:
             inherited = [data for brood in self._broods for data in brood.data()]
@@ -104,9 +102,8 @@ class RowOperators:
         if history.steady is not None:
             return next_population(history.population, batch, plan, self)
         plan.follow(history)
-        if len(batch) != (bred := plan.elite + plan.lambda_) and (
-            len(batch) < bred or not self._ga.injector
-        ):
+        bred = plan.elite + plan.lambda_
+        if len(batch) < bred or (len(batch) > bred and not self._ga.injector):
             raise ValueError(
                 f"context.replace got {len(batch)} points, where context.breed made {bred}. To add "
                 "points of your own, give the algorithm an `injector`."
@@ -118,17 +115,18 @@ class RowOperators:
 
     def _check(self, controller: Any, operators: Sequence[Component], rates: Rates) -> None:
         """Find the parameters that can be steered, and let the controller refuse them."""
-        if self._is_checked:
+        if self._is_controller_checked:
             return
-        context, self._is_checked = self._context, True
+        self._is_controller_checked = True
+        context = self._context
         self._env.parameters = {}
-        for one in operators:
-            self._env.parameters |= parameters_of(one, ALIASES, context, context.dim)
+        for operator in operators:
+            self._env.parameters |= parameters_of(operator, ALIASES, context, context.dim)
         self._env.parameters[SIZE] = self._size
-        own = self._binding.part(controller)
+        binding = self._binding.part(controller)
         if "indpb" in rates:  # from an older checkpoint
-            own.context.steered[INDPB] = rates.pop("indpb")
-        own.begin_steering()
+            binding.context.steered[INDPB] = rates.pop("indpb")
+        binding.begin_steering()
 
     @property
     def rng(self) -> "np.random.Generator":
@@ -180,7 +178,8 @@ class RowBrood:
         crossover: Binding | None,
         mutation: Binding | None,
     ) -> None:
-        self.x, self._crossover, self._mutation = population.x.take(chosen, 0), crossover, mutation
+        self.x = population.x.take(chosen, 0)
+        self._crossover, self._mutation = crossover, mutation
         self._population, self.indices = population, chosen
         self.updates: dict[int, State] = {}
         self._kept: Indices | None = None
@@ -216,7 +215,7 @@ class RowBrood:
         """Return what operators have set for each child, or for one of its forebears."""
         names, each = self._history.data_names, data_by_member(self.parents())
         kept = each if self._kept is None else each[self._kept]
-        return [{name: own[name] for name in names if name in (own or ())} for own in kept]
+        return [{name: data[name] for name in names if name in (data or ())} for data in kept]
 
 
 def cross_rows(binding: Binding, x: Array, groups: tuple[Indices, ...], family: Family) -> int:
@@ -256,11 +255,11 @@ def vary_in_brood(
     """
     children = call(binding, inputs, lambda: tuple(family.parents()[rows] for rows in groups))
     history = binding.env.history
-    for path, own, changed in binding.call.contributions:
-        rows = np.column_stack([group[own] for group in groups[: len(changed)]]).ravel()
+    for path, worked_on, changed in binding.call.contributions:
+        rows = np.column_stack([group[worked_on] for group in groups[: len(changed)]]).ravel()
         parents = family.parents()
         parents = without_genes(parents, rows) if history.offspring is None else parents[rows]
         history.attempts.append(Attempt(path, rows, changed.T.ravel(), parents))
-    for one in binding.call.data:
-        one.add_to(family.updates, groups[one.array])
+    for data in binding.call.data:
+        data.add_to(family.updates, groups[data.array])
     return children

@@ -64,11 +64,11 @@ class Steered(MutableMapping[str, float]):
             )
         usual = "none" if self._registered is not None else "names such as mutate.sigma"
         if name not in (known := self._registered or {}):
+            advice = " With steers='mutpb' it needs none." if name == INDPB else ""
             raise UnknownParameter(
                 f"{self._owner} steers {name!r}, which is no numeric parameter of select, mate or "
                 f"mutate.{did_you_mean(name, known)} These are: {', '.join(known) or usual}."
-                + " With steers='mutpb' it needs none."
-                * (name == INDPB)
+                f"{advice}"
             )
         return known[name]
 
@@ -76,7 +76,7 @@ class Steered(MutableMapping[str, float]):
 def is_numeric(value: Any) -> bool:
     """Say whether a parameter is a number, or a number for each gene."""
     if isinstance(value, (list, tuple, np.ndarray)):
-        return bool(len(value)) and all(np.isscalar(one) and is_numeric(one) for one in value)
+        return bool(len(value)) and all(np.isscalar(item) and is_numeric(item) for item in value)
     return isinstance(value, (int, float, np.number)) and not isinstance(value, bool)
 
 
@@ -103,7 +103,9 @@ def parameters_of(
     """Return the numeric parameters of a component's operators. Of two alike, the first counts."""
     found: State = {}
     for part in walk(component):
-        for key in type(part).model_fields if part.kind in aliases else ():
+        if part.kind not in aliases:
+            continue
+        for key in type(part).model_fields:
             value = _registered(part, key, context)
             if value is None and key == "indpb":
                 value = gene_rate(None, genes or 1)
@@ -136,10 +138,10 @@ def with_steered(
 
 
 def _registered(component: Component, key: str, context: Any) -> Any:
-    value = getattr(component, key)
-    if value is None and isinstance(value := component.default_for(key, context), np.ndarray):
-        return tuple(value.tolist())
-    return value
+    if (value := getattr(component, key)) is not None:
+        return value
+    default = component.default_for(key, context)
+    return tuple(default.tolist()) if isinstance(default, np.ndarray) else default
 
 
 def starting_columns(columns: State, registered: State | None) -> State:

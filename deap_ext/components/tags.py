@@ -21,7 +21,8 @@ def saved_as(tag: str) -> Callable[[_Class], _Class]:
         known = CLASSES_BY_TAG.get(tag, cls)
         if (known.__module__, known.__qualname__) != (cls.__module__, cls.__qualname__):
             raise not_allowed("tag", tag, f"unused, and {known.__name__} has it")
-        CLASSES_BY_TAG[tag], TAGS[cls] = cls, tag
+        CLASSES_BY_TAG[tag] = cls
+        TAGS[cls] = tag
         return cls
 
     return register

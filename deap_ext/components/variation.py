@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.binding import Binding, Contribution, Parents, no_such_key
+from deap_ext.components.binding import Binding, Contribution, Parents, PartCall, no_such_key
 from deap_ext.components.returns import (
     WHOLE,
     are_bits,
@@ -28,32 +28,29 @@ from deap_ext.space.population import NoRows, Population
 from deap_ext.space.repair import RETRIES, repair
 from deap_ext.space.space import Space
 
-_WHOLE = np.dtype(np.intp)
-_TWO = "two arrays or lists"
+_INTEGER = np.dtype(np.intp)
 
 
 def vary(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[Any]:
     """Return the repaired children of the bound operator: rows, or individuals, per input."""
-    env, space = binding.env, binding.space
-    # Individuals are changed in place, so what they hold is noted first.
-    is_noted = binding.sort == "individuals" and env.history.outcomes_by_operator is not None
-    before = list(map(_contents, inputs)) if is_noted else None
-    binding.call.calls_of_parts, binding.call.data = [], []
-    binding.call.before_part = 0, 0
+    env, space, latest = binding.env, binding.space, binding.call
+    is_on_rows, before = binding.sort != "individuals", None
+    if not is_on_rows and env.history.outcomes_by_operator is not None:
+        before = list(map(_contents, inputs))  # now, since individuals are changed in place
+    if latest.calls_of_parts or latest.data or latest.contributions:
+        latest.calls_of_parts, latest.data, latest.contributions = [], [], []
+    latest.before_part = 0, 0
     children = call(binding, inputs, parents)
-    if space is not None and binding.sort != "individuals":
+    if is_on_rows and space is not None:
         if env.repair == "retry":
             _retry(binding, children, inputs, parents, space)
-        children[0] = repair(children[0], inputs[0], space, env.repair)
-        for i in range(1, len(children)):
-            children[i] = repair(children[i], inputs[i], space, env.repair)
-    binding.call.contributions = []
+        for i, made in enumerate(children):
+            children[i] = repair(made, inputs[i], space, env.repair)
     if env.history.outcomes_by_operator is not None:  # the operator may only now have asked
-        if before is None:
-            is_lost = binding.sort == "individuals"
-            before = [[b""] * len(x) if is_lost else _contents(x) for x in inputs]
-        binding.call.contributions = _contributions(binding, before[: len(children)], children)
-    binding.call.inputs = binding.call.parents = ()  # they may be large
+        if before is None:  # individuals that were not noted in time count as changed
+            before = [_contents(x) if is_on_rows else [b""] * len(x) for x in inputs]
+        latest.contributions = _contributions(binding, before[: len(children)], children)
+    latest.inputs = latest.parents = ()  # they may be large
     return children
 
 
@@ -62,8 +59,8 @@ def call(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[An
     operator, sort, first = binding.steered_component(), binding.sort, inputs[0]
     binding.call.inputs, binding.call.parents = inputs, parents
     given = inputs
-    if sort in WHOLE and first.dtype is not _WHOLE:
-        given = tuple(x.astype(np.intp) for x in inputs)
+    if sort in WHOLE and first.dtype is not _INTEGER:
+        given = tuple([x.astype(np.intp) for x in inputs])
     try:
         if len(inputs) == 1:
             return [_checked(operator(given[0], binding.context), given, first, sort, operator)]
@@ -72,13 +69,16 @@ def call(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[An
         raise TypeError(f"{type(operator).__name__} {error}") from None
     if type(made) is not tuple or len(made) != len(inputs):
         made = _as_group(made, given, operator)
-    return [_checked(one, given, first, sort, operator) for one in made]
+    children = []
+    for group in made:  # faster than a comprehension, and DEAP's loops come here for each pair
+        children.append(_checked(group, given, first, sort, operator))
+    return children
 
 
 def _as_group(made: Any, given: tuple[Any, ...], operator: Any) -> Any:
     """Return a crossover's arrays of children. Of a pair, a parent that has none stays as it is."""
     if not hasattr(operator, "n_parents"):
-        return as_pair(made, operator, _TWO)
+        return as_pair(made, operator, "two arrays or lists")
     group = (made,) if isinstance(made, np.ndarray) and made.ndim == 2 else made
     if not isinstance(group, (tuple, list, np.ndarray)) or not 0 < len(group) <= len(given):
         name = type(operator).__name__
@@ -119,15 +119,15 @@ def vary_at_key(
     if key is None:
         return vary_part(caller, part, inputs, parents, rows)
     if isinstance(inputs[0], list):
-        own = tuple([part_at(one, key, caller.name) for one in group] for group in inputs)
-        made = vary_part(caller.at(key), part, own, parents, rows)
-        for one, child in zip(chain(*inputs), chain(*made), strict=True):
-            if one[key] is not child:
-                one[key] = child
+        pieces = tuple([part_at(whole, key, caller.name) for whole in group] for group in inputs)
+        made = vary_part(caller.at(key), part, pieces, parents, rows)
+        for individual, child in zip(chain(*inputs), chain(*made), strict=True):
+            if individual[key] is not child:
+                individual[key] = child
         return list(inputs)
     genes, children = caller.genes_of(key), [x.copy() for x in inputs]
-    own = tuple(x[:, genes] for x in inputs)
-    made = vary_part(caller.within(genes, None, None), part, own, parents, rows)
+    pieces = tuple(x[:, genes] for x in inputs)
+    made = vary_part(caller.within(genes, None, None), part, pieces, parents, rows)
     for x, new in zip(children, made, strict=True):
         x[:, genes] = new
     return children
@@ -147,10 +147,10 @@ def vary_part(
 ) -> list[Any]:
     """Call a part for an algorithm, or for an operator that hands on some `rows` of its own."""
     binding, toolbox, owner = caller.part(part), caller.env.toolbox, caller.operator()
-    if len(inputs) > 1 and (m := n_parents_of(part)) != len(inputs):
+    if len(inputs) > 1 and (n_parents := n_parents_of(part)) != len(inputs):
         raise Mismatch(
-            f"{binding.name} has n_parents={m}, and {caller.name} hands it pairs. Register it "
-            "alone, or make it the only crossover of `ga`."
+            f"{binding.name} has n_parents={n_parents}, and {caller.name} hands it pairs. "
+            "Register it alone, or make it the only crossover of `ga`."
         )
     if owner is not None:
         if rows is None and len(inputs[0]) == len(owner.call.inputs[0]):
@@ -170,7 +170,7 @@ def vary_part(
         children = vary(binding, inputs, parents)
     if owner is not None and binding.call.contributions:
         made = _contents(children[0]) if given else []
-        owner.call.calls_of_parts.append((rows, given, made, binding.call.contributions))
+        owner.call.calls_of_parts.append(PartCall(rows, given, made, binding.call.contributions))
     if binding.call.data:
         if owner is None or rows is None:
             raise TypeError(
@@ -178,7 +178,7 @@ def vary_part(
                 "An algorithm must call it through context.vary, and an operator must pass rows=."
             )
         owner.call.data += [
-            one._replace(rows=np.asarray(rows)[one.rows]) for one in binding.call.data
+            data._replace(rows=np.asarray(rows)[data.rows]) for data in binding.call.data
         ]
     return children
 
@@ -189,24 +189,26 @@ def reject(caller: Binding, rows: Any) -> None:
         raise TypeError(
             f"{caller.name} called context.reject, which is for a crossover or mutation."
         )
-    call, is_kept = owner.call, np.ones(len(owner.call.inputs[0]), bool)
+    call = owner.call
+    is_kept = np.ones(len(call.inputs[0]), bool)
     is_kept[rows] = False
     first_call, first_data = call.before_part
     for i, data in enumerate(call.data[first_data:], first_data):
         kept = is_kept[data.rows]
         call.data[i] = data._replace(rows=data.rows[kept], values=data.values[kept])
-    for places, _, _, contributions in call.calls_of_parts[first_call:]:
-        for contribution in contributions if places is not None else ():
-            contribution.changed[:, ~is_kept[np.asarray(places)[contribution.rows]]] = False
+    for part_call in call.calls_of_parts[first_call:]:
+        if part_call.rows is not None:
+            is_rejected = ~is_kept[np.asarray(part_call.rows)]
+            for contribution in part_call.contributions:
+                contribution.changed[:, is_rejected[contribution.rows]] = False
 
 
 def _require_fit(part: Binding, inputs: tuple[Any, ...], owner: Binding) -> None:
     test = {"bits": are_bits, "permutation": are_permutations}.get(part.sort)
     if part.sort == "individuals" or (test and not all(map(test, inputs))):
-        name, owners = (type(one.component).__name__ for one in (part, owner))
         raise Mismatch(
-            f"{name} has acts_on={part.sort!r}, and cannot work on the {owner.sort} that "
-            f"{owners} hands it. Give {owners} a part that acts on {owner.sort}."
+            f"{part.name} has acts_on={part.sort!r}, and cannot work on the {owner.sort} that "
+            f"{owner.name} hands it. Give {owner.name} a part that acts on {owner.sort}."
         )
 
 
@@ -218,10 +220,12 @@ def _inherited(owner: Binding, inputs: tuple[Any, ...], rows: Any) -> tuple[Popu
     if not known or (np.asarray(rows) < 0).any():
         return ()
     found = []
-    for i in (min(i, len(known) - 1) for i in range(len(inputs))):
+    for place in range(len(inputs)):
+        i = min(place, len(known) - 1)  # a mutation may call a crossover
         updates: dict[int, State] = {}  # what the parts before this one have set
-        for one in (one for one in owner.call.data if one.array == i):
-            one.add_to(updates, np.arange(len(known[i])))
+        for data in owner.call.data:
+            if data.array == i:
+                data.add_to(updates, np.arange(len(known[i])))
         found.append(with_updates(known[i], updates)[np.asarray(rows)])
     return tuple(found)
 
@@ -230,8 +234,9 @@ def with_updates(parents: Population, updates: dict[int, State]) -> Population:
     """Return the parents of some children, with the data that these children have by now."""
     if not updates:
         return parents
-    own = attached_data(parents)
-    old = map(attributes_of, parents.individuals or [None] * len(parents)) if own is None else own
+    old = attached_data(parents)
+    if old is None:
+        old = map(attributes_of, parents.individuals or [None] * len(parents))
     changed = parents[:]
     attach_data(
         changed, as_objects([(data or {}) | updates.get(i, {}) for i, data in enumerate(old)])
@@ -242,15 +247,16 @@ def with_updates(parents: Population, updates: dict[int, State]) -> Population:
 def _contributions(
     binding: Binding, before: list[list[bytes]], children: list[Any]
 ) -> list[Contribution]:
+    """Return which rows the operator worked on and changed, and the same for each of its parts."""
     after = list(map(_contents, children))
     changed = np.array(before, object) != np.array(after, object)
     contributions = [Contribution(binding.path, np.arange(len(after[0])), changed)]
     for rows, given, made, inner in binding.call.calls_of_parts:
         places = _traced(given, made, before[0], after[0]) if rows is None else np.asarray(rows)
-        for path, own, own_changed in inner:
-            found = places[own] >= 0
-            flags = np.resize(own_changed[:, found], (len(after), np.count_nonzero(found)))
-            contributions.append(Contribution(path, places[own][found], flags))
+        for path, part_rows, part_changed in inner:
+            found = places[part_rows] >= 0
+            flags = np.resize(part_changed[:, found], (len(after), np.count_nonzero(found)))
+            contributions.append(Contribution(path, places[part_rows][found], flags))
     return contributions
 
 
@@ -259,12 +265,13 @@ def _traced(
 ) -> Indices:
     """Find the rows that a part had: by parent and child, else by the child, else by the parent."""
     places = _places(list(map(bytes.__add__, given, made)), list(map(bytes.__add__, before, after)))
-    for own, everyone in ((made, after), (given, before)):
-        places = np.where(places < 0, _places(own, everyone), places)
+    for some, everyone in ((made, after), (given, before)):
+        places = np.where(places < 0, _places(some, everyone), places)
     return places
 
 
 def _contents(group: Any) -> list[bytes]:
+    """Return bytes for each row or individual, which are equal if its content is."""
     if isinstance(group, list):
         return list(map(digest, group))
     return [row.tobytes() for row in group.astype(float)]
@@ -275,7 +282,7 @@ def _places(some: list[bytes], everyone: list[bytes]) -> Indices:
     places = defaultdict(list)
     for i, content in reversed(list(enumerate(everyone))):
         places[content].append(i)
-    return np.array([places[one].pop() if places[one] else -1 for one in some], np.intp)
+    return np.array([places[item].pop() if places[item] else -1 for item in some], np.intp)
 
 
 def _retry(
@@ -285,6 +292,7 @@ def _retry(
     parents: Parents,
     space: Space,
 ) -> None:
+    """Make anew, in place, the children that lie outside the bounds, up to `RETRIES` times."""
     known = binding.call.known_parents()
     for _ in range(RETRIES):
         escaped: list[Any] = [~space.inside(child).all(axis=1) for child in children]
@@ -295,7 +303,8 @@ def _retry(
         for i, out in enumerate(escaped):
             children[i] = children[i].copy()
             children[i][out] = again[i][out[rows]]
-        for one in binding.call.data:
-            kept = escaped[one.array][places := rows[one.rows]]
-            earlier.append(one._replace(rows=places[kept], values=one.values[kept]))
+        for data in binding.call.data:
+            places = rows[data.rows]
+            kept = escaped[data.array][places]
+            earlier.append(data._replace(rows=places[kept], values=data.values[kept]))
         binding.call.data = earlier

@@ -19,7 +19,10 @@ Spec: TypeAlias = str | Component | type[Component]
 
 
 def create(component: Spec, /, **parameters: Any) -> Any:
-    """Return the component of that name, with these parameters. Dotted keys reach its parts."""
+    """Return `component`, which is a name, a class or an instance, with these `parameters`.
+
+    A dotted key, such as `crossover.eta`, sets a parameter of one of its parts.
+    """
     return build(component, parameters)
 
 
@@ -33,7 +36,10 @@ class _DefaultPart:
 
 
 def part(name: str, /, description: str | None = None, **parameters: Any) -> Any:
-    """Declare a field that holds another component, by default the one of this name."""
+    """Declare a field that holds another component: by default `name`, with these `parameters`.
+
+    `description` is the field's, as `deap-ext describe` shows it.
+    """
     return Field(default_factory=_DefaultPart(name, parameters), description=description)
 
 
@@ -48,7 +54,8 @@ class _DefaultParts:
 def parts(*defaults: Any, description: str | None = None) -> Any:
     """Declare a field that holds a list of components, each with its own state, log and outcomes.
 
-    A part is a name, `(name, parameters)`, a component, or a plain DEAP-style function.
+    Each of the `defaults` is a name, `(name, parameters)`, a component, or a plain DEAP-style
+    function. `description` is the field's.
     """
     return Field(default_factory=_DefaultParts(defaults), description=description)
 
@@ -88,10 +95,12 @@ def build(
     for key, field in cls.model_fields.items():
         if _holds_parts(field) and (key in values or key in nested):
             given = values[key] if key in values else field.get_default(call_default_factory=True)
-            own_kind = cls.kind if cls.kind in ("crossover", "mutation") else None
+            owners_kind = cls.kind if cls.kind in ("crossover", "mutation") else None
             fill = _build_parts if isinstance(field.default_factory, _DefaultParts) else _build_part
             fill = _build_keyed if get_origin(field.annotation) is dict else fill
-            values[key] = fill(given, nested.get(key, {}), part_kind(field) or own_kind, path + key)
+            values[key] = fill(
+                given, nested.get(key, {}), part_kind(field) or owners_kind, path + key
+            )
     try:
         return cls(**values)
     except ValidationError as error:
@@ -138,14 +147,18 @@ def _build_parts(specs: Any, options: Mapping[str, Any], kind: str | None, path:
         raise not_allowed(
             path, specs, "a list of at least one name, (name, parameters), component or function"
         )
-    own: list[dict[str, Any]] = [{} for _ in specs]
+    specs = list(specs)
+    by_place: list[dict[str, Any]] = [{} for _ in specs]
     for key, value in options.items():
         place, _, rest = key.partition(".")
         if not place.isdecimal() or int(place) >= len(specs):
             raise not_allowed(f"{path}.{key}", value, f"set by a part's place, below {len(specs)}")
-        specs = [value if i == int(place) and not rest else one for i, one in enumerate(specs)]
-        own[int(place)] |= {rest: value} if rest else {}
-    return _apart([_build_part(spec, own[i], kind, f"{path}.{i}") for i, spec in enumerate(specs)])
+        if rest:
+            by_place[int(place)][rest] = value
+        else:
+            specs[int(place)] = value
+    built = [_build_part(spec, by_place[i], kind, f"{path}.{i}") for i, spec in enumerate(specs)]
+    return _with_repeats_copied(built)
 
 
 def _build_keyed(specs: Any, options: Mapping[str, Any], kind: str | None, path: str) -> Any:
@@ -153,21 +166,24 @@ def _build_keyed(specs: Any, options: Mapping[str, Any], kind: str | None, path:
     if not isinstance(specs, Mapping) or not specs:
         raise not_allowed(path, specs, 'a dict of at least one part, such as {"jobs": "swap"}')
     specs, keys = dict(specs), {str(key): key for key in specs}
-    own: dict[Any, dict[str, Any]] = {key: {} for key in specs}
+    by_key: dict[Any, dict[str, Any]] = {key: {} for key in specs}
     for name, value in options.items():
         head, _, rest = name.partition(".")
         if head not in keys:
             raise not_allowed(f"{path}.{name}", value, f"set by one of the keys {', '.join(keys)}")
-        (own[keys[head]] if rest else specs)[rest or keys[head]] = value
-    built = [_build_part(spec, own[key], kind, f"{path}.{key}") for key, spec in specs.items()]
-    return dict(zip(specs, _apart(built), strict=True))
+        if rest:
+            by_key[keys[head]][rest] = value
+        else:
+            specs[keys[head]] = value
+    built = [_build_part(spec, by_key[key], kind, f"{path}.{key}") for key, spec in specs.items()]
+    return dict(zip(specs, _with_repeats_copied(built), strict=True))
 
 
-def _apart(built: list[Any]) -> list[Any]:
-    """One instance in two places would have one state."""
+def _with_repeats_copied(built: list[Any]) -> list[Any]:
+    """Copy an instance that is listed again, since its two places would share one state."""
     return [
-        one.model_copy() if any(one is other for other in built[:i]) else one
-        for i, one in enumerate(built)
+        component.model_copy() if any(component is other for other in built[:i]) else component
+        for i, component in enumerate(built)
     ]
 
 

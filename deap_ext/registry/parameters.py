@@ -55,12 +55,12 @@ def options_of(component: Component, prefix: str = "", lasting: bool = False) ->
         if key not in parts:
             options[prefix + key] = plain(dumped.get(key))
             continue
-        own = [(name, part) for name, part in parts_of(component) if name.split(".")[0] == key]
-        names = [name_of(part, lasting) for _, part in own]
+        held = [(name, part) for name, part in parts_of(component) if name.split(".")[0] == key]
+        names = [name_of(part, lasting) for _, part in held]
         options[prefix + key] = names[0] if isinstance(value, Component) else names
         if isinstance(value, dict):
             options[prefix + key] = dict(zip(map(str, value), names, strict=True))
-        for name, part in own:
+        for name, part in held:
             options |= options_of(part, f"{prefix}{name}.", lasting)
     return options
 
