@@ -77,7 +77,7 @@ def without_repeats(text, like):
 def members(cls):
     """Yield what a class defines, and what it inherits from classes that are not public."""
     seen = set()
-    for base in cls.__mro__:
+    for base in sorted(cls.__mro__, key=lambda base: base.__name__ != "BaseContext"):
         is_public = base is not cls and base.__name__ in deap_ext.__all__
         if base.__module__.startswith("deap_ext") and not is_public:
             for name, member in vars(base).items():

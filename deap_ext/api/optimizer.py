@@ -16,7 +16,7 @@ from deap_ext.components.draws import Seed, seed_or_rng
 from deap_ext.engine.checkpoints.resuming import restore
 from deap_ext.engine.checkpoints.saving import RowSaver, load_rows
 from deap_ext.engine.evaluation.constraints import is_truth
-from deap_ext.engine.evaluation.objective import Request, Scores
+from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.values import read_values, split_outputs
 from deap_ext.engine.launcher import attach_observers
 from deap_ext.engine.options import RunOptions

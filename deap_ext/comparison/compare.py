@@ -17,7 +17,7 @@ from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.errors import did_you_mean, not_allowed, number, whole_number
 from deap_ext.registry.building import build, label
 from deap_ext.space.arrays import State
-from deap_ext.space.space import Space, around_start
+from deap_ext.space.space import Space, bounds_completed_by_x0
 from deap_ext.workers.dispatch import open_workers
 
 _MOST_RUNS = 1_000_000
@@ -200,7 +200,7 @@ def _read_problem(spec: Any) -> tuple[str, Case]:
 def _limits(case: Case, max_evals: Any, max_generations: Any, tolerance: float) -> State:
     dim = 1
     if case.fun is not None:
-        space = Space(around_start(case.bounds, case.keywords.get("x0")))
+        space = Space(bounds_completed_by_x0(case.bounds, case.keywords.get("x0")))
         read_constraints(case.keywords.get("constraints"), space)
         dim = space.dim
     limits = Limits(max_evals, max_generations).completed(dim)

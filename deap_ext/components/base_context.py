@@ -205,7 +205,6 @@ class BaseContext:
         had not yet asked.
         """
         binding = self._binding
-        binding.history_of_run("offspring", is_bred=True)
         history = binding.history()
         if history.offspring is None:  # from now on the run keeps them
             history.offspring = {}

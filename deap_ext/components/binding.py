@@ -237,10 +237,10 @@ class Binding:
                 )
         return self.env.history
 
-    def history_of_run(self, name: str, is_bred: bool = False) -> History:
+    def history_of_run(self, name: str) -> History:
         """Return the history for a name that DEAP's own loops cannot supply."""
         if self.env.toolbox is not None:
-            self.env.toolbox.require_run(name, is_bred)
+            self.env.toolbox.require_run(name)
         return self.env.history
 
     def narrowed(self, members: Population | None) -> Population | None:

@@ -162,8 +162,8 @@ class Toolbox(Protocol):
     def items(self) -> Sequence[Any] | None:
         """What the numbers in an ordering stand for."""
 
-    def require_run(self, name: str, is_bred: bool) -> None:
-        """Raise for `context.<name>` outside a run of ours or, with `is_bred`, `evolve`."""
+    def require_run(self, name: str) -> None:
+        """Raise for `context.<name>` outside a run of ours."""
 
     def rows_at(self, members: Population, keys: tuple[Any, ...]) -> Array | None:
         """Return the part of each individual that these keys lead to, as rows."""

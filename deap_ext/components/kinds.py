@@ -122,7 +122,8 @@ class Crossover(_Variation):
             the longer stays where it is, or with this, goes to the other child.
         n_parents: Set it, or make it a parameter, for other than two. The crossover is then called
             as `(*parents, context)`, and returns from one to that many arrays. Each group of
-            parents gives one child, which comes from each of those arrays in turn.
+            parents gives one child, which comes from each of those arrays in turn. DEAP's loops
+            cross pairs, so there the further parents are random members of the current generation.
     """
 
     kind = "crossover"

@@ -9,7 +9,7 @@ import numpy as np
 
 from deap_ext.components.environment import Child, History, SteadyState
 from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
-from deap_ext.engine.evaluation.objective import Request
+from deap_ext.engine.evaluation.scores import Request
 from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.errors import not_allowed

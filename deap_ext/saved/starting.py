@@ -179,7 +179,7 @@ def _as_individual(evolution: ToolboxSearch, point: Any) -> tuple[Any, bool]:
         row, is_whole = space.matched(point, evolution.scope.rng)
         genes = as_lists(encode(env, row[None]), env.genes)[0]
     elif is_tree(individual):
-        genes = evolution.scope.bridge.own_tree(point)
+        genes = evolution.scope.bridge.rebuild_tree(point)
     elif isinstance(point, np.ndarray):
         genes = point.tolist()
     elif is_plain or isinstance(point, str):

@@ -96,12 +96,16 @@ class Layout:
         return self.point_of_linear(self.linear(row[None])[0] if len(self.logarithmic) else row)
 
     def point_of_linear(self, row: Array) -> Any:
-        return self.formed([variable._value(row[genes]) for _, variable, genes in self.blocks])
+        return self.point_of_values(
+            [variable._value(row[genes]) for _, variable, genes in self.blocks]
+        )
 
     def columns(self, x: Array) -> Any:
         """Return many points in the form of one, each of whose values has a row per point."""
         x = self.linear(x) if len(self.logarithmic) else x
-        return self.formed([variable._column(x[:, genes]) for _, variable, genes in self.blocks])
+        return self.point_of_values(
+            [variable._column(x[:, genes]) for _, variable, genes in self.blocks]
+        )
 
     def rows(self, points: Any, name: str) -> Array:
         """Return the genes of one point, or of each of several."""
@@ -138,7 +142,7 @@ class Layout:
     def flat(self, point: Any) -> State:
         """Return a point by name, with an entry for each number of an array."""
         flat: State = {}
-        for (key, _, _), value in zip(self.blocks, self.unformed(point), strict=False):
+        for (key, _, _), value in zip(self.blocks, self.values_of_point(point), strict=False):
             name = self.column(key)
             if isinstance(value, np.ndarray):
                 places = (",".join(map(str, place)) for place in np.ndindex(value.shape))
@@ -157,13 +161,13 @@ class Layout:
             for name, variable, _ in self.blocks
         ]
 
-    def unformed(self, point: Any) -> list[Any]:
+    def values_of_point(self, point: Any) -> list[Any]:
         """Return the value of each variable, in their order."""
         if self.form == "dict":
             return list(point.values())
         return [point] if self.form == "one" else list(point)
 
-    def formed(self, values: list[Any]) -> Any:
+    def point_of_values(self, values: list[Any]) -> Any:
         """Return the values of the variables as a point in the user's form."""
         if self.form == "dict":
             return {key: value for (key, _, _), value in zip(self.blocks, values, strict=True)}

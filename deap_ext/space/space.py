@@ -229,7 +229,7 @@ class Space:
         return {"bounds": bounds.tolist(), "integrality": self.integrality.tolist()}
 
 
-def around_start(bounds: Any, x0: Any) -> Any:
+def bounds_completed_by_x0(bounds: Any, x0: Any) -> Any:
     """Fill in from `x0` what SciPy lets bounds leave open: infinite ends, and their number."""
     starts = None if x0 is None or has_variables(bounds) else as_floats(x0)
     if starts is None or not starts.size or starts.ndim > 2:

@@ -140,7 +140,7 @@ class Bridge:
             register("decode", coder.decode)
             register("encode", coder.encode)
 
-    def own_tree(self, text: Any) -> Any:
+    def rebuild_tree(self, text: Any) -> Any:
         """Return a saved tree, or the tree of this text, with the nodes of the toolbox's sets."""
         from deap.gp import PrimitiveTree
 

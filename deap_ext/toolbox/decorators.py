@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-DEEPEST = 6  # layers of wrapping that are searched
+MAX_DEPTH = 6  # layers of wrapping that are searched
 UNDECORATED = "_undecorated"  # an entry's attribute: its function before `toolbox.decorate`
 
 
@@ -18,7 +18,7 @@ def closed_over(function: Any) -> Iterator[Any]:
 
 
 def layers_of(
-    entry: Any, with_arguments: bool = False, depth: int = DEEPEST, only_decorators: bool = False
+    entry: Any, with_arguments: bool = False, depth: int = MAX_DEPTH, only_decorators: bool = False
 ) -> Iterator[Any]:
     """Yield an entry, the callables that it wraps, and theirs.
 

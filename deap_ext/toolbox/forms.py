@@ -116,7 +116,7 @@ class ValueForm(GeneForm):
         pairs = zip(self._variables, values, strict=True)
         clipped = [variable._clipped(value) for variable, value in pairs]
         was_clipped = any(new is not old for new, old in zip(clipped, values, strict=True))
-        return self._layout.row(self._layout.formed(clipped), name), was_clipped
+        return self._layout.row(self._layout.point_of_values(clipped), name), was_clipped
 
     def _arrangement_of(self, model: Any) -> str:
         layout = self._layout
@@ -147,7 +147,7 @@ class ValueForm(GeneForm):
         return [_shaped(entries[genes], variable) for _, variable, genes in self._layout.blocks]
 
     def _contents(self, x: Array) -> list[Any]:
-        columns = self._layout.unformed(self._layout.columns(x))
+        columns = self._layout.values_of_point(self._layout.columns(x))
         values = [self._as_lists(column, i) for i, column in enumerate(columns)]
         if self._arrangement == "flat":
             by_variable = zip(*values, strict=True)

@@ -88,9 +88,8 @@ class Operator:
         table = self.table or (self.models and table_of(self.models, "permutation", None))
         return table.items if table and lineage.has_orderings else None
 
-    def require_run(self, name: str, is_bred: bool) -> None:
-        if not is_bred:  # every lineage can supply the children that were bred
-            current(self.lineage).require_run(self.__name__, name)
+    def require_run(self, name: str) -> None:
+        current(self.lineage).require_run(self.__name__, name)
 
     def binding(self, overrides: State | None = None) -> Binding:
         """Return the component's binding, with the history and the generator of this moment."""

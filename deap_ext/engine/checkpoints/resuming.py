@@ -33,7 +33,7 @@ def restore(search: Search, saver: Saver, path: Path | None, saved: State) -> No
         saver.load(saved)
     except (KeyError, TypeError, AttributeError) as error:
         raise damaged(path, error) from error
-    if search.status.forgive_failures() and search.evaluator.store is not None:
+    if search.status.retry_if_all_failed() and search.evaluator.store is not None:
         search.evaluator.store.clear()
 
 

@@ -5,40 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.components.component import Component
 from deap_ext.components.context import decode
 from deap_ext.components.environment import Child
 from deap_ext.engine.rows.search import RowSearch
 from deap_ext.engine.search import Probe, Search
-from deap_ext.engine.tracking.status import RunStatus, new_logbook
 from deap_ext.registry.parameters import is_default
 from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
-
-_UNSAVED = ("front", "samples", "provenance", "record", "is_consistent", "copy_of", "present")
 
 
 def dump_common(search: Search) -> State:
     status, evaluator = search.status, search.evaluator
     rows = evaluator.rows
-    counts = {name: value for name, value in vars(status).items() if name not in _UNSAVED}
-    return {
+    return status.dump() | {
         "settings": search.settings,
         "versions": status.provenance["versions"],
-        "tally": counts | {"logbook": _dump_logbook(status.logbook)},
-        "front": status.front and Bundle(status.front.dump()),
-        "samples": status.samples and status.samples.dump(),
         "first point": evaluator.first_point,
         "awaits first point": evaluator.awaits_first_point,
-        "names": status.front and status.front.names,
         "unreported": None if rows is None else [rows.next, dict(rows.held)],
         **(evaluator.store.dump() if evaluator.store else {}),
     }
 
 
 def load_common(search: Search, saved: State) -> None:
-    load_status(search.status, saved)
+    search.status.load(saved)
     search.evaluator.first_point = saved.get("first point")
     search.evaluator.awaits_first_point = saved.get("awaits first point", False)
     load_rows(search, saved)
@@ -65,14 +56,6 @@ def load_rows(search: Search, saved: State) -> None:
     """Restore the rows of evaluations that the observers have yet to get."""
     if (rows := search.evaluator.rows) is not None:
         rows.next, rows.held = saved.get("unreported") or (search.status.nfev + 1, {})
-
-
-def load_status(status: RunStatus, saved: State) -> None:
-    vars(status).update(saved["tally"], logbook=_load_logbook(saved["tally"]["logbook"]))
-    if status.front is not None and saved.get("front"):
-        status.front.load(unbundled(saved["front"]))
-    if status.samples is not None and saved.get("samples"):
-        status.samples.load(saved["samples"])
 
 
 def forget_values(search: Search, first: Population | None) -> None:
@@ -130,16 +113,3 @@ class RowSaver:
             x = np.concatenate(starts)
             _, distinct = np.unique(x, axis=0, return_index=True)
             search.begin_from(x[np.sort(distinct)], [], [])
-
-
-def _dump_logbook(logbook: Any) -> State:
-    chapters = {name: _dump_logbook(chapter) for name, chapter in logbook.chapters.items()}
-    return {"header": logbook.header, "rows": list(logbook), "chapters": chapters}
-
-
-def _load_logbook(saved: State) -> Any:
-    logbook = new_logbook()
-    logbook.header = saved["header"]
-    logbook.extend(saved["rows"])
-    logbook.chapters.update({name: _load_logbook(c) for name, c in saved["chapters"].items()})
-    return logbook

@@ -31,8 +31,6 @@ from deap_ext.space.content import same_individual
 from deap_ext.space.data import OUTPUTS
 from deap_ext.space.space import Space
 
-__all__ = ["Objective", "Request", "Scores", "is_ruled_out"]
-
 
 @dataclass(frozen=True)
 class Objective:

@@ -9,7 +9,7 @@ from deap_ext.components.environment import Child, History
 from deap_ext.components.returns import as_population
 from deap_ext.engine.asynchronous import Scheduler
 from deap_ext.engine.evaluation.evaluator import Evaluated
-from deap_ext.engine.evaluation.objective import Request, Scores
+from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.rows.search import RowSearch
 from deap_ext.errors import show, true_or_false

@@ -15,9 +15,10 @@ from deap_ext.components.kinds import Algorithm, Problem
 from deap_ext.components.steering import starting_columns
 from deap_ext.engine.evaluation.constraints import linear_rows
 from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
-from deap_ext.engine.evaluation.objective import Objective, Request, Scores
+from deap_ext.engine.evaluation.objective import Objective
 from deap_ext.engine.evaluation.pending import Pending
 from deap_ext.engine.evaluation.record_rows import column_names
+from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.values import read_values
 from deap_ext.engine.rows.algorithm_run import AlgorithmRun, environment_for, note_idle_workers
 from deap_ext.engine.tracking.final_estimate import estimate_best
@@ -34,7 +35,7 @@ from deap_ext.space.arrays import Array, State
 from deap_ext.space.data import as_objects
 from deap_ext.space.members import attached_data, signed_values, with_margins
 from deap_ext.space.population import Population
-from deap_ext.space.space import Space, around_start
+from deap_ext.space.space import Space, bounds_completed_by_x0
 
 
 class RowSearch:
@@ -60,7 +61,7 @@ class RowSearch:
         keep: int = DEFAULT_KEEP,
         cache: bool = False,
     ) -> None:
-        self.space = space = Space(around_start(bounds, x0), integrality)
+        self.space = space = Space(bounds_completed_by_x0(bounds, x0), integrality)
         self.algorithm: Algorithm = build(algorithm, options, "algorithm")
         self.status = status = RunStatus(bool(maximize), present=space.point)
         self._maximize: Any = bool(maximize)  # or a flag for each objective

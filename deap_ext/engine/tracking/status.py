@@ -74,7 +74,7 @@ class RunStatus:
     ending: tuple[bool, str] | None = None  # the success and the message, once the run has ended
     ended_by: str | None = None  # the observer whose message that is, by its key
     # The failures and timeouts when a run that had been given up was last resumed.
-    forgiven: tuple[int, int] = (0, 0)
+    failed_before_retry: tuple[int, int] = (0, 0)
     event_is_due: bool = False  # the last generation was saved before the observers saw it
     # `nfev` and `fun` in turn, at each improvement. Only for a toolbox, whose logbook lacks them.
     trace: list[float] | None = None
@@ -111,7 +111,7 @@ class RunStatus:
     @property
     def is_hopeless(self) -> bool:
         """Whether no evaluation has ever worked, and many have failed since the last retry."""
-        old_failures, old_timeouts = self.forgiven
+        old_failures, old_timeouts = self.failed_before_retry
         failures, timeouts = self.failures - old_failures, self.timeouts - old_timeouts
         enough = failures >= _HOPELESS_FAILURES or timeouts >= _HOPELESS_TIMEOUTS
         return enough and self.failures >= self.nfev
@@ -128,12 +128,12 @@ class RunStatus:
             self.timeouts += 1
         self.first_failure = self.first_failure or trace
 
-    def forgive_failures(self) -> bool:
+    def retry_if_all_failed(self) -> bool:
         """Let a run in which nothing worked try again. Return True if this is such a run."""
         has_run_out = self.exhausted or bool(self.dead_end)
         is_stuck = self.is_hopeless or (has_run_out and self.failures >= self.nfev > 0)
         if is_stuck:
-            self.forgiven = self.failures, self.timeouts
+            self.failed_before_retry = self.failures, self.timeouts
             self.exhausted = False
             self.dead_end = ""
         return is_stuck

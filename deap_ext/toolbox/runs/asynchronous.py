@@ -6,7 +6,7 @@ from typing import Any
 from deap_ext.components.environment import Child, History
 from deap_ext.engine.asynchronous import Scheduler, refuse_map
 from deap_ext.engine.evaluation.evaluator import Evaluated
-from deap_ext.engine.evaluation.objective import Request
+from deap_ext.engine.evaluation.scores import Request
 from deap_ext.errors import whole_number
 from deap_ext.registry.fitting import require_steady
 from deap_ext.space.population import Population

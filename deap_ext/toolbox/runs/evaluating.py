@@ -12,7 +12,8 @@ import numpy as np
 
 from deap_ext.components.global_random import global_state
 from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
-from deap_ext.engine.evaluation.objective import Request, Scores, is_ruled_out
+from deap_ext.engine.evaluation.objective import is_ruled_out
+from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import Store, keys_of
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken

@@ -170,7 +170,6 @@ def _estimate(search: NoisyRun, checks: Population, batch: Population) -> Popula
         return batch[batch.best : batch.best + 1]  # it has failed, or is outside the constraints
     is_exact = len(set(search.checked)) < len(search.checked)
     mean = checks.costs[0] if is_exact else np.mean(search.checked)
-    violations = None if checks.violations is None else checks.violations[:1]
-    return Population(
-        checks.x[:1], np.array([-mean if batch.maximize else mean]), violations, batch.maximize
-    )
+    estimate = checks[:1]  # with its violation and its outputs
+    estimate.values = np.array([-mean if batch.maximize else mean])
+    return estimate

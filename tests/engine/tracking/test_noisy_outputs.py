@@ -22,10 +22,12 @@ def test_a_run_without_a_final_estimate():
     assert result.data == {"first": result.x[0]}
 
 
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_ask_and_tell(asynchronous):
+@pytest.mark.parametrize(
+    ("algorithm", "asynchronous"), [("ga", False), ("ga", True), ("auto", False)]
+)
+def test_ask_and_tell(algorithm, asynchronous):
     optimizer = deap_ext.Optimizer(
-        BOX, algorithm="ga", noisy=True, asynchronous=asynchronous, seed=1
+        BOX, algorithm=algorithm, noisy=True, asynchronous=asynchronous, seed=1
     )
     for _ in range(12):  # more points than are kept
         points = optimizer.ask(50) if asynchronous else optimizer.ask()

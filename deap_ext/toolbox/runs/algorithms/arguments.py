@@ -14,7 +14,7 @@ from deap_ext.registry.building import build, label
 from deap_ext.registry.names import versions
 from deap_ext.registry.parameters import options_of
 from deap_ext.space.arrays import State
-from deap_ext.space.space import Space, around_start
+from deap_ext.space.space import Space, bounds_completed_by_x0
 from deap_ext.toolbox.bridge import Bridge
 from deap_ext.toolbox.forms import GeneForm, ValueForm, misfit_advice, suggested_variables
 from deap_ext.toolbox.rows import read_numbers
@@ -110,7 +110,7 @@ def _read_variables(variables: Any, member: Any) -> Space:
     if (start := read_numbers([member])) is not None:
         start = np.where(np.abs(start) > _LARGEST_ORDINARY_GENE, start, 1.0)
     try:
-        return Space(around_start(variables, start))
+        return Space(bounds_completed_by_x0(variables, start))
     except ValueError as error:
         raise ValueError(str(error).replace("bounds", "variables", 1)) from None
 

@@ -9,7 +9,7 @@ from deap_ext.registry.names import name_of
 from deap_ext.registry.parameters import options_of, plain
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.bridge import Bridge
-from deap_ext.toolbox.decorators import DEEPEST, closed_over
+from deap_ext.toolbox.decorators import MAX_DEPTH, closed_over
 from deap_ext.toolbox.operators import Operator
 
 DECORATED = " inside its decorators"
@@ -20,7 +20,7 @@ def describe_toolbox(toolbox: Any) -> State:
     for alias in ("select", "survive", "mate", "mutate", "adapt", "inject"):
         own = describe_entry(alias, entry := getattr(toolbox, alias, None))
         inner = [
-            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), DEEPEST)
+            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), MAX_DEPTH)
         ]
         settings |= own | ({alias + DECORATED: inner} if inner else {})
     return settings | describe_genes(toolbox)
