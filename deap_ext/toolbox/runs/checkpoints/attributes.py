@@ -6,7 +6,7 @@ from typing import Any
 from deap_ext.space.content import slot_names
 
 
-def attributes_of(owner: Any) -> MutableMapping[str, Any]:
+def writable_attributes(owner: Any) -> MutableMapping[str, Any]:
     slots = slot_names(type(owner))
     return _WithSlots(owner, slots) if slots else getattr(owner, "__dict__", {})
 

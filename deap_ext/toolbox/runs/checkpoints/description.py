@@ -18,11 +18,10 @@ DECORATED = " inside its decorators"
 def describe_toolbox(toolbox: Any) -> State:
     settings: State = {}
     for alias in ("select", "survive", "mate", "mutate", "adapt", "inject"):
-        own = describe_entry(alias, entry := getattr(toolbox, alias, None))
-        inner = [
-            describe_entry(alias, one) for one in _inside(getattr(entry, "func", entry), DEEPEST)
-        ]
-        settings |= own | ({alias + DECORATED: inner} if inner else {})
+        entry = getattr(toolbox, alias, None)
+        settings |= describe_entry(alias, entry)
+        if wrapped := list(_wrapped_by(getattr(entry, "func", entry), DEEPEST)):
+            settings[alias + DECORATED] = [describe_entry(alias, function) for function in wrapped]
     return settings | describe_genes(toolbox)
 
 
@@ -37,7 +36,8 @@ def describe_entry(alias: str, function: Any) -> State:
         function, keywords = function.func, dict(enumerate(function.args)) | function.keywords
     settings = {alias: plain(function)}
     if isinstance(function, Operator):
-        env, keywords = function.env, options_of(function.component, lasting=True) | keywords
+        env = function.env
+        keywords = options_of(function.component, lasting=True) | keywords
         settings[alias] = name_of(function.component, lasting=True)
         if env.variables is not None:
             settings |= env.variables.record() | {"repair": env.repair}
@@ -45,7 +45,7 @@ def describe_entry(alias: str, function: Any) -> State:
     return settings | {f"{alias}.{key}": plain(value) for key, value in keywords.items()}
 
 
-def _inside(function: Any, depth: int) -> Iterator[Any]:
+def _wrapped_by(function: Any, depth: int) -> Iterator[Any]:
     """Yield the functions that a decorator holds on to, and theirs."""
     if not depth or isinstance(function, Operator):
         return
@@ -55,4 +55,4 @@ def _inside(function: Any, depth: int) -> Iterator[Any]:
     for value in held:
         if isinstance(value, (FunctionType, partial, Operator)):
             yield value
-            yield from _inside(getattr(value, "func", value), depth - 1)
+            yield from _wrapped_by(getattr(value, "func", value), depth - 1)

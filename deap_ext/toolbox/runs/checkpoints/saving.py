@@ -31,12 +31,13 @@ from deap_ext.toolbox.runs.search import ToolboxSearch, order_sets
 def dump_evolution(evolution: ToolboxSearch) -> State:
     """Return all but what the user's own objects remember."""
     saved, scope = dump_common(evolution), evolution.scope
+    global_state = scope.global_state
     groups = {"population": evolution.population, "pending": evolution.pending}
     groups |= {"best": evolution.status.x, "halloffame": list(evolution.loop.halloffame or ())}
     return saved | {
         "rng": scope.rng,
-        "global_rng": (state := scope.global_state) and list(state),
-        # A copy: early Python 3.13 empties what an object's own dict holds once it is gone.
+        "global_rng": global_state and list(global_state),
+        # A copy, since early Python 3.13 empties an object's dict when the object is freed.
         "history": dict(vars(scope.lineage.history)),
         "tally": saved["tally"] | {"x": None},
         "rates": evolution.rates,
@@ -64,14 +65,14 @@ def load_evolution(evolution: ToolboxSearch, saved: State) -> None:
 
 
 def individuals_in(saved: State) -> list[Any] | None:
-    """Return the evaluated individuals of a saved run, the best first; None if they are unread."""
+    """Return the evaluated individuals of a saved run, the best first; None if still pickled."""
     found: list[Any] = []
     islands = unbundled(saved["islands"]["states"]) if "islands" in saved else []
     states = [saved, *filter(None, islands or ())]
-    if islands is None or any(unbundled(own["individuals"]) is None for own in states):
+    if islands is None or any(unbundled(state["individuals"]) is None for state in states):
         return None
-    for own in states:
-        groups, front = unbundled(own["individuals"]), unbundled(own.get("front"))
+    for state in states:
+        groups, front = unbundled(state["individuals"]), unbundled(state.get("front"))
         found += [groups["best"], *(front["x"][:, 0] if front else ()), *groups["halloffame"]]
         found += [*groups["population"], *(groups["pending"] or ())]
     return list(filter(weighted, found))
@@ -82,8 +83,9 @@ def with_plain_individuals(saved: State, storage: Storage) -> State:
     found = individuals_in(saved) or []
     saved["weights"] = [float(weight) for weight in found[0].fitness.weights] if found else None
     if storage.allow_pickle:
-        plain = [(as_plain(one, True), one.fitness.wvalues, outputs_of(one)) for one in found]
-        saved["plain individuals"] = plain
+        saved["plain individuals"] = [
+            (as_plain(member, True), member.fitness.wvalues, outputs_of(member)) for member in found
+        ]
     return saved
 
 
@@ -93,19 +95,19 @@ def restart_evolution(
     """Have the population, the best individuals and any `others` evaluated anew."""
     status, hall = evolution.status, evolution.loop.halloffame
     front: Any = [] if status.front is None else status.front.archive.x[:, 0]
-    bests = [one for one in (status.x, *(hall or ()), *front, *others) if one is not None]
+    bests = [best for best in (status.x, *(hall or ()), *front, *others) if best is not None]
     if evolution.is_first:  # an earlier restart may be unfinished
         bests += evolution.pending or ()
-    copies = list({digest(one): clone(one) for one in bests}.values())
+    copies = list({digest(best): clone(best) for best in bests}.values())
     forget_values(evolution, first)
-    for one in copies + evolution.population:
-        del one.fitness.values
+    for individual in copies + evolution.population:
+        del individual.fitness.values
     evolution.begin_from(copies, replaces=False)
     if hall is not None:
         hall.clear()
     history = evolution.lineage.history
-    history.population, history.previous, history.attempts = None, None, []
-    history.steady = None
+    history.population = history.previous = history.steady = None
+    history.attempts = []
 
 
 class EvolutionSaver:
@@ -121,18 +123,19 @@ class EvolutionSaver:
         if path is not None:
             self._require_storable()
             loop = evolution.loop
-            saved_anyway = [self._state, *self._state.values(), loop.halloffame, loop.stats]
-            self._operators = OperatorState(toolboxes, [*saved_anyway, evolution.population])
+            saved_elsewhere = [self._state, *self._state.values(), loop.halloffame, loop.stats]
+            self._operators = OperatorState(toolboxes, [*saved_elsewhere, evolution.population])
 
     def dump(self) -> State:
-        return with_plain_individuals(self.dump_own(), self._storage)
+        return with_plain_individuals(self.dump_without_plain_individuals(), self._storage)
 
-    def dump_own(self) -> State:
-        saved, installed = dump_evolution(self._evolution), self._evolution.scope.bridge.installed
+    def dump_without_plain_individuals(self) -> State:
+        saved = dump_evolution(self._evolution)
+        installed = self._evolution.scope.bridge.installed
         originals = [key for key, value in self._originals.items() if self._state.get(key) is value]
-        own = {"state": dict(self._state), "originals": originals}
+        users_state = {"state": dict(self._state), "originals": originals}
         return saved | {
-            "individuals": Bundle(saved["individuals"] | own),
+            "individuals": Bundle(saved["individuals"] | users_state),
             "installed": installed and RowSaver(installed.search).dump(),
             "operators": self._operators.dump(self._storage),
         }
@@ -160,9 +163,9 @@ class EvolutionSaver:
 
     def is_optional(self, setting: str, is_older: bool) -> bool:
         alias, _, key = setting.partition(".")
-        ours = self._evolution.scope.bridge.operators.get(alias)
-        if ours is not None and key.partition(".")[0] in type(ours.component).model_fields:
-            return is_default(ours.component, key)  # a parameter that is newer than the file
+        operator = self._evolution.scope.bridge.operators.get(alias)
+        if operator is not None and key.partition(".")[0] in type(operator.component).model_fields:
+            return is_default(operator.component, key)  # a parameter that is newer than the file
         is_noisy = self._evolution.settings["noisy"]
         is_newer = setting == "the meaning of the genes" or (setting == "noisy" and not is_noisy)
         return setting.endswith(DECORATED) or (is_older and is_newer)

@@ -27,11 +27,11 @@ class Storage(Classes):
         allow_pickle: bool,
         toolboxes: Sequence[Any] = (),
     ) -> None:
-        kinds = {type(one) for one in population} | {type(one.fitness) for one in population}
+        kinds = {type(part) for member in population for part in (member, member.fitness)}
         # What `state` begins with, such as a strategy, is refilled in place and so needs its class.
-        kinds |= {type(one) for one in state.values() if _is_plain_object(one)}
+        kinds |= {type(value) for value in state.values() if _is_plain_object(value)}
         super().__init__(kinds | set(map(type, _trees(population))), allow_pickle)
-        self._sets = TreeNodes([one for own in toolboxes for one in primitive_sets(own)])
+        self._sets = TreeNodes([pset for toolbox in toolboxes for pset in primitive_sets(toolbox)])
         self._nodes = {type(node) for tree in _trees(population) for node in tree}
 
     def require_storable(self, value: Any) -> None:
@@ -57,10 +57,10 @@ class Storage(Classes):
         from deap.gp import MetaEphemeral
 
         # Each primitive set has its own class of that name.
-        rivals = [cls for cls in reversed(MetaEphemeral.cache.values()) if cls.__name__ == key]
-        if not rivals:
+        namesakes = [cls for cls in reversed(MetaEphemeral.cache.values()) if cls.__name__ == key]
+        if not namesakes:
             raise CheckpointError(f"The checkpoint's trees have a constant {key!r}; yours do not.")
-        return max(rivals, key=lambda cls: (rest == [_range_of(cls)], cls in self._nodes))
+        return max(namesakes, key=lambda cls: (rest == [_range_of(cls)], cls in self._nodes))
 
 
 def _is_plain_object(value: Any) -> bool:
@@ -77,8 +77,9 @@ def _range_of(constant: Any) -> str:
 
 
 def _trees(individuals: Sequence[Any]) -> list[Any]:
-    parts = [part for one in individuals if isinstance(one, list) for part in (one, *one)]
-    return list(filter(is_tree, parts))
+    """Return the individuals that are trees, and the trees of those that hold several."""
+    lists = [individual for individual in individuals if isinstance(individual, list)]
+    return [part for individual in lists for part in (individual, *individual) if is_tree(part)]
 
 
 def load_format_1(groups: State, model: Any, storage: Storage) -> State:

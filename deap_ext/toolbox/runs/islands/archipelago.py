@@ -1,13 +1,15 @@
 """Several islands as one run. To the driver, a generation is everything up to a migration."""
 
 import copy
+import math
 import operator
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from fractions import Fraction
 from functools import partial
-from itertools import chain, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -36,11 +38,11 @@ from deap_ext.workers.dispatch import Dispatcher, open_workers
 from deap_ext.workers.pools import LossPolicy, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment
 
-_MOST_LOSSES = 3  # of one island's worker between two migrations; then the island is the cause
+_MOST_LOSSES = 3  # of an island's worker in an epoch; after that, the island counts as the cause
 
 
 class Archipelago:
-    """The `Search` of `evolve_islands`.
+    """The `Search` of `evolve_islands`. An epoch is the generations between two migrations.
 
     Attributes:
         whole: An `Evolution` with no members, for the result, the hall of fame and the logbook.
@@ -62,14 +64,12 @@ class Archipelago:
         seed: int,
     ) -> None:
         self.populations, self.every, self._workers = populations, every, options.workers
-        sizes, serial = list(map(len, populations)), replace(options, workers=1)
+        sizes = list(map(len, populations))
+        serial = replace(options, workers=1)
         unused = partial(Breeding, breeding, sizes[0], options.noisy)
-        self.whole = whole = Evolution(
-            list(populations[0]), toolboxes[0], unused, loop, serial, seed
-        )
-        self._migrate = next(
-            filter(None, (getattr(one, "migrate", None) for one in toolboxes)), None
-        )
+        whole = self.whole = Evolution([*populations[0]], toolboxes[0], unused, loop, serial, seed)
+        migrations = (getattr(toolbox, "migrate", None) for toolbox in toolboxes)
+        self._migrate = next(filter(None, migrations), None)
         described = asdict(breeding) | {"every": every, "sizes": sizes}
         del described["is_steady"]  # islands never are, and older checkpoints lack it
         for i, toolbox in enumerate(toolboxes):
@@ -83,22 +83,23 @@ class Archipelago:
 
         if (hall := copy.deepcopy(loop.halloffame)) is not None:
             hall.clear()
-        own = replace(
+        loop = replace(loop, halloffame=hall, state=None)
+        local = replace(
             serial, callback=None, observers=(), start=None, checkpoint=None, resume=False
         )
         # An island pauses this often, so that the run can be saved between two migrations.
         checkpointer = Checkpointer(options.checkpoint, options.checkpoint_every)
         self._seconds = checkpointer.interval_within_generation / 4
         seeds = whole.scope.rng.integers(2**53, size=len(sizes)).tolist()
-        loop, may_change = replace(loop, halloffame=hall, state=None), options.callback is not None
-        self._factory = IslandFactory(toolboxes, sizes, seeds, breeding, loop, own, may_change)
+        may_change = options.callback is not None
+        self._factory = IslandFactory(toolboxes, sizes, seeds, breeding, loop, local, may_change)
         self.islands = [self._factory.make(i, [*map(clone, p)]) for i, p in enumerate(populations)]
         for island in self.islands:
             island.evolution.evaluator.awaits_first_point = options.checkpoint is not None
         functions = list(map(evaluate_of, toolboxes))
         self.objective_of = [
-            next(i for i, other in enumerate(functions) if is_same_objective(one, other))
-            for one in functions
+            next(i for i, other in enumerate(functions) if is_same_objective(function, other))
+            for function in functions
         ]
         self.until: int | None = None
         self.allowances: list[int | None] | None = None
@@ -117,27 +118,30 @@ class Archipelago:
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        factory, policy = self._factory, LossPolicy(True, None, lambda *_: [])
+        factory = self._factory
         factory.makes_rows = self.evaluator.rows is not None
-        for island in self.islands if factory.makes_rows else ():
-            island.evolution.evaluator.rows = EvaluationRows(None)
+        if factory.makes_rows:
+            for island in self.islands:
+                island.evolution.evaluator.rows = EvaluationRows(None)
         if self._workers != 1:
             from deap_ext.workers.pickling import creator_classes
 
             coders = filter(None, (Bridge.of(toolbox).coder for toolbox in factory.toolboxes))
             factory.classes = creator_classes()
-            factory.shared_objects = [one for coder in coders for one in coder.objects]
-            if hasattr(self._workers, "scheduler"):  # Dask would bury the reason
+            factory.shared_objects = [shared for coder in coders for shared in coder.objects]
+            if hasattr(self._workers, "scheduler"):  # Dask would hide why it cannot be pickled
                 Shipment(factory, False).payload()
+        policy = LossPolicy(skips_crashes=True, timeout=None, stand_in=lambda *_: [])
         workers = open_workers(self._workers, factory, policy, factory.may_change)
         with self.whole.session(), workers as self._dispatcher:
             yield
 
     def prepare(self) -> None:
         self._counted = self._counts()
-        for island in self.islands if self.whole.is_first else ():
-            with island.evolution.session():
-                island.evolution.prepare()
+        if self.whole.is_first:
+            for island in self.islands:
+                with island.evolution.session():
+                    island.evolution.prepare()
 
     @property
     def under_way(self) -> bool:
@@ -149,12 +153,13 @@ class Archipelago:
     def begin_from(self, starts: list[Any]) -> None:
         """Deal the starting individuals out among the islands."""
         for i, island in enumerate(self.islands):
-            own = starts[i :: len(self.islands)]
-            for one in own if self.objective_of[i] else ():  # their values are of the first's
-                del one.fitness.values
+            share = starts[i :: len(self.islands)]
+            if self.objective_of[i] != 0:  # the values come from the first island's objective
+                for individual in share:
+                    del individual.fitness.values
             with island.evolution.session():
                 island.evolution.evaluator.objective = self.evaluator.objective
-                island.evolution.begin_from(own)
+                island.evolution.begin_from(share)
         self.propose()
 
     def propose(self) -> None:
@@ -170,11 +175,15 @@ class Archipelago:
         self._losses.clear()
 
     def evaluate(self, most: int | None) -> None:
-        until, behind, allowances = self._end_of_epoch(), self._behind(), self.allowances
-        is_valid = allowances is not None and (most is None) == (allowances[0] is None)
-        if not is_valid or sum(max(0, self._left(i) or 0) for i in behind) > (most or 0):
+        until, behind = self._end_of_epoch(), self._behind()
+        promised = sum(max(0, self._left(i) or 0) for i in behind)
+        if (
+            self.allowances is None
+            or (most is None) != (self.allowances[0] is None)  # a resume set or lifted the budget
+            or promised > (most or 0)
+        ):
             self.allowances = self._shares(behind, most)
-        going = {i: (self.allowances or [])[i] for i in behind if self._may_go_on(i)}
+        going = {i: self.allowances[i] for i in behind if self._may_go_on(i)}
         if self._dispatcher is not None:
             self._send(self._dispatcher, going, until)
             return
@@ -189,41 +198,47 @@ class Archipelago:
         status, counts = self.status, self._counts()
         spent, failures, timeouts = (counts - self._counted).tolist()
         status.spend(spent)
-        status.failures, status.timeouts = status.failures + failures, status.timeouts + timeouts
-        kinds = sum(
-            (Counter(island.status.failure_kinds) for island in self.islands), Counter[str]()
-        )
-        status.failure_kinds = dict(kinds)
+        status.failures += failures
+        status.timeouts += timeouts
+        self._counted = counts
+        kinds = (Counter(island.status.failure_kinds) for island in self.islands)
+        status.failure_kinds = dict(sum(kinds, Counter[str]()))
         firsts = (island.status.first_failure for island in self.islands)
-        self._counted, status.first_failure = counts, next(filter(None, firsts), None)
-        if not any(map(self._may_go_on, behind := self._behind())):
+        status.first_failure = next(filter(None, firsts), None)
+        behind = self._behind()
+        if not any(map(self._may_go_on, behind)):
             self.allowances = None
         return not behind
 
     def finish_generation(self) -> None:
-        status, generations = self.status, max(one.status.generations for one in self.islands)
+        status = self.status
+        generations = max(island.status.generations for island in self.islands)
         status.idle = 0 if status.unlogged else status.idle + generations - status.generations
-        self._sum_up()
-        status.generations, self.until, self.whole.is_first = generations, None, False
+        self._merge_islands()
+        status.generations = generations
+        self.until = None
+        self.whole.is_first = False
 
     def update_best(self) -> None:
         if (rows := self.evaluator.rows) is not None:
             makers = [island.evolution.evaluator.rows for island in self.islands]
             rows.take_from_islands(list(filter(None, makers)))
         for island in self.islands:
-            evolution, own, improved_in = island.evolution, island.status, self.status.improved_in
-            front: Any = () if own.front is None else own.front.archive.x[:, 0]
-            found = evolution.population if self.settings["noisy"] else [own.x, *front]
+            evolution, status = island.evolution, island.status
+            front: Any = () if status.front is None else status.front.archive.x[:, 0]
+            found = evolution.population if self.settings["noisy"] else [status.x, *front]
+            before = self.status.improved_in
             is_better = self.whole.consider([*filter(weighted, found + (evolution.pending or []))])
-            is_better = is_better or self.status.improved_in != improved_in
-            self.status.improved_in = max(improved_in, own.improved_in * is_better)
+            if is_better or self.status.improved_in != before:
+                # Only the island knows in which generation of the epoch that was.
+                self.status.improved_in = max(before, status.improved_in)
 
     def log_partial_generation(self) -> None:
         for island in self.islands:
             if island.evolution.under_way:
                 with island.evolution.session():
                     island.evolution.log_partial_generation()
-        self._sum_up()
+        self._merge_islands()
         self.status.generations = max(island.status.generations for island in self.islands)
 
     def conclude(self) -> None:
@@ -235,6 +250,7 @@ class Archipelago:
         return self.until if last is None else min(self.until, last)
 
     def _behind(self) -> list[int]:
+        """Return the islands that have not finished the epoch."""
         until = self._end_of_epoch()
         return [
             i
@@ -244,7 +260,7 @@ class Archipelago:
 
     def _counts(self) -> Any:
         statuses = (island.status for island in self.islands)
-        return np.sum([(one.nfev, one.failures, one.timeouts) for one in statuses], axis=0)
+        return np.sum([(status.nfev, status.failures, status.timeouts) for status in statuses], 0)
 
     def _left(self, i: int) -> int | None:
         allowance = self.allowances[i] if self.allowances else 0
@@ -255,12 +271,13 @@ class Archipelago:
 
     def _shares(self, behind: list[int], most: int | None) -> list[int | None]:
         """Share the budget out by size, so that the workers do not decide where it runs out."""
-        allowances: list[int | None] = [None if most is None else 0] * len(self.islands)
-        if most is not None:
-            sizes = np.cumsum([0, *(self._factory.sizes[i] for i in behind)]).tolist()
-            ends = [-(-most * size // sizes[-1]) for size in sizes] if behind else []
-            for i, (start, end) in zip(behind, pairwise(ends), strict=True):
-                allowances[i] = self.islands[i].status.nfev + end - start
+        if most is None:
+            return [None] * len(self.islands)
+        allowances: list[int | None] = [0] * len(self.islands)
+        totals = list(accumulate(self._factory.sizes[i] for i in behind))
+        ends = [math.ceil(Fraction(most * total, totals[-1])) for total in totals]
+        for i, (start, end) in zip(behind, pairwise([0, *ends]), strict=True):
+            allowances[i] = self.islands[i].status.nfev + end - start
         return allowances
 
     def _send(self, dispatcher: Dispatcher, going: dict[int, int | None], until: int) -> None:
@@ -287,10 +304,11 @@ class Archipelago:
                 self._has_warned = True
                 warn_of_lost(names, "of which each worker has a copy of its own")
 
-    def _sum_up(self) -> None:
+    def _merge_islands(self) -> None:
         """Take in the islands' bests, halls of fame and logs, and hand the user their members."""
         self.update_best()
-        hall, by_total = self.whole.loop.halloffame, self.whole.lineage.ranking == "total"
+        hall = self.whole.loop.halloffame
+        by_total = self.whole.lineage.ranking == "total"
         for members, island in zip(self.populations, self.islands, strict=True):
             members[:] = island.evolution.population
             if hall is not None:

@@ -21,7 +21,7 @@ from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import State
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.runs.breeding import Breeding
-from deap_ext.toolbox.runs.checkpoints.operator_state import OperatorState, OwnCopies
+from deap_ext.toolbox.runs.checkpoints.operator_state import OperatorCopies, OperatorState
 from deap_ext.toolbox.runs.checkpoints.saving import dump_evolution, load_evolution
 from deap_ext.toolbox.runs.evolution import Evolution
 from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
@@ -32,7 +32,7 @@ _lock = threading.RLock()  # threads that share a toolbox take turns with it
 class Island:
     """An `Evolution` that advances when it is told to, with its own copy of the operators' data."""
 
-    def __init__(self, evolution: Evolution, copies: OwnCopies, options: RunOptions) -> None:
+    def __init__(self, evolution: Evolution, copies: OperatorCopies, options: RunOptions) -> None:
         self.evolution, self.status, self.copies = evolution, evolution.status, copies
         self._options = options
 
@@ -42,7 +42,7 @@ class Island:
         limits = Limits(max_evals, until, ends_when_idle=False, gives_up=False)
         with _lock, self.copies.in_place(), opened(evolution, self._options, limits):
             evolution.prepare()
-            arrivals = [one for one in evolution.population if not is_evaluated(one)]
+            arrivals = [member for member in evolution.population if not is_evaluated(member)]
             if arrivals and not evolution.is_first and not evolution.under_way:
                 evolution.fitness.for_operator(arrivals)  # from an island with another `evaluate`
             Driver(evolution, limits, Observers((), evolution), Checkpointer()).advance(seconds)
@@ -94,16 +94,17 @@ class IslandFactory:
     title = "A toolbox"
 
     def make(self, i: int, population: list[Any]) -> Island:
-        toolbox, loop = self.toolboxes[i], self.loop
-        loop = replace(loop, halloffame=copy.deepcopy(loop.halloffame))
+        toolbox = self.toolboxes[i]
+        loop = replace(self.loop, halloffame=copy.deepcopy(self.loop.halloffame))
         breeding = partial(Breeding, self.breeding, self.sizes[i], self.options.noisy)
         evolution = Evolution(population, toolbox, breeding, loop, self.options, self.seeds[i])
         evolution.status.samples = None  # the run as a whole makes the estimate
         evolution.evaluator.rows = EvaluationRows(None) if self.makes_rows else None
         evolution.adjusted(self.limits_of(i))
-        return Island(evolution, OwnCopies(toolbox, self.may_change), self.options)
+        return Island(evolution, OperatorCopies(toolbox, self.may_change), self.options)
 
     def limits_of(self, i: int) -> Limits:
+        """Return the run's limits, with an island's share of the evaluations."""
         most = self.limits.max_evals
         return replace(
             self.limits, max_evals=most and max(1, most * self.sizes[i] // sum(self.sizes))
@@ -120,6 +121,6 @@ class IslandFactory:
                 island.advance(epoch.until, epoch.max_evals, epoch.seconds)
             finally:
                 if island.status.is_consistent:
-                    changed = [name for name in shared.changed() if ".evaluate: " not in name]
+                    changed = shared.changed_in_operators()
                     results.append(dump_island(island) | {"changes elsewhere": changed})
                     self._made[epoch.island] = island

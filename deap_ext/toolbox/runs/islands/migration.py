@@ -23,16 +23,16 @@ def migrated(
     A newcomer is a copy. It keeps its fitness if both islands have the same entry in `objectives`.
     """
     lists = list(map(list, populations))
-    homes = {id(one): i for i, members in enumerate(lists) for one in members}
+    homes = {id(member): i for i, members in enumerate(lists) for member in members}
     if migrate is None:
         _ring(lists, lineage)
     else:
         _call(migrate, lists, lineage)
         _check_islands(lists, len(populations))
     for i, members in enumerate(lists):
-        for j, one in enumerate(members):
-            if (home := homes.get(id(one))) != i:
-                members[j] = clone(one)
+        for j, member in enumerate(members):
+            if (home := homes.get(id(member))) != i:
+                members[j] = clone(member)
                 if home is not None and objectives[home] != objectives[i]:
                     del members[j].fitness.values
     return lists
@@ -40,9 +40,11 @@ def migrated(
 
 def _ring(populations: list[list[Any]], lineage: Lineage) -> None:
     """Let each island's best take the place of the next island's worst."""
+    if len(populations) == 1:
+        return
     ranked = list(map(lineage.members, populations))
     bests = [individuals_of(members)[members.best] for members in ranked]
-    for i, members in enumerate(ranked if len(ranked) > 1 else ()):
+    for i, members in enumerate(ranked):
         populations[i][members.order[-1]] = bests[i - 1]
 
 
@@ -62,12 +64,12 @@ def _call(migrate: Any, populations: list[list[Any]], lineage: Lineage) -> None:
         copies += chain(*populations)
 
 
-def _are_islands(returned: Any, members: int) -> bool:
-    """Tell new populations from a report, such as a list of the migrants."""
-    if not isinstance(returned, (list, tuple)) or not all(type(one) is list for one in returned):
+def _are_islands(returned: Any, total: int) -> bool:
+    """Tell new populations, with most of the `total` members, from a list of the migrants."""
+    if not isinstance(returned, (list, tuple)) or any(type(item) is not list for item in returned):
         return False
     everyone = list(chain(*returned))
-    return 2 * len(everyone) > members and all(hasattr(one, "fitness") for one in everyone)
+    return 2 * len(everyone) > total and all(hasattr(member, "fitness") for member in everyone)
 
 
 def _check_islands(populations: list[list[Any]], count: int) -> None:

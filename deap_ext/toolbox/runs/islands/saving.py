@@ -1,5 +1,6 @@
 """What a checkpoint holds of a run on islands."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -22,7 +23,7 @@ class ArchipelagoSaver:
     def __init__(self, archipelago: Archipelago, storage: Storage, path: Any) -> None:
         self._archipelago, self._islands = archipelago, archipelago.islands
         self._toolboxes = toolboxes = [island.evolution.scope.toolbox for island in self._islands]
-        named = {f"toolbox[{toolboxes.index(one)}]": one for one in toolboxes}
+        named = {f"toolbox[{toolboxes.index(toolbox)}]": toolbox for toolbox in toolboxes}
         self._whole = EvolutionSaver(archipelago.whole, named, storage, path)
         self._storage = storage
         self.is_optional = self._whole.is_optional
@@ -33,18 +34,21 @@ class ArchipelagoSaver:
     def dump(self) -> State:
         if not all(island.status.is_consistent for island in self._islands):
             raise CheckpointError("an island was cut off in the middle of a generation")
-        own = {"until": self._archipelago.until, "allowances": self._archipelago.allowances}
-        states = Bundle(list(map(dump_island, self._islands)))
-        saved = self._whole.dump_own() | {"islands": own | {"states": states}}
+        saved = self._whole.dump_without_plain_individuals()
+        saved["islands"] = {
+            "until": self._archipelago.until,
+            "allowances": self._archipelago.allowances,
+            "states": Bundle(list(map(dump_island, self._islands))),
+        }
         return with_plain_individuals(saved, self._storage)
 
     def load(self, saved: State) -> None:
         self._whole.load(saved)
-        archipelago, own = self._archipelago, saved["islands"]
-        archipelago.until, archipelago.allowances = own["until"], own["allowances"]
-        for i, (island, state) in enumerate(zip(self._islands, own["states"], strict=True)):
+        archipelago, islands = self._archipelago, saved["islands"]
+        archipelago.until, archipelago.allowances = islands["until"], islands["allowances"]
+        for i, (island, state) in enumerate(zip(self._islands, islands["states"], strict=True)):
             if state is None:  # format 3 has only the members of an island that had not begun
-                island.evolution.population[:] = own["unstarted"][i]
+                island.evolution.population[:] = islands["unstarted"][i]
             else:
                 load_island(island, state)
             archipelago.populations[i][:] = island.evolution.population
@@ -54,23 +58,28 @@ class ArchipelagoSaver:
         return [self._probe(i, states[i].get("first point")) for i in self._leaders]
 
     def best_points(self) -> list[Probe]:
-        probes, members = [], self._archipelago.whole.lineage.members
+        probes, archipelago = [], self._archipelago
         for leader in self._leaders:
-            pairs = zip(self._islands, self._archipelago.objective_of, strict=True)
-            bests = [one.status.x for one, i in pairs if i == leader and one.status.x is not None]
-            found = members(bests) if bests else None
+            bests = [
+                island.status.x
+                for island, objective in zip(self._islands, archipelago.objective_of, strict=True)
+                if objective == leader and island.status.x is not None
+            ]
+            found = archipelago.whole.lineage.members(bests) if bests else None
             probes.append(self._probe(leader, found and found[found.order[:1]]))
         return probes
 
     def restart(self, first: list[Population | None]) -> None:
         archipelago, whole = self._archipelago, self._archipelago.whole
-        firsts, best = dict(zip(self._leaders, first, strict=True)), whole.status.x
+        firsts = dict(zip(self._leaders, first, strict=True))
+        best = whole.status.x
         restart_evolution(whole, None)
-        whole.pending, whole.is_first, archipelago.allowances = None, False, None
+        whole.pending = archipelago.allowances = None
+        whole.is_first = False
         for i, island in enumerate(self._islands):
             restart_evolution(island.evolution, firsts.get(i), [best])
         done = max(island.status.generations for island in self._islands)
-        archipelago.until = done + -done % archipelago.every
+        archipelago.until = math.ceil(done / archipelago.every) * archipelago.every
 
     def _probe(self, island: int, point: Population | None) -> Probe:
         measure = self._archipelago.whole.fitness.measure

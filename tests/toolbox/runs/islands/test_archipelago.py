@@ -117,7 +117,7 @@ def test_an_error_loses_no_evaluation(tmp_path):
 
 SCRIPT = """
 import sys, time
-sys.path[:0] = [{tests!r}, {tests!r} + "/toolbox/runs"]
+sys.path[:0] = [{tests!r}, {tests!r} + "/toolbox/runs/islands"]
 from test_archipelago import varied
 def cost(x):
     time.sleep(0.002)
@@ -235,3 +235,10 @@ def test_bad_input_is_refused_before_any_evaluation():
         with pytest.raises((TypeError, ValueError), match=message):
             islands(populations, toolboxes, ngen=2, **keywords)
     assert not counted.points
+
+
+def test_a_worker_imports_no_plugin_that_the_toolbox_does_not_use():
+    """To import them all would add half to a worker's start-up."""
+    toolbox, _ = toolbox_with(lambda x: float("deap_ext_auto" in sys.modules))
+    _, log = islands([toolbox.population(n=4) for _ in "ab"], toolbox, ngen=1, workers=2)
+    assert log.result.fun == 0
