@@ -162,6 +162,12 @@ def test_our_processes_outlive_a_crash_and_leave_a_straggler(tmp_path):
     assert (result.success, result.failures) == (True, 1)
 
 
+def test_workers_get_what_a_callback_changes():
+    prices = {"now": 1.0}
+    settings = {"args": (prices,), "callback": lambda _: prices.update(now=0.0), "workers": 2}
+    assert run("minimize", lambda x, prices: prices["now"], 40, **settings).fun == 0
+
+
 def test_on_dask_a_worker_may_join_late_and_another_be_killed():
     import distributed
 

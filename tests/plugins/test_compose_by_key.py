@@ -55,6 +55,14 @@ def test_each_part_keeps_its_own_form_and_improves(cls, loop, speeds):
     assert min(map(cost, population)) < min(map(cost, nested()))
 
 
+def test_every_named_part_is_crossed_and_no_other():
+    toolbox, ext = shop()
+    ext.register("mate", "crossover_by_key", parts=dict.fromkeys([0, 2], lambda a, b: (b, a)))
+    a, b = nested()[:2]
+    child, _ = toolbox.mate(toolbox.clone(a), toolbox.clone(b))
+    assert child == [b[0], a[1], b[2], a[3]]
+
+
 def test_it_is_steered_and_resumes(tmp_path):
     def run(ngen, **saved):
         toolbox, ext = shop()

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from deap import algorithms
@@ -21,8 +23,8 @@ class Watched(deap_ext.Mutation):
         own = context.of(self.part)
         children, parents = own.offspring
         made = context.mutate(self.part, x)
-        memory = own.state.get("f", np.zeros(0)).copy(), own.state.get("cr", np.zeros(0)).copy()
-        SEEN.append((x.copy(), made, context.population, children, parents, memory))
+        state = copy.deepcopy(own.state)
+        SEEN.append((x.copy(), made, context.population, children, parents, state))
         return made
 
 
@@ -72,12 +74,48 @@ def test_with_no_crossover_exactly_one_gene_changes():
 
 
 def test_shade_remembers_the_weighted_lehmer_means_of_what_succeeded():
-    *_, children, parents, (f, cr) = watched(deap_ext.create("shade"), 2, n=30)[1]
+    *_, children, parents, state = watched(deap_ext.create("shade"), 2, n=30)[1]
     gains = [max(0, old - new) for old, new in zip(parents.values, children.values, strict=True)]
-    for name, memory in (("shade_f", f), ("shade_cr", cr)):
+    for name, memory in (("shade_f", state["f"]), ("shade_cr", state["cr"])):
         pairs = list(zip(gains, children.data[name], strict=True))
         mean = sum(w * v * v for w, v in pairs) / sum(w * v for w, v in pairs)
         assert memory.tolist() == pytest.approx([mean, *[0.5] * 5])
+
+
+def test_shade_archives_the_beaten_parents_and_fills_its_memory_in_turn():
+    _, second, third = watched(deap_ext.create("shade"), 3, n=30)
+    *_, children, parents, state = second
+    assert np.array_equal(state["archive"], parents.x[children.values < parents.values])
+    assert (third[-1]["f"] != 0.5).tolist() == [True] * 2 + [False] * 4
+
+
+def shade_trials(genes, archive, **parameters):
+    """Return SHADE's first trials for members of a single gene, which is maximised."""
+
+    class Primed(Watched):
+        def __call__(self, x, context):
+            state = context.of(self.part).state
+            state.update(f=np.ones(6), cr=np.ones(6), slot=0, archive=np.reshape(archive, (-1, 1)))
+            return super().__call__(x, context)
+
+    mutation = Primed(part=deap_ext.create("shade", **parameters))
+    toolbox, _ = toolbox_with(
+        lambda x: -x[0], extension={"bounds": BOX[:1]}, **PARTS | {"mutate": mutation}
+    )
+    population = [Individual([float(gene)]) for gene in genes]
+    deap_ext.evolve(population, toolbox, 0, 1, 1, verbose=False, seed=1)
+    _, trials, *_ = SEEN[-1]
+    return trials
+
+
+def test_shade_subtracts_a_vector_from_the_population_or_the_archive():
+    trials = shade_trials([0] * 200, archive=[-1] * 200)
+    assert np.mean(trials > 0) == pytest.approx(0.5, abs=0.1)
+
+
+def test_shade_steps_towards_the_best_share():
+    trials = shade_trials([1] * 2 + [0] * 198, archive=[], p=0.01)
+    assert np.mean(trials > 0) > 0.95
 
 
 def family(values, parent):

@@ -10,8 +10,9 @@ from kit import Counted, call, individual_class, members, toolbox_with
 FEATURES = {"first": (-5, 5), "second": (-5, 5)}
 
 
-def test_siblings_meet_the_parents_that_they_are_like():
-    pool = members([[0], [10], [9], [1]], [5, 1, 3, 4])
+@pytest.mark.parametrize("first_child", [9, 4])  # at 4, both are nearer to the same parent
+def test_siblings_meet_the_parents_that_they_are_like(first_child):
+    pool = members([[0], [10], [first_child], [1]], [5, 1, 3, 4])
     pool._children = np.array([False, False, True, True])
     pool._descent = np.array([[-1, -1, 0, 1], [-1, -1, 1, 0]])
     assert call("crowding", pool, 2).tolist() == [3, 1]

@@ -16,6 +16,12 @@ def test_the_steps_change_log_normally_before_they_are_used():
     assert made[0] == pytest.approx(x[0] + np.multiply(steps, draws[2][0]))
 
 
+def test_no_step_falls_below_the_least():
+    x, parameters = [[0.0]], {"sigma": 1e-3, "least": 0.5}
+    made = call("self_adaptive", x, draws=[0, 0, 1], parameters=parameters, parents=[members(x)])
+    assert made.tolist() == [[0.5]]
+
+
 @pytest.mark.parametrize("loop", [deap_ext.evolve, algorithms.eaSimple])
 def test_deaps_strategy_is_inherited(loop):
     cls = individual_class(strategy=None)
@@ -41,6 +47,12 @@ def test_spx_keeps_its_parents_mean_and_covariance():
     children = np.concatenate(call("simplex", *(np.tile(one, (20_000, 1)) for one in corners)))
     assert children.mean(axis=0) == pytest.approx([5 / 3, 4 / 3], abs=0.03)
     assert np.cov(children.T) == pytest.approx(np.cov(corners.T, bias=True), abs=0.06)
+
+
+def test_spx_enlarges_the_simplex_by_the_given_expansion():
+    parents = np.full((2000, 1), -1.0), np.full((2000, 1), 1.0)
+    children = call("simplex", *parents, parameters={"n_parents": 2, "expansion": 5})
+    assert [np.min(children), np.max(children)] == pytest.approx([-5, 5], abs=0.05)
 
 
 @pytest.mark.parametrize(

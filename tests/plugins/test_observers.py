@@ -14,6 +14,7 @@ from kit import BOX, ROUTES, Counted, bowl, members, solve
     ("values", "parameters", "ends"),
     [
         ([99, 101] * 3, {}, True),  # the spread is 1, and a hundredth of the mean
+        ([-99, -101] * 3, {}, True),
         ([98, 102] * 3, {}, False),
         ([-1, 1] * 3, {"atol": 1}, True),
         ([5, 5], {}, False),

@@ -38,6 +38,31 @@ def test_otherwise_all_are_evaluated_anew(route, earlier):
     assert again.fun == bowl(again.x) <= bowl(result.x)
 
 
+@pytest.mark.parametrize("route", SINGLE)
+@pytest.mark.parametrize(
+    ("fun", "noisy"),
+    [(bowl, True), (lambda x: (bowl(x), {"first": x[0]}), False)],
+    ids=["noisy", "a new output"],
+)
+def test_the_same_value_is_not_always_enough_to_keep_the_others(route, fun, noisy, earlier):
+    result, start = earlier("minimize", "record")
+    best = sorted({(row["x0"], row["x1"], row["x2"]) for row in result.record}, key=bowl)[:20]
+    solve(route, counted := Counted(fun), 100, start_from=start, noisy=noisy, seed=1)
+    assert set(map(tuple, counted.points[:20])) == set(best)
+
+
+def test_a_point_that_gains_a_variable_loses_its_value(tmp_path):
+    def cost(p):
+        seen.append(p["a"])
+        return p["a"]
+
+    seen, settings = [], {"algorithm": "ga", "options": {"size": 20}, "max_evals": 20}
+    deap_ext.minimize(cost, {"a": (0, 1)}, record=tmp_path / "old", seed=1, **settings)
+    wider = {"a": (0, 1), "b": (0, 1)}
+    deap_ext.minimize(cost, wider, start_from=tmp_path / "old", seed=2, **settings)
+    assert sorted(seen[20:]) == sorted(seen[:20])
+
+
 @pytest.mark.parametrize("source", ["checkpoint", "record", "result"])
 def test_a_front_is_kept_whole(source, earlier):
     front, start = earlier("pareto", source)

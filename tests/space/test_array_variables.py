@@ -96,6 +96,23 @@ def test_the_first_steps_have_the_size_sigma0(settings):
     assert np.std((np.array(counted.points[2:12]) - 1) / sigma0) == pytest.approx(1, abs=0.25)
 
 
+def test_an_operator_for_some_variables_sees_their_sigma0():
+    seen = set()
+
+    class Noting(deap_ext.Mutation):
+        def __call__(self, x, context):
+            seen.update(context.sigma0)
+            return x + 0.01
+
+    options = {"size": 6, "mutpb": 1, "mutation": "mutation_by_key"}
+    options["mutation.parts"] = {"b": Noting()}
+    deap_ext.minimize(
+        lambda p: p["a"], {"a": (0, 1), "b": (0, 1)}, x0={"a": 0.5, "b": 0.5},
+        sigma0={"a": 0.1, "b": 0.2}, algorithm="ga", options=options, max_evals=12, seed=1,
+    )  # fmt: skip
+    assert seen == {0.2}
+
+
 def test_a_good_start_of_many_noisy_variables_is_improved():
     rng = np.random.default_rng(0)
     x0 = (goal := rng.normal(0, 0.3, 200)) + rng.normal(0, 0.01, 200)

@@ -46,6 +46,20 @@ def test_another_objective_is_refused_with_both_values(route, first, second, sav
     assert saving["checkpoint"].read_bytes() == before
 
 
+def test_a_slight_change_is_refused(saving):
+    solve("minimize", bowl, 40, **saving)
+    with pytest.raises(CheckpointError, match="now has"):
+        solve("minimize", lambda x: bowl(x) * (1 + 1e-7), 60, **saving)
+
+
+def test_a_vectorized_objective_may_round_differently_in_another_batch(saving):
+    def cost(x):
+        return (x**2).sum(axis=1) * (1 + 1e-8 * len(x))
+
+    for budget in (40, 60):
+        assert solve("minimize", cost, budget, vectorized=True, **saving).nfev == budget
+
+
 @every_route
 def test_a_changed_data_file_is_noticed_and_a_new_folder_is_no_change(route, saving, tmp_path):
     def run(folder, centre, budget):

@@ -67,6 +67,19 @@ def test_an_error_in_one_ends_the_run_with_its_checkpoint_saved(route, error, sa
     assert solve(route, counted, 300, **saving).nfev == len(counted.values) - 2
 
 
+def test_two_observers_of_a_class_have_a_state_each():
+    first, second = Diary(), Diary()
+    solve("minimize", bowl, 60, observers=[first, second], seed=1)
+    assert first.events == second.events
+
+
+def test_the_others_are_still_told_after_an_error():
+    fragile = observer(run_finished=lambda self: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        solve("minimize", bowl, 20, observers=[fragile, diary := Diary()])
+    assert diary.events[-1][0] == "finished"
+
+
 def observer(**methods):
     return type("Mine", (deap_ext.Observer,), methods | {"__module__": __name__})
 

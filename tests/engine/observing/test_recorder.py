@@ -143,6 +143,23 @@ def test_another_runs_file_is_refused_and_left_alone(saving, tmp_path):
     assert len(solve("minimize", bowl, 40, record=tmp_path / "own.jsonl", **saving).record) == 40
 
 
+@pytest.mark.parametrize("line", [0, -1])
+def test_a_record_with_an_altered_line_is_refused(line, saving, tmp_path):
+    solve("minimize", bowl, 20, record=(path := tmp_path / "run.jsonl"), **saving)
+    lines = path.read_bytes().splitlines(keepends=True)
+    lines[line] = lines[line].replace(b'"x0"', b'"y0"')
+    path.write_bytes(b"".join(lines))
+    with pytest.raises(CheckpointError, match="is not this run's"):
+        solve("minimize", bowl, 40, record=path, **saving)
+
+
+def test_a_damaged_line_in_the_middle_is_named(tmp_path):
+    solve("minimize", bowl, 5, record=(path := tmp_path / "run.jsonl"))
+    path.write_bytes(path.read_bytes().replace(b'{"evaluation":3', b"?"))
+    with pytest.raises(CheckpointError, match="damaged at line 3"):
+        deap_ext.load(path)
+
+
 def test_a_full_disk_is_named_and_the_resumed_record_is_whole(saving, tmp_path):
     def wordy(x):
         return bowl(x), {"text": "." * 900}

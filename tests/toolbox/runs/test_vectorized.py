@@ -50,6 +50,15 @@ def test_a_generation_is_one_call_and_workers_change_nothing():
     assert trace(solve("evolve", batch, 100, vectorized=True, seed=1, workers=2)) == trace(result)
 
 
+def test_the_toolboxes_map_does_not_split_a_generation():
+    toolbox, _ = toolbox_with()
+    toolbox.register("evaluate", lambda individuals: [len(individuals)] * len(individuals))
+    toolbox.register("map", lambda function, items: [function(item) for item in items])
+    population = toolbox.population(n=6)
+    _, logbook = deap_ext.evolve(population, toolbox, 0, 1, 0, verbose=False, vectorized=True)
+    assert logbook.result.fun == 6
+
+
 @pytest.mark.parametrize("extension", [{}, {"bounds": {"a": (0, 1)}}])
 def test_a_step_may_evaluate_a_list_itself(extension):
     toolbox, _ = toolbox_with(extension=extension)
