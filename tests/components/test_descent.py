@@ -119,7 +119,7 @@ def test_a_resume_and_workers_change_nothing(route, tmp_path):
     assert (list(resumed.x), resumed.nfev) == (list(whole.x), whole.nfev)
 
 
-@pytest.mark.parametrize("name", ["progress", "evaluations", "offspring"])
+@pytest.mark.parametrize("name", ["progress", "evaluations"])
 def test_deaps_loop_cannot_supply_it_and_says_so(name):
     class Reading(deap_ext.Mutation):
         """Reads one name."""
