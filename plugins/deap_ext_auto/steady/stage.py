@@ -19,8 +19,7 @@ _FIRST_HORIZON, _HORIZON_GROWTH = 1000, 4  # these stand in for a budget that is
 # or by less than this share of what it lacks to match an earlier one.
 _SHARE_OF_VALUE, _SHARE_OF_GAP = 1e-5, 0.3
 _LAST_PHASE = 0.75  # from this share of the budget on, the best of all restarts is refined
-_NOISY_SIZE = 20  # the least under noise
-_RETIRED_PER_CHILD = 0.25
+_RETIRED_PER_CHILD = 0.25  # under noise, so a member lives for at most four populations of children
 
 
 @saved_as("auto.steady")
@@ -51,8 +50,8 @@ class Steady(deap_ext.Algorithm):
     its parents most often. A child that was evaluated before is mutated again. The best members
     survive, one for each value, and their number falls over the budget.
 
-    With several objectives, or without a `mutate`, the population does not shrink. Under noise it
-    shrinks less, and the oldest members leave, so that a lucky value does not stay for ever.
+    The population does not shrink with several objectives, without a `mutate`, or under noise.
+    Under noise the oldest members leave, so that a lucky value does not stay for ever.
     """
 
     acts_on = "individuals"
@@ -105,9 +104,9 @@ class Steady(deap_ext.Algorithm):
         """Return how large the population is to be. It falls by the same factor at each step."""
         if _needs_variety(context):
             return max(self.size, len(memory.starts))
-        last = max(self.final_size, _NOISY_SIZE) if context.noisy else self.final_size
         length = max(1.0, budget - memory.restarted_at)
-        first = max(last, min(self.size, math.sqrt(length)))
+        first = max(self.final_size, min(self.size, math.sqrt(length)))
+        last = first if context.noisy else self.final_size
         share_spent = min(1.0, (context.evaluations - memory.restarted_at) / length)
         return round(first * math.pow(last / first, share_spent))
 
