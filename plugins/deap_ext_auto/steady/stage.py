@@ -14,10 +14,11 @@ from deap_ext_auto.steady.breeding import CROSS, MUTATE, WAYS, Origins, new_chil
 # Children at a time. More would find worse points, and fewer would cost more overhead.
 _FEWEST_CHILDREN, _CHILDREN_PER_MEMBER = 4, 0.25
 _EVEN_SHARE, _TRIES_KEPT = 0.3, 300  # of the ways' chances; how far back their successes count
+_FULL_LEAD = 0.3  # of crossover's success rate over mutation's, at which nothing shrinks
 _FIRST_HORIZON, _HORIZON_GROWTH = 1000, 4  # these stand in for a budget that is not known
-# A population has converged when its values differ by less than this share of the best of them,
-# or by less than this share of what it lacks to match an earlier one.
-_SHARE_OF_VALUE, _SHARE_OF_GAP = 1e-5, 0.3
+# A population has converged when its values differ by less than the first share of the best value
+# and of what it has gained, or by less than the second of what it lacks to match an earlier one.
+_SHARE_OF_VALUE, _SHARE_OF_GAP = 1e-4, 0.3
 _LAST_PHASE = 0.75  # from this share of the budget on, the best of all restarts is refined
 _RETIRED_PER_CHILD = 0.25  # under noise, so a member lives for at most four populations of children
 
@@ -48,7 +49,8 @@ class Steady(deap_ext.Algorithm):
 
     It makes a few children at a time, by mutation, crossover or both, whichever has lately beaten
     its parents most often. A child that was evaluated before is mutated again. The best members
-    survive, one for each value, and their number falls over the budget.
+    survive, one for each value. Their number falls over the budget, except while crossover
+    succeeds far more often than mutation.
 
     The population does not shrink with several objectives, without a `mutate`, or under noise.
     Under noise the oldest members leave, so that a lucky value does not stay for ever.
@@ -98,17 +100,21 @@ class Steady(deap_ext.Algorithm):
         if _needs_variety(context):
             return pool[pool.order[: memory.size]]
         survivors = pool[_best_of_each_value(keys, self.final_size)[: memory.size]]
-        return self._after_restart(survivors, memory, context) if self.restart else survivors
+        return self._restart_if_converged(survivors, memory, context) if self.restart else survivors
 
     def _size(self, memory: Memory, budget: float, context: Context) -> int:
-        """Return how large the population is to be. It falls by the same factor at each step."""
+        """Return how large the population is to be. It falls geometrically over the budget."""
         if _needs_variety(context):
             return max(self.size, len(memory.starts))
         length = max(1.0, budget - memory.restarted_at)
         first = max(self.final_size, min(self.size, math.sqrt(length)))
         last = first if context.noisy else self.final_size
         share_spent = min(1.0, (context.evaluations - memory.restarted_at) / length)
-        return round(first * math.pow(last / first, share_spent))
+        planned = first * math.pow(last / first, share_spent)
+        # Crossover lives on the differences between members, so they stay while it leads.
+        rates = memory.credit.successes / (memory.credit.tries + 1)
+        earned = first * min(1.0, float(rates[CROSS] - rates[MUTATE]) / _FULL_LEAD)
+        return round(max(planned, earned))
 
     def _chances(self, memory: Memory, context: Context) -> Array:
         """Return the probability of each of `WAYS` to make a child."""
@@ -118,13 +124,15 @@ class Steady(deap_ext.Algorithm):
             return np.equal(WAYS, CROSS).astype(float)
         return memory.credit.chances(_EVEN_SHARE)
 
-    def _after_restart(self, members: Population, memory: Memory, context: Context) -> Population:
+    def _restart_if_converged(
+        self, members: Population, memory: Memory, context: Context
+    ) -> Population:
         """Return the population to go on with: these members, unless they have converged."""
         champions = memory.champions
         if memory.is_last_phase:
             memory.champions = None
             return members if champions is None else members + champions
-        if len(members) <= self.final_size or not _has_converged(members, champions):
+        if len(members) <= self.final_size or not _has_converged(members, memory):
             return members
         memory.champions = members[:1] if champions is None else champions + members[:1]
         memory.restarted_at = context.evaluations
@@ -173,10 +181,11 @@ def _survivors_under_noise(keys: Array, children: int, size: int) -> Indices:
     return np.sort(young.argsort(kind="stable")[:size])
 
 
-def _has_converged(members: Population, champions: Population | None) -> bool:
+def _has_converged(members: Population, memory: Memory) -> bool:
     """Return True if the members, which are sorted, are feasible and have nearly one value."""
     if members.violations is not None and members.violations.any():
         return False
     best, worst = members.costs.item(0), members.costs.item(-1)
-    gap = 0.0 if champions is None else best - float(champions.costs.min())
-    return worst - best < max(_SHARE_OF_VALUE * abs(best), _SHARE_OF_GAP * gap)
+    scale = min(abs(best), abs(memory.starts.costs.item(0) - best))
+    gap = 0.0 if memory.champions is None else best - float(memory.champions.costs.min())
+    return worst - best < max(_SHARE_OF_VALUE * scale, _SHARE_OF_GAP * gap)
