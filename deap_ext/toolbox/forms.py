@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from deap_ext.errors import Mismatch, not_allowed, show
-from deap_ext.space.arrays import Array, as_floats
-from deap_ext.space.data import set_outputs
+from deap_ext.space.arrays import Array, State, as_floats
 from deap_ext.space.layout import Layout
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
 from deap_ext.space.variables import Variable
 from deap_ext.toolbox.cloning import are_plain, clone, is_tree, overwrite, plain_copies
+from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.rows import as_lists, read_numbers, stored_as
 
+_FEWEST_AMOUNTS = 5  # fewer integers with gaps between them, such as -1 and 1, look like options
 _MOST_PROBES = 200  # points that are written and read back, to see that individuals can hold them
 
 
@@ -24,13 +25,13 @@ class GeneForm:
     """Individuals that are flat sequences of the genes themselves, like the `model`.
 
     Attributes:
-        blank: What each new individual starts as a copy of, so that it has the model's attributes.
+        blank: What each new individual starts as a copy of, with the model's attributes.
     """
 
     def __init__(self, space: Space, model: Any) -> None:
         self.space, self.blank = space, clone(model)
-        del self.blank.fitness.values
-        set_outputs(self.blank, None)
+        if is_evaluated(model):
+            _keep_only_class_attributes(self.blank)
         if isinstance(model, (list, dict)):
             self.blank.clear()  # which makes its copies cheap
         self._is_plain = are_plain([self.blank])
@@ -179,17 +180,36 @@ class ValueForm(GeneForm):
 
 def suggested_variables(population: Sequence[Any]) -> str | None:
     """Return what the argument `variables` might be for these individuals, for a message."""
-    first = population[0]
-    if not _is_sequence(first) or (x := read_numbers(population)) is None or not x.size:
+    if not all(map(_is_sequence, population)) or len(set(map(len, population))) > 1:
         return None
-    n, low, up = x.shape[1], x.min(), x.max()
-    if (x % 1).any():
+    rows = [list(member) for member in population]
+    n, kinds = len(rows[0]), {type(gene) for row in rows for gene in row}
+    if n and all(issubclass(kind, (float, np.floating)) for kind in kinds):
         return f"[(low, up)] * {n}"
-    if n > 2 and (np.sort(x, axis=1) == np.arange(n)).all():
-        return f"deap_ext.Permutation({n})"
-    if low >= 0 and up <= 1:
+    are_integers = all(issubclass(kind, (int, np.integer, np.bool_)) for kind in kinds)
+    if not n or not (are_integers or kinds == {str}):
+        return None
+    values = sorted({int(gene) if are_integers else gene for row in rows for gene in row})
+    is_range = are_integers and len(values) == values[-1] - values[0] + 1
+    if set(values) <= {0, 1}:
         return f"deap_ext.Bits({n})"
-    return f"deap_ext.Integer({low:.0f}, {up:.0f}, size={n})"
+    if all(sorted(row) == values for row in rows):
+        items = f"range({values[0]}, {values[-1] + 1})" if is_range else show(values)
+        return f"deap_ext.Permutation({n if is_range and values[0] == 0 else items})"
+    if not are_integers or (len(values) < _FEWEST_AMOUNTS and not is_range):
+        return f"deap_ext.Choice({show(values)}, size={n})"
+    return f"deap_ext.Integer({values[0]}, {values[-1]}, size={n})"
+
+
+def _keep_only_class_attributes(individual: Any) -> None:
+    """Leave an individual as its class would make it, since `evaluate` may have written on it."""
+    del individual.fitness.values
+    attributes: State = {}
+    with contextlib.suppress(TypeError):  # its class may take other arguments
+        attributes |= vars(type(individual)(individual))
+    attributes["fitness"] = individual.fitness
+    vars(individual).clear()
+    vars(individual).update(attributes)
 
 
 def _is_sequence(value: Any) -> bool:

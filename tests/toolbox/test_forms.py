@@ -6,6 +6,7 @@ from deap import base
 
 import deap_ext
 from deap_ext import Bits, Choice, Integer, Permutation, Real
+from deap_ext.toolbox.forms import suggested_variables
 from kit import individual_class
 
 NAMED = {"rate": Real(0.01, 1, log=True), "kind": Choice(["a", None]), "mask": Bits(2)}
@@ -110,3 +111,26 @@ def test_a_member_that_does_not_fit_is_refused(content, variables, storage, mess
 def test_single_precision_stays_within_the_bounds():
     seen = evaluated([0.9], [(0.05, 0.1)], "array", typecode="f")
     assert max(x[0] for x in seen) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("rows", "suggestion"),
+    [
+        ([[0.5, 1.0]], "[(low, up)] * 2"),
+        ([[True, False], [False, True]], "deap_ext.Bits(2)"),
+        ([[2, 0, 1]], "deap_ext.Permutation(3)"),
+        ([[2, 3, 1], [1, 2, 3]], "deap_ext.Permutation(range(1, 4))"),
+        (["cab", "abc"], "deap_ext.Permutation(['a', 'b', 'c'])"),
+        ([[1, -1, 1]], "deap_ext.Choice([-1, 1], size=3)"),
+        ([[2, 3, 3], [4, 2, 2]], "deap_ext.Integer(2, 4, size=3)"),
+        ([[0.5, "a"]], None),
+        ([[1], [1, 2]], None),
+    ],
+)
+def test_an_error_suggests_variables_that_fit(rows, suggestion):
+    assert suggested_variables(list(map(list, rows))) == suggestion
+
+
+def test_integers_under_real_variables_are_warned_of():
+    with pytest.warns(RuntimeWarning, match=r"will hold floats.*Integer\(2, 3, size=3\)"):
+        evaluated([2, 3, 3], [(0, 9)] * 3)

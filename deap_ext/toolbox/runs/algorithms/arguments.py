@@ -1,6 +1,8 @@
 """From `evolve`'s `algorithm`, `options` and `variables` to a run, and to what saves it."""
 
+import warnings
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from deap_ext.checkpoint.encoding import Bundle, unbundled
 from deap_ext.components.kinds import Algorithm, is_on_individuals
 from deap_ext.engine.checkpoints.saving import is_default_option
 from deap_ext.engine.options import RunOptions
-from deap_ext.errors import Mismatch, not_allowed
+from deap_ext.errors import CheckpointError, Mismatch, not_allowed
 from deap_ext.registry.building import build, label
 from deap_ext.registry.names import versions
 from deap_ext.registry.parameters import options_of
@@ -59,7 +61,7 @@ def create_algorithm_run(
         population, toolbox, loop, options, seed, make_proposer, given.batch is not None
     )
 
-    evolution.describe("evolve", described | {"size": len(population), "batch": given.batch or 1})
+    evolution.describe("evolve", described | {"batch": given.batch or 1})
     evolution.settings["algorithm"] = label(given.algorithm, lasting=True)
     evolution.settings |= options_of(named, "option ", lasting=True)
     provenance, name = evolution.status.provenance, label(given.algorithm)
@@ -103,7 +105,21 @@ def _form_of(
         advice = misfit_advice(population)
         raise Mismatch(f"A member does not fit {source}. {error} {advice}") from None
     form.require_room()
+    _warn_of_integers_as_reals(population, space)
     return form
+
+
+def _warn_of_integers_as_reals(population: list[Any], space: Space) -> None:
+    if space.has_integers or read_numbers(population) is None:
+        return
+    genes = list(chain(*population))
+    if len(set(genes)) > 1 and all(isinstance(gene, int) for gene in genes):
+        warnings.warn(
+            "The population holds only integers, and the variables are real, so new individuals "
+            f"will hold floats. For integers, write variables={suggested_variables(population)}.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def _read_variables(variables: Any, member: Any) -> Space:
@@ -116,15 +132,13 @@ def _read_variables(variables: Any, member: Any) -> Space:
 
 
 def _needs_variables(name: str, population: list[Any]) -> Mismatch:
-    own_operators = (
-        "To search with only the toolbox's mate and mutate, write "
-        "evolve(population, toolbox, algorithm='auto')."
-    )
-    example = suggested_variables(population) or "{'name': deap_ext.Real(low, up), ...}"
+    call = f"evolve(population, toolbox, algorithm={name!r}, variables="
+    suggestion = suggested_variables(population)
+    example = "" if suggestion is None else f", as in {call}{suggestion})"
     return Mismatch(
         f"algorithm={name!r} makes its own individuals, so it needs `variables`, which says what "
-        f"any individual may hold: evolve(population, toolbox, algorithm={name!r}, "
-        f"variables={example}). {own_operators}"
+        f"any individual may hold{example}. To search with only the toolbox's mate and mutate, "
+        "write evolve(population, toolbox, algorithm='auto')."
     )
 
 
@@ -136,11 +150,23 @@ class _AlgorithmSaver(EvolutionSaver):
         self._search, self._algorithm = evolution, algorithm
 
     def dump(self) -> State:
-        newcomers = Bundle(self._search.newcomers)
-        return super().dump() | {"algorithm": self._search.proposer.dump(), "newcomers": newcomers}
+        search = self._search
+        return super().dump() | {
+            "algorithm": search.proposer.dump(),
+            "newcomers": Bundle(search.newcomers),
+            "size": search.size,
+        }
 
     def load(self, saved: State) -> None:
+        given = self._search.size
         super().load(saved)
+        # The run may have left fewer members in the user's list, and be given that list again.
+        if given not in (saved["size"], len(self._search.population)):
+            raise CheckpointError(
+                f"{self._path} belongs to another run: its population had {saved['size']} members, "
+                f"and this one has {given}."
+            )
+        self._search.size = saved["size"]
         self._search.newcomers = unbundled(saved["newcomers"])
         order_sets(self._search.newcomers)
         self._search.proposer.load(saved["algorithm"])

@@ -35,7 +35,7 @@ class Proposer(Protocol):
     def prepare(self) -> None:
         """Take note of the run's constraints, which are now in place."""
 
-    def begin(self, starts: list[Any]) -> list[Any]:
+    def begin(self, starts: list[Any], progress: float | None) -> list[Any]:
         """Start afresh from these individuals, and return those of them to evaluate."""
 
     def tell_starts(self, starts: Population) -> None:
@@ -106,7 +106,8 @@ class AlgorithmEvolution(ToolboxSearch):
 
     def begin_from(self, starts: list[Any], replaces: bool = True) -> None:
         super().begin_from(starts, replaces)
-        self.pending, self.newcomers = self.proposer.begin(self.pending or []), []
+        self.newcomers = []
+        self.pending = self.proposer.begin(self.pending or [], self._progress())
 
     def _bring_into_bounds(self) -> None:
         if (form := self.proposer.form) is None:
@@ -173,7 +174,7 @@ class AlgorithmEvolution(ToolboxSearch):
         progress, last = self.budget.progress(self.status), self.budget.max_generations
         if last is None or progress is None:
             return progress
-        generations = self.status.generations - 1 + self.status.unlogged / self.size
+        generations = max(0, self.status.generations - 1) + self.status.unlogged / self.size
         return min(1.0, max(progress, generations / max(1, last)))
 
     def _logged_columns(self) -> State:

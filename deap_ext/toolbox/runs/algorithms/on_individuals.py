@@ -73,7 +73,7 @@ class IndividualProposer:
             with self._scope.entered():
                 require_operators_fit(self._scope.toolbox, self._scope.population)
 
-    def begin(self, starts: list[Any]) -> list[Any]:
+    def begin(self, starts: list[Any], progress: float | None) -> list[Any]:
         self._unsent, self._evaluated = [], []
         self._lineage.history.state.clear()
         return starts
@@ -89,8 +89,9 @@ class IndividualProposer:
                 self._unsent = self._children.as_batch(asked)
             if not self._unsent:
                 self._evolution.status.dead_end = (
-                    f"{name_of(self.algorithm)} has nothing left to try: the operators gave no "
-                    "individual that had not been evaluated already."
+                    f"{name_of(self.algorithm)} has nothing left to try: it found no "
+                    "individual that is new, as when toolbox.mate and toolbox.mutate give only "
+                    "those that were evaluated before."
                 )
         part, self._unsent = self._unsent[:most], self._unsent[most:]
         return part
@@ -157,15 +158,17 @@ class _Children:
             return [[] for _ in inputs]
         groups = self._child_places(inputs)
         if operator is None:
-            made = self._by_toolbox(groups)
+            alias = "mutate" if len(groups) == 1 else "mate"
+            maker, made = f"toolbox.{alias}", self._by_toolbox(alias, groups)
         else:
+            maker = type(operator).__name__
             made = self._by_part(caller, operator, groups, key)
         for place, child in zip(chain(*groups), chain(*made), strict=False):
             del child.fitness.values
             if (known := self._children[place]) is not child:  # the operator made a new one
                 del self._places[id(known)]
                 self._children[place], self._places[id(child)] = child, place
-            self._hold_to_variables(child)
+            self._hold_to_variables(child, maker)
         return [[self._children[i] for i in group] for group in groups]
 
     def as_batch(self, asked: Any) -> list[Any]:
@@ -183,7 +186,7 @@ class _Children:
         (places,) = self._child_places((asked,))
         batch = [self._children[i] for i in places]
         for child in batch:
-            self._hold_to_variables(child)
+            self._hold_to_variables(child, self._algorithm_name)
         self._lineage.history.keep_attempts(np.array(places, np.intp), len(self._children))
         self._children, self._parents, self._places = [], [], {}
         return batch
@@ -228,9 +231,8 @@ class _Children:
         mark_index(parents, self._lineage.places_of(individuals))
         return parents
 
-    def _by_toolbox(self, groups: list[list[int]]) -> list[list[Any]]:
+    def _by_toolbox(self, alias: str, groups: list[list[int]]) -> list[list[Any]]:
         toolbox, history, n = self._scope.toolbox, self._lineage.history, len(groups[0])
-        alias = "mutate" if len(groups) == 1 else "mate"
         if not hasattr(toolbox, alias):
             raise ValueError(f"{self._algorithm_name} calls toolbox.{alias}, and there is none.")
         members = self._lineage.parents
@@ -254,6 +256,13 @@ class _Children:
         history.attempts = earlier + renumbered
         return [made[start : start + n] for start in range(0, len(made), n)]
 
-    def _hold_to_variables(self, child: Any) -> None:
-        if self._form is not None:
-            become(child, self._form.fitted(child, f"A child of {self._algorithm_name}"))
+    def _hold_to_variables(self, child: Any, maker: str) -> None:
+        if self._form is None:
+            return
+        try:
+            become(child, self._form.fitted(child, "child"))
+        except ValueError as error:
+            raise ValueError(
+                f"{maker} made a child that does not fit `variables`. {error} Mend the one or the "
+                "other, or leave `variables` out."
+            ) from None

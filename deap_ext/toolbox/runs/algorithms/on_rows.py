@@ -1,6 +1,7 @@
 """An algorithm on rows of variables, whose points become individuals of the user's class."""
 
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -47,37 +48,43 @@ class RowProposer:
         evolution.fitness.uses_store = False  # the run looks rows up before they become individuals
         if self._status.samples is not None:
             self._status.samples = Samples(self._run.space_size)
-        self._start_values: Evaluated | None = None  # of `x0`, until the first batch is made
 
     def prepare(self) -> None:
         if self._form.space.layout is None and self._evaluator.objective.decode is None:
             self.env.linear = linear_rows(self._evaluator.objective.constraints, self._form.space)
 
-    def begin(self, starts: list[Any]) -> list[Any]:
+    def begin(self, starts: list[Any], progress: float | None) -> list[Any]:
         self._run.restart()
         x = self._form.rows(starts)
-        keys = range(len(x)) if self.env.noisy else keys_of(x)
-        distinct = sorted({key: i for i, key in reversed(list(enumerate(keys)))}.values())
-        self.env.x0 = x[distinct]  # read now, since `evaluate` may change an individual
+        places = dict(
+            zip(range(len(x)) if self.env.noisy else keys_of(x), range(len(x)), strict=True)
+        )
+        distinct = sorted(places.values())
+        self.env.x0, self.env.history.progress = x[distinct], progress
+        self._run.ask()  # now, so that the algorithm can refuse the run before any evaluation
         return [starts[i] for i in distinct]
 
     def tell_starts(self, starts: Population) -> None:
-        assert self.env.x0 is not None
-        order = starts.order  # an algorithm takes the first for the best
-        self.env.x0, self._start_values = self.env.x0[order], self._as_evaluated(starts[order])
+        pending, x0 = self._run.pending, self.env.x0
+        assert pending is not None and x0 is not None
+        # The starting points wait first in the batch, except any that repeat another of its points.
+        places = {key: i for i, key in enumerate(keys_of(x0))}
+        waiting = takewhile(places.__contains__, keys_of(pending.points[: len(x0)]))
+        if rows := [places[key] for key in waiting]:
+            self._take_in(starts[np.array(rows)])
+        self.env.x0 = x0[starts.order]  # an algorithm takes the first for the best
 
     def ask(self, most: int, progress: float | None) -> list[Any]:
         if (pending := self._run.pending) is None:
             self.env.history.progress = progress
-            pending, self._start_values = self._run.ask(self._start_values), None
+            pending = self._run.ask()
         return self._form.individuals(pending.points[:most]) if len(pending.points) else []
 
     def tell(self, evaluated: list[Any], members: Population | None) -> None:
         pending = self._run.pending
         assert pending is not None
         if members is not None:
-            values, margins, _, _, outputs = self._as_evaluated(members)
-            pending.take_in(values, margins, outputs)
+            self._take_in(members)
         if not len(pending.points):
             self.env.history.evaluations = self._status.nfev
             self._run.tell(has_new_values=members is not None)
@@ -97,13 +104,16 @@ class RowProposer:
         return None if rows is None else self._form.individuals(np.array(rows))
 
     def dump(self) -> State:
-        starts = self._start_values and self._start_values._asdict()
-        return self._run.dump() | {"start values": starts, "blank": Bundle(self._form.blank)}
+        return self._run.dump() | {"blank": Bundle(self._form.blank)}
 
     def load(self, saved: State) -> None:
         self._run.load(saved, self._evolution.scope.rng)
-        starts, self._form.blank = saved["start values"], unbundled(saved["blank"])
-        self._start_values = starts and Evaluated(**starts)
+        self._form.blank = unbundled(saved["blank"])
+
+    def _take_in(self, members: Population) -> None:
+        assert self._run.pending is not None
+        evaluated = self._as_evaluated(members)
+        self._run.pending.take_in(evaluated.values, evaluated.margins, evaluated.outputs)
 
     def _measure(self, points: Array) -> Evaluated:
         members = self._evolution.fitness.measure(self._form.individuals(points))

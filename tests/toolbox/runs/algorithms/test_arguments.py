@@ -22,6 +22,7 @@ ORDERINGS = [Individual([0, 1, 2]), Individual([2, 0, 1])]
         (start(), {"elite": 1}, "elite=1 .* left out with an algorithm"),
         (start(), {"scheme": "plus"}, "scheme='plus'"),
         (start(), {"cxpb": 7}, "cxpb=7"),
+        (start(), {"algorithm": "lshade", "variables": BOX, "max_time": 9}, "needs a limit"),
         (start(), {"batch": 0}, "batch=0"),
         (
             start(individual_class(weights=(1.0, 1.0))),

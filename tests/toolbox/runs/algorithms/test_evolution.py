@@ -1,4 +1,5 @@
 import random
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -73,7 +74,7 @@ def test_nothing_is_evaluated_twice_and_a_small_space_ends_the_run(variables):
         max_evals=1000, verbose=False, seed=1,
     )  # fmt: skip
     assert len(counted.points) == len(set(map(tuple, counted.points))) == len(population) == 16
-    assert ("exhausted" if variables else "operators gave no individual") in logbook.result.message
+    assert ("exhausted" if variables else "nothing left to try") in logbook.result.message
 
 
 def test_the_cache_serves_an_algorithm_that_does_not_remember():
@@ -256,3 +257,69 @@ def test_start_from_takes_the_points_of_minimize_and_of_evolve(tmp_path):
     longer = begin(found, ngen=2, checkpoint=tmp_path / "run", record=tmp_path / "record")
     for source in (longer.result, tmp_path / "run", tmp_path / "record"):
         assert begin(source, ngen=0).result.x == longer.result.x
+
+
+def bits_toolbox(evaluate):
+    toolbox = deaps_toolbox()
+    toolbox.register("evaluate", evaluate)
+    toolbox.register("mutate", tools.mutFlipBit, indpb=0.3)
+    return toolbox
+
+
+def run_on_bits(evaluate, population=None, **keywords):
+    population = population or [Individual([1, 1, 1, i % 2]) for i in range(8)]
+    settings = {"algorithm": "auto", "max_evals": 200, "verbose": False, "seed": 1} | keywords
+    return deap_ext.evolve(population, bits_toolbox(evaluate), **settings)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_what_evaluate_notes_on_an_individual_does_not_make_it_new(workers):
+    def evaluate(bits):
+        bits.note = time.perf_counter()
+        return sum(bits)
+
+    population, logbook = run_on_bits(evaluate, workers=workers, batch=2)
+    assert logbook.result.nfev == 16
+    assert len(set(map(tuple, population))) == 8
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"algorithm": None, "cxpb": 0.5, "mutpb": 1, "cache": True}]
+)
+def test_an_individual_that_evaluate_would_repair_gets_no_remembered_value(settings):
+    def evaluate(bits):
+        while sum(bits) > 2:
+            bits[bits.index(1)] = 0
+        return -sum(bits)
+
+    hall = tools.HallOfFame(16)
+    run_on_bits(evaluate, halloffame=hall, **settings)
+    assert max(map(sum, hall)) == 2
+
+
+@both_ways
+def test_members_that_come_evaluated_are_not_paid_for_again(variables):
+    population, _ = run_on_bits(sum, ngen=1)
+    known, counted = set(map(tuple, population)), Counted(sum)
+    run_on_bits(counted, population, variables=variables and deap_ext.Bits(4))
+    assert len(counted.points) == 16 - len(known)
+
+
+def test_new_individuals_do_not_inherit_what_evaluate_has_cached():
+    def evaluate(x):
+        if not hasattr(x, "cached"):
+            x.cached = bowl(x)
+        return x.cached
+
+    population, _ = run(evaluate, variables=BOX, ngen=0)
+    population, _ = run(evaluate, population, variables=BOX, ngen=5)
+    assert all(member.fitness.values == (bowl(member),) for member in population)
+    assert bowl(population[0]) < min(map(bowl, start()))
+
+
+def test_a_resume_takes_the_list_that_the_run_has_shortened_and_no_other_size(saving):
+    population, _ = run_on_bits(sum, ngen=0, **saving)
+    assert len(population) == 2
+    with pytest.raises(deap_ext.CheckpointError, match="had 8 members, and this one has 3"):
+        run_on_bits(sum, [Individual([1] * 4) for _ in range(3)], **saving)
+    assert len(run_on_bits(sum, population, **saving)[0]) == 8

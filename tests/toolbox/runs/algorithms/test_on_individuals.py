@@ -62,7 +62,7 @@ def test_variables_hold_the_toolboxs_own_operators_to_their_bounds():
     assert run(toolbox, variables=[(0, 1)] * 3)[1].result.x == [1, 1, 1]
     assert np.max(counted.points) == 1
     orderings = [Individual([0, 1, 2]) for _ in range(4)]
-    with pytest.raises(ValueError, match=r"A child of Climber=.*an ordering"):
+    with pytest.raises(ValueError, match=r"toolbox.mutate made a child .* an ordering"):
         run(toolbox, population=orderings, variables=deap_ext.Permutation(3))
 
 
@@ -186,3 +186,17 @@ def test_the_hall_of_fame_and_statistics_need_no_selection():
     toolbox, hall = deaps_toolbox(), tools.HallOfFame(1)
     toolbox.unregister("select")
     assert run(toolbox, halloffame=hall)[1].result.x == hall[0]
+
+
+def test_a_child_that_its_operator_has_just_evaluated_counts_as_new():
+    answers = []
+
+    class Asker(Climber):
+        def ask(self, context):
+            children = context.mutate(None, context.population.individuals[:1])
+            answers.append((context.seen(children)[0], children[0] in start()))
+            return children
+
+    toolbox, _ = toolbox_with(mutate=("hill_climb", {"move": "gaussian", "tries": 30}))
+    run(toolbox, Asker, ngen=1)
+    assert answers[0] == (False, False)
