@@ -17,16 +17,27 @@ def subtree_at(tree: Any, start: int) -> slice:
     return slice(start, end)
 
 
-def _depths(nodes: list[Any]) -> tuple[int, int]:
-    """Return the height of some leading nodes, and the depth of the node that follows them."""
+def _height_of(branch: list[Any]) -> int:
     waiting, height = [0], 0
-    for node in nodes:
+    for node in branch:
         depth = waiting.pop()
         if arity := node.arity:
             waiting += [depth + 1] * arity
         elif depth > height:
             height = depth
-    return height, waiting[-1] if waiting else 0
+    return height
+
+
+def _depth_at(tree: Any, place: int) -> int:
+    """Count a node's ancestors, going left from it."""
+    depth = 0
+    complete = 0  # subtrees that have been passed since the last ancestor
+    for node in reversed(tree[:place]):
+        complete += 1 - node.arity
+        if complete < 1:  # this node has more arguments than those
+            depth += 1
+            complete = 0
+    return depth
 
 
 def graft(
@@ -36,10 +47,10 @@ def graft(
     growth = len(branch) - (place.stop - place.start)
     if max_size is not None and growth > 0 and len(tree) + growth > max_size:
         return
-    height = _depths(branch)[0] if len(branch) > 1 else 0
     # A node is no deeper than its place, and a leaf can take no tree higher.
-    if height and place.start + height > max_height:  # noqa: SIM102
-        if _depths(tree[: place.start])[1] + height > max_height:
+    if len(branch) > 1 and place.start + len(branch) - 1 > max_height:
+        room = max_height - _depth_at(tree, place.start)
+        if len(branch) - 1 > room and _height_of(branch) > room:
             return
     list.__setitem__(tree, place, branch)
 
@@ -96,7 +107,8 @@ class Grower:
             choices = (terminals or primitives) if ends else (primitives or terminals)
             nodes.append(node := choices[int(rng.random() * len(choices))])
             if choices is primitives:
-                wanted += [(room - 1, argument) for argument in reversed(node.args)]
+                for argument in reversed(node.args):
+                    wanted.append((room - 1, argument))
         return nodes
 
     def _height(self, primitive: Any) -> float:
