@@ -18,15 +18,17 @@ from deap_ext.space.population import Population
 Scheme = Literal["simple", "plus", "comma"]
 Rates = dict[str, float]
 _LOG_OF_ONE_IN_A_MILLION = -13.8
-_ONE = np.array(1, np.intp)
+_ONE = np.array(1, np.intp)  # NumPy adds this faster than a Python int
 
 
 def breed(
     population: Population, rates: Rates, plan: "Plan", operators: "Operators"
 ) -> Iterator[Any]:
     """Yield the groups to evaluate: the elites, the children, and any injected candidates."""
-    rng, cxpb, mutpb = operators.rng, rates["cxpb"], rates["mutpb"]
-    history, m = operators.history, operators.n_parents
+    rng = operators.rng
+    history = operators.history
+    m = operators.n_parents
+    cxpb, mutpb = rates["cxpb"], rates["mutpb"]
     plan.follow(history)
     if plan.elite and history.steady is None:
         yield operators.brood(population, plan.elites(population)).children()
@@ -60,7 +62,7 @@ def next_population(
     following = batch if len(batch) == bred else batch[:bred]
     if plan.survives:
         pool = pool_of(population, following[plan.elite :] if plan.elite else following, plan)
-        mark_descent(pool, _in_pool(operators.history.descent, population, pool, plan))
+        mark_descent(pool, _descent_in_pool(operators.history.descent, population, pool, plan))
         survivors = operators.survive(pool, min(plan.mu - plan.elite, len(pool)))
         following = batch[: plan.elite] + survivors if plan.elite else survivors
     return operators.admit(following, batch[bred:]) if len(batch) > bred else following
@@ -73,17 +75,16 @@ def pool_of(population: Population, children: Population, plan: "Plan") -> Popul
     return pool
 
 
-def _in_pool(
+def _descent_in_pool(
     descent: Indices | None, population: Population, pool: Population, plan: "Plan"
 ) -> Any:
     """Turn the children's parents and mates from places in the population to places in the pool."""
-    places, table = np.full(len(population) + 1, -1), np.full((2, len(pool)), -1)
+    places = np.full(len(population) + 1, -1)  # the last is for a mate of -1, which means none
+    table = np.full((2, len(pool)), -1)
     if plan.scheme != "comma":
-        staying = (
-            np.delete(np.arange(len(population)), plan.elites(population))
-            if plan.elite
-            else slice(-1)
-        )
+        staying = np.arange(len(population))
+        if plan.elite:
+            staying = np.delete(staying, plan.elites(population))
         places[staying] = np.arange(len(pool) - plan.lambda_)
     if descent is not None:  # an older checkpoint's children have none
         table[:, len(pool) - plan.lambda_ :] = places[descent]
@@ -100,8 +101,8 @@ class Variation(NamedTuple):
         """Return a row of the children's parents and one of their mates, given the brood's."""
         table = np.full((2, len(parents)), -1)
         table[0] = parents
-        for own, following in zip(self.groups, self.groups[1:] + self.groups[:1], strict=True):
-            table[1, own] = parents[following]
+        for group, mates in zip(self.groups, self.groups[1:] + self.groups[:1], strict=True):
+            table[1, group] = parents[mates]
         return table if self.rows is None else table[:, self.rows]
 
 
@@ -118,9 +119,11 @@ def var_and(
     With `m` parents other than two, the brood has `m` blocks, and each row of a block has a child.
     With `has_spare_mate`, the last of the brood only completes a pair, and is no child.
     """
-    n, rows = len(brood) // (1 if m == 2 else m), None
+    rows = None
     if m == 2:
-        left = (pairs := pick(rng, n // 2, cxpb)) + pairs
+        n = len(brood)
+        pairs = pick(rng, n // 2, cxpb)
+        left = pairs + pairs
         groups: tuple[Indices, ...] = left, left + _ONE
         if len(left):
             brood.cross(groups)
@@ -128,9 +131,11 @@ def var_and(
             n -= 1
             rows = np.arange(n)
     else:
-        rows, crossed = np.arange(n), pick(rng, n, cxpb)
+        n = len(brood) // m
+        rows = np.arange(n)
+        crossed = pick(rng, n, cxpb)
         groups = tuple(crossed + i * n for i in range(m))
-        rows[crossed] += n * _turns(rng, brood, groups)
+        rows[crossed] += n * _cross_and_keep_one(rng, brood, groups)
     if len(mutants := pick(rng, n, mutpb)):
         brood.mutate(mutants if rows is None else rows[mutants])
     return Variation(rows, groups)
@@ -146,32 +151,39 @@ def var_or(
     m: int = 2,
 ) -> tuple["Brood", Variation]:
     """Make `k` children, each by crossover, by mutation or by copying, as DEAP's `varOr` does."""
-    n, draws = len(population), rng.random(k)
+    n = len(population)
+    draws = rng.random(k)
     crossed = (draws < cxpb) & (n > 1)
-    end = m * (count := int(np.count_nonzero(crossed)))
+    count = int(np.count_nonzero(crossed))
+    end = m * count
     # The brood holds the groups to cross first, and then the parents of the other children.
     chosen = rng.integers(n, size=k - count + end)
     groups = tuple(np.arange(i, end, m) for i in range(m))
-    for mates in groups[1:] if count else ():
-        chosen[mates] = (chosen[groups[0]] + rng.integers(1, n, size=count)) % n
-    rows, brood = np.empty(k, np.intp), brood_of(population, chosen)
-    rows[crossed], rows[~crossed] = (
-        groups[0] + _turns(rng, brood, groups),
-        np.arange(end, len(chosen)),
-    )
+    if count:
+        for mates in groups[1:]:
+            chosen[mates] = (chosen[groups[0]] + rng.integers(1, n, size=count)) % n
+    brood = brood_of(population, chosen)
+    rows = np.empty(k, np.intp)
+    rows[crossed] = groups[0] + _cross_and_keep_one(rng, brood, groups)
+    rows[~crossed] = np.arange(end, len(chosen))
     if len(mutants := rows[(draws >= cxpb) & (draws < cxpb + mutpb)]):
         brood.mutate(mutants)
     return brood, Variation(rows, groups)
 
 
-def _turns(rng: "np.random.Generator", brood: "Brood", groups: tuple[Indices, ...]) -> Any:
-    """Cross the groups, and return which of its children each one keeps. A pair keeps its first."""
+def _cross_and_keep_one(
+    rng: "np.random.Generator", brood: "Brood", groups: tuple[Indices, ...]
+) -> Any:
+    """Cross the groups, and return which child of each mating is kept.
+
+    A pair keeps its first child. Larger families keep the first, the second and so on in turn.
+    """
     made = brood.cross(groups) if len(groups[0]) else 1
     return 0 if len(groups) == 2 else (rng.integers(made) + np.arange(len(groups[0]))) % made
 
 
 class Brood(Protocol):
-    """Children in the making, as rows or as individuals. Each starts as a copy of its parent."""
+    """Children being varied, as rows or as individuals. Each starts as a copy of its parent."""
 
     def __len__(self) -> int: ...
 
@@ -232,7 +244,9 @@ class Plan:
         if is_steady and lambda_ is not None:
             raise not_allowed("lambda_", lambda_, "left out with asynchronous=True; set `batch`")
         self.scheme = one_of("scheme", scheme, get_args(Scheme))
-        self.mu, self.elite, self._first_mu, self._has_lambda = mu, elite, mu, lambda_ is not None
+        self.mu = self._first_mu = mu
+        self.elite = elite
+        self._has_lambda = lambda_ is not None
         self.survives = survives or is_steady or scheme != "simple"
         self.lambda_ = mu if lambda_ is None else whole_number("lambda_", lambda_, 1)
         if elite >= mu:
@@ -245,13 +259,14 @@ class Plan:
             if self.lambda_ != mu:
                 raise not_allowed("lambda_", lambda_, "left out without a survival or a scheme")
             self.lambda_ -= elite
-        # The chance that a selection with some pressure would never have repeated a pick so far.
+        # The log of the chance that random picks would never have repeated a member so far.
         self._log_chance = -math.inf if self.survives else 0.0
 
     def follow(self, history: History) -> None:
         """Take the size that a controller has set. The children follow, unless `lambda_` is set."""
         if history.steady is not None:
-            self.lambda_, self._has_lambda = history.steady.count, True
+            self.lambda_ = history.steady.count
+            self._has_lambda = True
         if (mu := round(history.steered.get(SIZE, self._first_mu))) == self.mu:
             return
         if not self.elite < mu <= MAX_GENES:
@@ -285,7 +300,7 @@ class Plan:
 
     @property
     def doubts_pressure(self) -> bool:
-        """Whether the selection has yet to show that it prefers some members."""
+        """Whether it is still unknown if the selection ever repeats a member. See `note_picks`."""
         return self._log_chance > _LOG_OF_ONE_IN_A_MILLION
 
     def note_picks(self, picks: list[int], n: int) -> None:

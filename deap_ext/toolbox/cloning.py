@@ -6,7 +6,7 @@ import sys
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, repeat, starmap
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,25 +24,28 @@ _extend = list.extend
 
 def clone(individual: T) -> T:
     """Return what `copy.deepcopy` returns, much faster for a flat sequence or a GP tree."""
-    one: Any = individual
-    cls: Any = type(one)
+    original: Any = individual
+    cls: Any = type(original)
     form = _form_of(cls)
-    if not form or "fitness" not in (attributes := one.__dict__):
+    if not form or "fitness" not in (attributes := original.__dict__):
         return copy.deepcopy(individual)
-    if (has_more := len(attributes) != 1) and not _are_shareable(attributes):
+    has_other_attributes = len(attributes) != 1
+    if has_other_attributes and not _are_shareable(attributes):
         return copy.deepcopy(individual)
-    if form == "tree" or (form == "list" and IMMUTABLE.issuperset(map(type, one))):
-        _extend(twin := _new_list(cls), one)
-    elif form == "array" or (form == "ndarray" and not one.dtype.hasobject):
-        twin = _array_like(one, one)
+    if form == "tree" or (form == "list" and IMMUTABLE.issuperset(map(type, original))):
+        twin = _new_list(cls)
+        _extend(twin, original)
+    elif form == "array" or (form == "ndarray" and not original.dtype.hasobject):
+        twin = _array_like(original, original)
     else:
         return copy.deepcopy(individual)
-    if has_more:
+    if has_other_attributes:
         vars(twin).update(attributes)
-    kind: Any = type(fitness := attributes["fitness"])
-    if _is_plain_fitness(kind):
-        twin.fitness = own = _new_object(kind)  # as DEAP's copy, less its constructor's checks
-        own.wvalues = fitness.wvalues
+    fitness = attributes["fitness"]
+    fitness_class: Any = type(fitness)
+    if _is_plain_fitness(fitness_class):
+        twin.fitness = _new_object(fitness_class)  # as DEAP's copy, less its constructor's checks
+        twin.fitness.wvalues = fitness.wvalues
     else:
         twin.fitness = copy.deepcopy(fitness)
     return twin  # type: ignore[no-any-return]
@@ -63,8 +66,8 @@ def _form_of(cls: type) -> str:
     if not cls.__dictoffset__:
         return ""
     if issubclass(cls, list):
-        if own_copy := getattr(cls, "__deepcopy__", None):  # DEAP's trees share their nodes
-            return "tree" if own_copy.__qualname__ == "PrimitiveTree.__deepcopy__" else ""
+        if copier := getattr(cls, "__deepcopy__", None):  # DEAP's trees share their nodes
+            return "tree" if copier.__qualname__ == "PrimitiveTree.__deepcopy__" else ""
         return "" if hasattr(cls, "__slots__") else "list"
     if issubclass(cls, np.ndarray):
         return "ndarray"
@@ -88,48 +91,59 @@ def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool
 
     With `genes_are_plain`, the caller has looked at the genes already.
     """
-    cls: Any = type(first := individuals[0])
-    kind: Any = type(first.fitness)
-    if not (form := _form_of(cls)) or not _is_plain_fitness(kind) or "fitness" not in vars(first):
+    first = individuals[0]
+    cls: Any = type(first)
+    fitness_class: Any = type(first.fitness)
+    form = _form_of(cls)
+    if not form or not _is_plain_fitness(fitness_class) or "fitness" not in vars(first):
         return False
-    for one in individuals:
-        if type(one) is not cls or type(one.fitness) is not kind:
+    for individual in individuals:
+        if type(individual) is not cls or type(individual.fitness) is not fitness_class:
             return False
-        if len(one.__dict__) != 1 and not _are_shareable(one.__dict__):
+        if len(individual.__dict__) != 1 and not _are_shareable(individual.__dict__):
             return False
     if form == "ndarray":
-        return not any(one.dtype.hasobject for one in individuals)
+        return not any(individual.dtype.hasobject for individual in individuals)
     if form != "list" or genes_are_plain:
         return True
-    return IMMUTABLE.issuperset(map(type, chain.from_iterable(individuals)))
+    types = list(map(type, chain.from_iterable(individuals)))
+    if types and types.count(types[0]) == len(types):  # which is faster than hashing each
+        return types[0] in IMMUTABLE
+    return IMMUTABLE.issuperset(types)
 
 
 def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:
     """Copy individuals that `are_plain`. Those at the keys of `changed` get new genes instead."""
-    cls, kind, copies = type(model := parents[0]), type(model.fitness), []
-    is_list = isinstance(model, list)
-    contents: Any = map(changed.get, range(len(parents)), parents)
-    for parent, genes in zip(parents, contents, strict=True):
-        if is_list:
-            _extend(twin := _new_list(cls), genes)
-        else:
-            twin = _array_like(model, genes)
+    model = parents[0]
+    n = len(parents)
+    contents: list[Any] = list(map(changed.get, range(n), parents))
+    # This is the hottest loop of a run, and starmap creates objects without a Python call.
+    if isinstance(model, list):
+        copies = list(starmap(_new_list, repeat((type(model),), n)))
+        deque(map(_extend, copies, contents), maxlen=0)
+    else:
+        copies = [_array_like(model, genes) for genes in contents]
+    fitnesses = starmap(_new_object, repeat((type(model.fitness),), n))
+    for twin, fitness, parent, genes in zip(copies, fitnesses, parents, contents, strict=True):
         if len(parent.__dict__) != 1:
             twin.__dict__.update(parent.__dict__)
-        twin.fitness = fitness = _new_object(kind)
         fitness.wvalues = parent.fitness.wvalues if genes is parent else ()
-        copies.append(twin)
+        twin.fitness = fitness
     return copies
 
 
 def overwrite(individual: Any, genes: Any) -> None:
+    """Replace an individual's genes in place."""
     if isinstance(individual, list):
         list.__setitem__(individual, slice(None), genes)
     elif isinstance(individual, array.array):
         individual[:] = array.array(individual.typecode, genes)
-    elif isinstance(individual, (dict, set, deque)):
+    elif isinstance(individual, (dict, set)):
         individual.clear()
-        (individual.extend if isinstance(individual, deque) else individual.update)(genes)
+        individual.update(genes)
+    elif isinstance(individual, deque):
+        individual.clear()
+        individual.extend(genes)
     elif isinstance(individual, np.ndarray) and individual.dtype.hasobject:
         for i, gene in enumerate(genes):  # NumPy would unpack genes that are sequences
             individual[i] = gene
@@ -177,5 +191,6 @@ def as_child(made: Any, given: Any) -> Any:
 
 def cloner(toolbox: Any) -> Any:
     """Return the toolbox's `clone` or, in place of the default, our faster one."""
-    own = getattr(toolbox, "clone", None)
-    return clone if own is None or getattr(own, "func", None) in (copy.deepcopy, clone) else own
+    entry = getattr(toolbox, "clone", None)
+    is_default = entry is None or getattr(entry, "func", None) in (copy.deepcopy, clone)
+    return clone if is_default else entry

@@ -42,6 +42,7 @@ Infeasible = ConstrainedValues  # the name in users' own pickles of individuals
 
 
 def weighted(individual: Any) -> tuple[float, ...]:
+    """Return an individual's weighted values, or () if it has none."""
     try:
         return individual.fitness.wvalues  # type: ignore[no-any-return]
     except AttributeError:
@@ -65,30 +66,34 @@ def inherit_fitness(child: Any, parent: Any) -> None:
 
 
 def set_values(individuals: Sequence[Any], values: Sequence[tuple[float, ...]]) -> None:
-    """Set each one's `fitness.values`, unless its values are empty."""
-    kind: Any = type(individuals[0].fitness) if len(individuals) else None
-    is_single = getattr(kind, "values", None) is Fitness.values and len(kind.weights) == 1
-    for one, own in zip(individuals, values):  # noqa: B905
+    """Set each individual's `fitness.values`, unless its values are empty."""
+    cls: Any = type(individuals[0].fitness) if len(individuals) else None
+    is_single = getattr(cls, "values", None) is Fitness.values and len(cls.weights) == 1
+    for individual, row in zip(individuals, values):  # noqa: B905
+        fitness = individual.fitness
         try:
-            if is_single and type(fitness := one.fitness) is kind and own:
+            if is_single and type(fitness) is cls and row:
                 # DEAP's setter, in a third of the time.
-                fitness.wvalues = (own[0] * fitness.weights[0],)
-            elif own:
-                one.fitness.values = own
+                fitness.wvalues = (row[0] * fitness.weights[0],)
+            elif row:
+                fitness.values = row
         except OverflowError:
-            one.fitness.values = tuple(map(as_float, own))
+            fitness.values = tuple(map(as_float, row))
 
 
 def set_margins(individuals: Sequence[Any], margins: Array | None) -> None:
     """Attach a row of the constraints' margins to each fitness. With None, remove any."""
     if margins is None:
-        for one in individuals:
-            if type(one.fitness.wvalues) is ConstrainedValues:
-                one.fitness.wvalues = tuple(one.fitness.wvalues)
+        for individual in individuals:
+            if type(individual.fitness.wvalues) is ConstrainedValues:
+                individual.fitness.wvalues = tuple(individual.fitness.wvalues)
         return
-    for one, row, broken in zip(individuals, margins.tolist(), violations(margins).tolist()):  # noqa: B905
-        one.fitness.wvalues = values = ConstrainedValues(one.fitness.wvalues)
-        values.violation, values.margins = broken, row
+    totals = violations(margins).tolist()
+    for individual, row, violation in zip(individuals, margins.tolist(), totals, strict=False):
+        values = ConstrainedValues(individual.fitness.wvalues)
+        values.violation = violation
+        values.margins = row
+        individual.fitness.wvalues = values
 
 
 def members_of(
@@ -97,27 +102,36 @@ def members_of(
     read_rows: Callable[[Sequence[Any]], Array | None] | None = None,
     rows: Sequence[Any] | None = None,
 ) -> Population:
-    """Return individuals as a Population, with their own weighted values or else these `rows`."""
-    rows = [one.fitness.wvalues for one in individuals] if rows is None else rows
-    weights, broken, margins = individuals[0].fitness.weights, None, None
+    """Return individuals as a Population. Any `rows` stand in for their weighted values."""
+    if rows is None:
+        rows = [individual.fitness.wvalues for individual in individuals]
+    weights = individuals[0].fitness.weights
+    is_maximized = bool(weights[0] > 0)
+    violated = margins = None
     if ConstrainedValues in set(map(type, rows)):
-        broken = np.array([getattr(row, "violation", 0.0) for row in rows])
-        broken = broken if broken.any() else None
-        limits = [getattr(row, "margins", ()) for row in rows]
-        margins = np.array(limits) if all(limits) and len({*map(len, limits)}) == 1 else None
+        violated, margins = _violations_and_margins(rows)
     if len(weights) == 1:
-        firsts = chain.from_iterable(rows) if all(rows) else (r[0] if r else math.nan for r in rows)
+        firsts = [row[0] if row else math.nan for row in rows]
         values = np.fromiter(firsts, float, len(rows)) / weights[0]
-        members = Population(None, values, broken, bool(weights[0] > 0))
+        members = Population(None, values, violated, is_maximized)
     else:
-        missing, sizes = (math.nan,) * len(weights), np.abs(weights)
+        missing = (math.nan,) * len(weights)
         table = np.array([row or missing for row in rows], dtype=float)
+        sizes = np.abs(weights)
         table /= -np.where(sizes > 0, sizes, 1.0)
-        members = with_objectives(None, table, broken, ranking, bool(weights[0] > 0))
+        members = with_objectives(None, table, violated, ranking, is_maximized)
     members.margins = margins
     members.individuals = list(individuals)
     read_rows_with(members, read_rows)
     return members
+
+
+def _violations_and_margins(rows: Sequence[Any]) -> tuple[Array | None, Array | None]:
+    """Return the violations, or None if all are 0, and the margins, or None if any are missing."""
+    violated = np.array([getattr(row, "violation", 0.0) for row in rows])
+    margins = [getattr(row, "margins", ()) for row in rows]
+    are_complete = all(margins) and len(set(map(len, margins))) == 1
+    return violated if violated.any() else None, np.array(margins) if are_complete else None
 
 
 def individuals_of(members: Population) -> list[Any]:
@@ -129,42 +143,58 @@ def individuals_of(members: Population) -> list[Any]:
 def shown_as_worst(members: Population) -> Iterator[list[Any]]:
     """Give the infeasible and the failed the worst fitness, since DEAP's code knows neither.
 
-    Afterwards they have their own again, as do any copies of them in the list that is yielded.
+    Afterwards they get their real values back, as do any copies of them in the yielded list.
     """
-    everyone, failed, broken = individuals_of(members), have_failed(members), violations_of(members)
-    unsound = failed | (broken > 0)
-    originals: dict[int, Any] = {}
-    if unsound.any():
-        sound = np.array([everyone[i].fitness.wvalues for i in np.flatnonzero(~unsound)])
-        sound = sound.reshape(-1, members.objectives.shape[1])
-        floor = sound.min(axis=0, initial=1.0, where=np.isfinite(sound))
-        steps = 1 + np.unique(broken[unsound], return_inverse=True)[1]
-        worst = floor - np.outer(steps, np.where(floor, np.abs(floor), 1.0)) / (len(members) + 1)
-        worst[failed[unsound]] = -math.inf
-        for i, shown in zip(np.flatnonzero(unsound), map(tuple, worst.tolist()), strict=True):
-            fitness = everyone[i].fitness
-            if fitness.wvalues and id(fitness.wvalues) not in originals:
-                originals[id(shown)], fitness.wvalues = (fitness.wvalues, shown), shown
+    everyone = individuals_of(members)
+    # By the id of the values shown: the real ones, and the shown, kept so that the id stays theirs.
+    replaced: dict[int, tuple[Any, Any]] = {}
+    for i, shown in _worst_values(members).items():
+        fitness = everyone[i].fitness
+        if fitness.wvalues and id(fitness.wvalues) not in replaced:
+            replaced[id(shown)] = fitness.wvalues, shown
+            fitness.wvalues = shown
     copies: list[Any] = []
     try:
         yield copies
     finally:
-        for one in chain(everyone, copies) if originals else ():
-            if id(one.fitness.wvalues) in originals:
-                one.fitness.wvalues = originals[id(one.fitness.wvalues)][0]
+        for individual in chain(everyone, copies):
+            if id(individual.fitness.wvalues) in replaced:
+                individual.fitness.wvalues, _ = replaced[id(individual.fitness.wvalues)]
+
+
+def _worst_values(members: Population) -> dict[int, tuple[float, ...]]:
+    """Return weighted values for the infeasible and the failed members, by their indices.
+
+    They lie below those of every other member, and the lower the greater the violation.
+    """
+    failed = have_failed(members)
+    violated = violations_of(members)
+    is_bad = failed | (violated > 0)
+    if not is_bad.any():
+        return {}
+    everyone = individuals_of(members)
+    good = np.array([everyone[i].fitness.wvalues for i in np.flatnonzero(~is_bad)])
+    good = good.reshape(-1, members.objectives.shape[1])
+    floor = good.min(axis=0, initial=1.0, where=np.isfinite(good))
+    ranks = 1 + np.unique(violated[is_bad], return_inverse=True)[1]
+    worst = floor - np.outer(ranks, np.where(floor, np.abs(floor), 1.0)) / (len(members) + 1)
+    worst[failed[is_bad]] = -math.inf
+    return dict(zip(np.flatnonzero(is_bad).tolist(), map(tuple, worst.tolist()), strict=True))
 
 
 def warn_of_own_order(fitness: Any) -> None:
-    """We rank by the weighted values, and call no comparison that a Fitness subclass defines."""
-    names = ["dominates"] * (len(fitness.weights) > 1) + ["__lt__", "__le__", "__gt__", "__ge__"]
-    homes = {
+    """Warn if a Fitness subclass overrides a comparison, since we rank by the weighted values."""
+    names = ["__lt__", "__le__", "__gt__", "__ge__"]
+    if len(fitness.weights) > 1:
+        names.insert(0, "dominates")
+    modules = {
         name: getattr(getattr(type(fitness), name, None), "__module__", None) for name in names
     }
-    if own := [name for name, home in homes.items() if home not in (None, "deap.base")]:
+    if overridden := [name for name in names if modules[name] not in (None, "deap.base")]:
         warnings.warn(
-            f"{type(fitness).__name__} has its own {', '.join(own)}. DEAP's selections follow "
-            "that, but deap-ext's selections, the elite and the result go by the weighted values. "
-            "For feasibility, pass constraints=.",
+            f"{type(fitness).__name__} has its own {', '.join(overridden)}. DEAP's selections "
+            "follow that, but deap-ext's selections, the elite and the result go by the weighted "
+            "values. For feasibility, pass constraints=.",
             RuntimeWarning,
             stacklevel=2,
         )
@@ -177,19 +207,19 @@ def ranking_of(toolbox: Any) -> Ranking:
         for alias in ("survive", "select")
         for entry in with_undecorated(getattr(toolbox, alias, None))
     ]
-    layers = [one for entry in entries for one in layers_of(entry, only_decorators=True)]
-    if any(_is_one_of(one, DEAPS_FRONT_SELECTIONS, "by_fronts") for one in layers):
-        return "fronts"
-    reached = (
-        one
-        for entry in entries
-        for one in layers_of(entry, with_arguments=True, only_decorators=True)
-    )
-    is_by_cases = any(_is_one_of(one, DEAPS_CASE_SELECTIONS, "by_cases") for one in reached)
-    return "total" if is_by_cases else "in turn"
+    for entry in entries:
+        for layer in layers_of(entry, only_decorators=True):
+            if _is_selection(layer, DEAPS_FRONT_SELECTIONS, "by_fronts"):
+                return "fronts"
+    for entry in entries:
+        for layer in layers_of(entry, with_arguments=True, only_decorators=True):
+            if _is_selection(layer, DEAPS_CASE_SELECTIONS, "by_cases"):
+                return "total"
+    return "in turn"
 
 
-def _is_one_of(function: Any, names: Sequence[str], flag: str) -> bool:
+def _is_selection(function: Any, names: Sequence[str], flag: str) -> bool:
+    """Return True for a component that sets this flag, or a function with one of these names."""
     if hasattr(type(function), "component"):
         return bool(getattr(function.component, flag, False))
     return callable(function) and getattr(function, "__name__", type(function).__name__) in names

@@ -2,13 +2,12 @@
 
 import array
 import copy
-import itertools
 import struct
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,9 @@ from deap_ext.space.content import digest
 from deap_ext.space.space import Space
 from deap_ext.toolbox.cloning import IMMUTABLE, is_tree, overwrite
 
-_WHOLE = (int, np.integer, np.bool_)
-_FLOAT, _BYTE = np.dtype(float), np.dtype(np.uint8)
+_INTEGERS = (int, np.integer, np.bool_)
+_FLOAT = np.dtype(float)
+_BYTE = np.dtype(np.uint8)
 
 
 class Table(ABC):
@@ -29,13 +29,15 @@ class Table(ABC):
 
     Attributes:
         space: The bounds that apply to the rows, if any do.
-        shares_genes: Whether the genes are objects that can change, and so belong to one owner.
+        shares_genes: Whether the genes are mutable objects, which no two individuals may share.
     """
 
     shares_genes = False
 
     def __init__(self, individuals: Sequence[Any], x: Array, space: Space | None) -> None:
-        self.individuals, self.x, self.space = individuals, x, space
+        self.individuals = individuals
+        self.x = x
+        self.space = space
 
     @property
     def items(self) -> Sequence[Any] | None:
@@ -49,8 +51,8 @@ class Table(ABC):
     def write(self, children: Sequence[Array]) -> None:
         """Change all the individuals in place, to the rows of one array after the other."""
         x = np.concatenate(children)
-        for one, genes in zip(self.individuals, self.genes(x, range(len(x))), strict=True):
-            overwrite(one, genes)
+        for individual, genes in zip(self.individuals, self.genes(x, range(len(x))), strict=True):
+            overwrite(individual, genes)
 
 
 class PlainTable(Table):
@@ -73,24 +75,27 @@ class _Numbers(Table):
         self, individuals: Sequence[Any], x: Array, space: Space | None, sort: str
     ) -> None:
         super().__init__(individuals, x, space)
-        self._is_computed, self._dtype = sort == "numbers", _dtype_of(individuals[0])
+        self._is_computed = sort == "numbers"  # other operators only move genes around
+        self._dtype = _dtype_of(individuals[0])
         if self._dtype is None:
             self._types = set(map(type, chain.from_iterable(individuals)))
         else:
             self._types = {self._dtype.type}
 
     def fits(self, sort: str) -> bool:
+        """Return True if the rows are of this sort, and can be written back without loss."""
         if sort == "bits":
             return are_bits(self.x)
-        is_uniform = len(self._types) == 1 and issubclass(*self._types, (float, *_WHOLE))  # type: ignore[call-arg]
+        is_uniform = len(self._types) == 1 and issubclass(*self._types, (float, *_INTEGERS))  # type: ignore[call-arg]
         if sort == "permutation":
             return is_uniform and are_permutations(self.x)
         large = np.argwhere(np.abs(self.x) >= LARGEST_EXACT_INTEGER).tolist()
-        is_exact = not any(isinstance(self.individuals[i][j], _WHOLE) for i, j in large)
+        is_exact = not any(isinstance(self.individuals[i][j], _INTEGERS) for i, j in large)
         return is_exact and (is_uniform or sort == "numbers")
 
     def genes(self, x: Array, sources: Sequence[int]) -> Any:
-        space, x = self.space if self._is_computed else None, x.astype(float, copy=False)
+        space = self.space if self._is_computed else None
+        x = x.astype(float, copy=False)
         if self._dtype is not None:
             stored = stored_as(x, self._dtype, self.space)
             return stored if isinstance(self.individuals[0], np.ndarray) else stored.tolist()
@@ -99,20 +104,21 @@ class _Numbers(Table):
         # None where the bounds do not say whether a gene is an integer.
         integers = [None] * x.shape[1] if space is None else space.integrality.tolist()
         return [
-            list(map(_like, row, self.individuals[i], integers))
+            list(map(_in_type_of, row, self.individuals[i], integers))
             for row, i in zip(x.tolist(), sources, strict=True)
         ]
 
 
 class _Genes(Table):
-    """Genes of any kind. Equal ones of one type share a code; one that can change has its own."""
+    """Genes of any kind, as codes. Equal immutable genes of the same type share a code."""
 
     def __init__(self, individuals: Sequence[Any]) -> None:
         self._genes: list[Any] = []
         codes: dict[Any, int] = {}
         rows = []
         for individual in map(genes_of, individuals):
-            rows.append(row := [codes.setdefault(_exact_key(g), len(codes)) for g in individual])
+            row = [codes.setdefault(_exact_key(gene), len(codes)) for gene in individual]
+            rows.append(row)
             for code, gene in zip(row, individual, strict=True):
                 if code == len(self._genes):
                     self._genes.append(gene)
@@ -129,6 +135,7 @@ class _Genes(Table):
         return [list(map(take, row)) for row in x.astype(np.intp).tolist()]
 
     def _unshared(self, code: int) -> Any:
+        """Return the gene itself the first time, and copies of it after that."""
         if code in self._given:
             return copy.deepcopy(self._genes[code])
         self._given.add(code)
@@ -158,7 +165,10 @@ class _Orderings(Table):
 def table_of(
     individuals: Sequence[Any], sort: str, space: Space | None, items: Sequence[Any] | None = None
 ) -> Table | None:
-    """Return individuals as rows of this sort, or None if they are not. `items` are as listed."""
+    """Return individuals as rows for an operator that acts on `sort`, or None if they do not fit.
+
+    `items` are an ordering's items in the order that the user listed them, if that is known.
+    """
     if sort in WHOLE:
         space = None  # bits and orderings have no use for the toolbox's bounds
     is_listed = items is not None and sort == "permutation"
@@ -168,8 +178,9 @@ def table_of(
         return None
     if is_listed and (table := _orderings(individuals, items)):
         return table
-    if (x := read_numbers(individuals)) is not None:  # noqa: SIM102
-        if (numbers := _Numbers(individuals, x, space, sort)).fits(sort):
+    if (x := read_numbers(individuals)) is not None:
+        numbers = _Numbers(individuals, x, space, sort)
+        if numbers.fits(sort):
             require_length(x, space)
             return numbers
     if sort == "permutation":
@@ -179,12 +190,13 @@ def table_of(
 
 def rows_of(are_orderings: bool, items: Any, individuals: Sequence[Any]) -> Array | None:
     """Return what `Population.x` holds for these individuals, if anything."""
-    table = (
-        table_of(individuals, "permutation", None, items) if are_orderings and individuals else None
-    )
-    if table is None and individuals and (x := read_numbers(individuals)) is not None:
+    if not individuals:
+        return None
+    if are_orderings and (table := table_of(individuals, "permutation", None, items)):
+        return table.x.astype(float)
+    if (x := read_numbers(individuals)) is not None:
         return x
-    table = table or (table_of(individuals, "genes", None) if individuals else None)
+    table = table_of(individuals, "genes", None)
     return None if table is None else table.x.astype(float)
 
 
@@ -195,18 +207,22 @@ def are_sequences(individuals: Sequence[Any]) -> bool:
 
 def _plain_rows(individuals: Sequence[Any], sort: str, space: Space | None) -> Any:
     """Read lists of floats, or of small integers, much faster than NumPy does. Else return None."""
-    first, flat = individuals[0], []
-    if not isinstance(first, list) or not (d := len(first)):
+    first = individuals[0]
+    if not isinstance(first, list) or not first:
         return None
-    for one in individuals:
-        if not isinstance(one, list) or len(one) != d:
+    d = len(first)
+    flat = []
+    for individual in individuals:
+        if not isinstance(individual, list) or len(individual) != d:
             return None
-        flat += one
-    kind, shape = type(first[0]), (len(individuals), d)
+        flat += individual
+    kind = type(first[0])
+    shape = len(individuals), d
     if space is not None and not (kind is float and space.dim == d and space.is_plainly_real):
         return None
-    # Real bounds vouch that computed genes are floats, which saves a look at each.
-    if (space is None or sort != "numbers") and [*map(type, flat)].count(kind) != len(flat):
+    # Within real bounds, computed genes become floats whatever their types are now.
+    types_matter = space is None or sort != "numbers"
+    if types_matter and list(map(type, flat)).count(kind) != len(flat):
         return None
     try:
         if kind is float and sort not in WHOLE:
@@ -217,7 +233,7 @@ def _plain_rows(individuals: Sequence[Any], sort: str, space: Space | None) -> A
             x = np.array(flat, np.intp).reshape(shape)
         else:
             small = bytearray(flat)
-            if sort == "bits" and small.translate(None, b"\0\1"):
+            if sort == "bits" and small.translate(None, b"\0\1"):  # something else is left
                 return None
             x = np.ndarray(shape, _BYTE, small).astype(_FLOAT if sort == "genes" else np.intp)
     except (struct.error, ValueError, OverflowError):
@@ -239,7 +255,7 @@ def read_numbers(individuals: Sequence[Any]) -> Array | None:
             return x.astype(float, copy=False) if x.ndim == 2 and x.dtype.kind in "biuf" else None
         if not isinstance(first, (list, Sequence, np.ndarray)):
             return None
-        packed = b"".join(itertools.starmap(_packer(len(first)), individuals))
+        packed = b"".join(starmap(_packer(len(first)), individuals))
         return np.ndarray((len(individuals), len(first)), buffer=bytearray(packed))
     except (struct.error, TypeError, ValueError, OverflowError):
         return None
@@ -261,7 +277,7 @@ def _coded(rows: list[list[Any]], items: Sequence[Any] | None) -> Any:
             places[item].append(i)
         codes = []
         for row in rows:
-            unused = {item: own[::-1] for item, own in places.items()}
+            unused = {item: indices[::-1] for item, indices in places.items()}
             codes.append([unused[item].pop() for item in row])
     except (LookupError, TypeError, ValueError):
         return None
@@ -305,17 +321,22 @@ def _dtype_of(individual: Any) -> "np.dtype[Any] | None":
     return individual.dtype if isinstance(individual, np.ndarray) else None
 
 
-def _like(value: float, old: Any, is_integer: bool | None) -> Any:
+def _in_type_of(value: float, old: Any, is_integer: bool | None) -> Any:
     """Return a new gene in the type of the one that it replaces, as far as that can hold it."""
-    was_whole = isinstance(old, _WHOLE)
-    if is_integer or (is_integer is None and was_whole and value.is_integer()):
+    was_integer = isinstance(old, _INTEGERS)
+    if is_integer is None:
+        is_integer = was_integer and value.is_integer()
+    if is_integer:
         try:
-            return gene if was_whole and (gene := type(old)(int(value))) == value else int(value)
+            gene = type(old)(int(value)) if was_integer else int(value)
         except OverflowError:
             return int(value)
-    if was_whole:
+        return gene if gene == value else int(value)
+    if was_integer:
         return value
-    return old if value == float(old) else np.float64(value) if type(old) is np.float64 else value
+    if value == float(old):
+        return old
+    return np.float64(value) if type(old) is np.float64 else value
 
 
 def stored_as(x: Array, dtype: "np.dtype[Any]", space: Space | None) -> Any:
@@ -340,6 +361,7 @@ def genes_of(individual: Any) -> list[Any]:
 
 
 def _exact_key(gene: Any) -> Any:
+    """Return a key that tells 1 from 1.0, 0.0 from -0.0, and any two mutable objects apart."""
     if (kind := type(gene)) not in IMMUTABLE:
         return id(gene)
     return kind, gene.hex() if isinstance(gene, float) else gene
