@@ -1,6 +1,7 @@
-"""A GP tree's nodes as plain data, and back through the program's own primitive sets."""
+"""A GP tree's nodes: saving them as plain data, and keeping copies of a tree independent."""
 
 import copy
+import inspect
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,7 +12,11 @@ from deap_ext.toolbox.cloning import is_tree
 
 
 class Node(NamedTuple):
-    """`sort` is "primitive", "named", "literal" or "drawn". Types go by their names."""
+    """A node as plain data, with its types by name.
+
+    `sort` is "primitive", "named" (an argument or a named terminal), "literal" (a constant) or
+    "drawn" (an ephemeral constant).
+    """
 
     sort: str
     name: str
@@ -23,17 +28,23 @@ def described(node: Any) -> Node:
     types = tuple(kind.__name__ for kind in (node.ret, *getattr(node, "args", ())))
     if hasattr(node, "args"):
         return Node("primitive", node.name, types)
-    sort = "drawn" if hasattr(node, "func") else "named" if node.conv_fct is str else "literal"
+    sort = "named" if node.conv_fct is str else "literal"
+    if hasattr(node, "func"):
+        sort = "drawn"
     return Node(sort, node.name, types, None if isinstance(node, type) else node.value)
 
 
 class TreeNodes:
+    """The nodes of some primitive sets, looked up by their descriptions."""
+
     def __init__(self, psets: Sequence[Any]) -> None:
         groups = [
-            own for one in psets for own in (*one.primitives.values(), *one.terminals.values())
+            group
+            for pset in psets
+            for group in (*pset.primitives.values(), *pset.terminals.values())
         ]
         self._nodes = {_key(described(node)): node for group in groups for node in group}
-        kinds = [kind for one in psets for kind in one.terminals]
+        kinds = [kind for pset in psets for kind in pset.terminals]
         self._types = {kind.__name__: kind for kind in (object, bool, int, float, str, *kinds)}
 
     def __bool__(self) -> bool:
@@ -53,11 +64,12 @@ class TreeNodes:
             )
         if node.sort == "literal":
             return Terminal(node.value, False, self._types[node.types[0]])
-        own = self._nodes[_key(node)]
-        if node.sort == "drawn":
-            own = object.__new__(own)  # its constructor would draw
-            own.value = node.value
-        return own
+        found = self._nodes[_key(node)]
+        if node.sort != "drawn":
+            return found
+        constant = object.__new__(found)  # its constructor would draw a value
+        constant.value = node.value
+        return constant
 
 
 def _key(node: Node) -> tuple[Any, ...]:
@@ -80,7 +92,10 @@ def _type_named(name: str) -> type:
 
 
 def unshare_constants(individual: Any) -> None:
-    """Copies of a tree share their nodes, and an operator may change a constant in place."""
+    """Replace a tree's constants with copies, so that an operator may change them in place.
+
+    DEAP's clones of a tree share their nodes.
+    """
     if not is_tree(individual):
         for part in individual:
             if is_tree(part):
@@ -91,10 +106,30 @@ def unshare_constants(individual: Any) -> None:
         if type(node) is not primitive and getattr(node, "conv_fct", None) is repr:
             twin = object.__new__(type(node))
             twin.value = node.value if type(node.value) in (int, float) else copy.copy(node.value)
-            if not hasattr(node, "func"):
+            if not hasattr(node, "func"):  # an ephemeral constant has these in its class
                 twin.name, twin.ret, twin.conv_fct = node.name, node.ret, repr
             list.__setitem__(individual, i, twin)
 
 
+def is_from_deap_gp(entry: Any) -> bool:
+    """Return True if a toolbox's entry and all its decorators are functions of `deap.gp`.
+
+    Those replace nodes and never change any, so they have no need of `unshare_constants`.
+    """
+    from deap import gp
+
+    function = getattr(entry, "func", entry)
+    # `__module__` would not do, since functools.wraps copies it to a user's decorator.
+    if not inspect.isfunction(function) or inspect.getfile(function) != gp.__file__:
+        return False
+    return not hasattr(function, "__wrapped__") or is_from_deap_gp(function.__wrapped__)
+
+
 def has_trees(individual: Any) -> bool:
-    return is_tree(individual) or (isinstance(individual, list) and any(map(is_tree, individual)))
+    """Return True for a GP tree, and for a list that holds any."""
+    if is_tree(individual):
+        return True
+    if not isinstance(individual, list):
+        return False
+    by_type = dict(zip(map(type, individual), individual, strict=True))
+    return any(map(is_tree, by_type.values()))
