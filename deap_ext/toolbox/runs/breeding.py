@@ -27,25 +27,33 @@ from deap_ext.toolbox.steering import Adapt, Inject
 
 
 class Breeding:
-    """`size` is that of the first population. A migration may change it for a generation."""
+    """The `Reproduction` of `evolve`, and the `Operators` that its generations call.
 
-    may_seem_idle = False
+    `size` is that of the first population. A migration may change it for a generation.
+    """
+
+    can_evaluate_unseen = False
 
     def __init__(
         self, options: BreedingOptions, size: int, noisy: bool, fitness: FitnessEvaluator
     ) -> None:
-        self._fitness, self._scope, self._noisy = fitness, fitness.scope, noisy
-        self.toolbox, self.lineage = self._scope.toolbox, self._scope.lineage
+        self._fitness = fitness
+        self._scope = fitness.scope
+        self._noisy = noisy
+        self.toolbox = self._scope.toolbox
+        self.lineage = self._scope.lineage
         self.lineage.is_batched = True
         rates = {"cxpb": options.cxpb, "mutpb": options.mutpb}
         self.rates = {name: number(name, rate, 0, 1) for name, rate in rates.items()}
         self._plan = plan = _plan_of(self.toolbox, size, options, self.rates)
+        self.has_survival = plan.survives
+        self.lineage.keywords.size = plan.mu
         self.options: State = {**self.rates, "elite": plan.elite, "size": plan.mu}
-        self.options |= {"scheme": plan.scheme} | (
-            {"lambda_": plan.lambda_} if plan.survives else {}
-        )
-        self.options |= {"asynchronous": True} if options.is_steady else {}
-        self.has_survival, self.lineage.keywords.size = plan.survives, plan.mu
+        self.options["scheme"] = plan.scheme
+        if plan.survives:
+            self.options["lambda_"] = plan.lambda_
+        if options.is_steady:
+            self.options["asynchronous"] = True
 
     @property
     def rng(self) -> "np.random.Generator":
@@ -61,13 +69,11 @@ class Breeding:
 
     def _adapt(self, members: Any) -> None:
         if ours := undecorated(self.toolbox, "adapt", Adapt):
-            self.rates = ours[0].steer(members, self.rates, ours[1])
+            controller, keywords = ours
+            self.rates = controller.steer(members, self.rates, keywords)
         elif hasattr(self.toolbox, "adapt"):
-            rates = as_pair(
-                self.toolbox.adapt(members.individuals, *self.rates.values()),
-                self.toolbox.adapt,
-                "two rates",
-            )
+            returned = self.toolbox.adapt(members.individuals, *self.rates.values())
+            rates = as_pair(returned, self.toolbox.adapt, "two rates")
             self.rates = dict(zip(self.rates, rates, strict=True))
 
     def breed(self, members: Any) -> list[Any]:
@@ -81,7 +87,8 @@ class Breeding:
         return children
 
     def replace(self, batch: Population) -> tuple[list[Any], list[Any]]:
-        plan, history = self._plan, self.lineage.history
+        plan = self._plan
+        history = self.history
         if history.attempts or history.outcomes_by_operator:
             history.review(batch[plan.elite :])
         if not (plan.survives or hasattr(self.toolbox, "inject")):
@@ -94,33 +101,33 @@ class Breeding:
     def join(self, members: Population, batch: Population) -> Population:
         return next_population(members, batch, self._plan, self)
 
-    def salvage(self, batch: list[Any]) -> list[Any] | None:
-        """Our survivals rank a child without a value last, so they can judge half a brood."""
-        plan, alias = self._plan, self._survival
-        if not plan.survives or not undecorated(self.toolbox, alias, Select):
+    def early_survivors(self, batch: list[Any]) -> list[Any] | None:
+        """Only our survivals can judge a partly evaluated batch: they rank the unevaluated last."""
+        plan = self._plan
+        if not plan.survives or not undecorated(self.toolbox, self._survival_alias, Select):
             return None
         plan.follow(self.history)
         with self._scope.entered():
-            old, bred = map(
-                self.lineage.members, (self._scope.population, batch[: plan.elite + plan.lambda_])
-            )
-            following = individuals_of(next_population(old, bred, plan, self))
+            old = self.lineage.members(self._scope.population)
+            bred = self.lineage.members(batch[: plan.elite + plan.lambda_])
+            following = individuals_of(self.join(old, bred))
         return following if all(map(is_evaluated, following)) else None
 
     @property
-    def _survival(self) -> str:
+    def _survival_alias(self) -> str:
         return "survive" if hasattr(self.toolbox, "survive") else "select"
 
     def with_rates(self, columns: State) -> State:
         if not hasattr(self.toolbox, "adapt"):
             return columns
         rates = self._plan.usable(self.rates)
-        return rates | columns | rates
+        return rates | columns | rates  # the rates come first, and their values win
 
     def select(self, population: Population, k: int, size: int) -> IndividualBrood:
         everyone = individuals_of(population)
         if ours := undecorated(self.toolbox, "select", Select):
-            picks = ours[0].choose(population, k, _parameters(ours[1]))
+            selection, keywords = ours
+            picks = selection.choose(population, k, _without_k(keywords))
             brood = self.brood(population, picks if size == k else np.resize(picks, size))
         else:
             _supply_crowding(self.toolbox.select, population)
@@ -134,12 +141,15 @@ class Breeding:
         return IndividualBrood.of_members(self.lineage, population, parents)
 
     def survive(self, pool: Population, k: int) -> Population:
-        if self.history.steady is not None and self._survival != "survive":
+        alias = self._survival_alias
+        if self.history.steady is not None and alias != "survive":
             return pool[pool.order[:k]]
-        if ours := undecorated(self.toolbox, alias := self._survival, Select):
-            return pool[ours[0].choose(pool, k, _parameters(ours[1]))]
+        if ours := undecorated(self.toolbox, alias, Select):
+            survival, keywords = ours
+            return pool[survival.choose(pool, k, _without_k(keywords))]
         layers = layers_of(getattr(self.toolbox, alias))  # one of ours may be behind a decorator
-        resizes = any(getattr(getattr(one, "component", None), "resizes", False) for one in layers)
+        components = [getattr(layer, "component", None) for layer in layers]
+        resizes = any(getattr(component, "resizes", False) for component in components)
         self.lineage.pool = pool
         try:
             return self.lineage.members(self._call_selection(alias, pool, k, resizes))
@@ -147,20 +157,25 @@ class Breeding:
             self.lineage.pool = None
 
     def offer(self, population: Population) -> list[Any]:
-        ours = undecorated(self.toolbox, "inject", Inject)
-        return ours[0].offer(individuals_of(population), ours[1]) if ours else []
+        if (ours := undecorated(self.toolbox, "inject", Inject)) is None:
+            return []
+        injector, keywords = ours
+        return injector.offer(individuals_of(population), keywords)
 
     def admit(self, population: Population, candidates: Population) -> Population:
         ours = undecorated(self.toolbox, "inject", Inject)
         assert ours is not None
-        return ours[0].admit(population, candidates, ours[1])
+        injector, keywords = ours
+        return injector.admit(population, candidates, keywords)
 
     def _call_selection(
         self, alias: str, members: Population, k: int, resizes: bool = False
     ) -> list[Any]:
         """Call a selection that is DEAP's, the user's own, or ours behind a decorator."""
-        is_sound = members.violations is None and not np.count_nonzero(np.isnan(members.objectives))
-        with nullcontext() if is_sound else shown_as_worst(members):
+        is_guarded = members.violations is not None or np.count_nonzero(
+            np.isnan(members.objectives)
+        )
+        with shown_as_worst(members) if is_guarded else nullcontext():
             chosen = getattr(self.toolbox, alias)(list(individuals_of(members)), k)
         if resizes:
             return list(chosen)
@@ -173,13 +188,13 @@ class Breeding:
         return list(chosen[:k])
 
     def inject(self, following: list[Any]) -> list[Any]:
-        """Call a `toolbox.inject` of the user's own, which evaluates its candidates itself."""
+        """Call a user's `toolbox.inject`, and return the individuals that it has evaluated."""
         if not hasattr(self.toolbox, "inject") or undecorated(self.toolbox, "inject", Inject):
             return []
-        before = [one.fitness.wvalues for one in following]
+        before = [member.fitness.wvalues for member in following]
         self.toolbox.inject(following)
         known = set(map(id, before))
-        newcomers = [one for one in following if id(one.fitness.wvalues) not in known]
+        newcomers = [member for member in following if id(member.fitness.wvalues) not in known]
         self._fitness.check_constraints(newcomers)
         return newcomers
 
@@ -187,11 +202,13 @@ class Breeding:
         self._require_rows()
         require_operators_fit(self.toolbox, self._scope.population)
         for alias in ("select", "survive"):
-            if choosing := undecorated(self.toolbox, alias, Select):
-                binding = choosing[0].binding(_parameters(choosing[1]))
+            if ours := undecorated(self.toolbox, alias, Select):
+                selection, keywords = ours
+                binding = selection.binding(_without_k(keywords))
                 binding.component.check(binding.context)
         if injecting := undecorated(self.toolbox, "inject", Inject):
-            injecting[0].require_source(injecting[0].configured(injecting[1]))
+            injector, keywords = injecting
+            injector.require_source(injector.configured(keywords))
 
     def _require_rows(self) -> None:
         """Refuse a component that reads the population's genes, if those make no rows."""
@@ -208,7 +225,7 @@ class Breeding:
             )
 
 
-def _parameters(keywords: State) -> State:
+def _without_k(keywords: State) -> State:
     """Return a selection's keywords less any default `k`, which the generation decides."""
     return {key: value for key, value in keywords.items() if key != "k"}
 
@@ -219,7 +236,7 @@ def _supply_crowding(select: Any, population: Population) -> None:
         from deap.tools import selNSGA2
 
         everyone = individuals_of(population)
-        if not all(hasattr(one.fitness, "crowding_dist") for one in everyone):
+        if not all(hasattr(member.fitness, "crowding_dist") for member in everyone):
             with shown_as_worst(population):
                 selNSGA2(everyone, len(everyone))
 
@@ -231,7 +248,8 @@ def _plan_of(toolbox: Any, size: int, options: BreedingOptions, rates: Rates) ->
         if not unused.get(alias) and not callable(getattr(toolbox, alias, None)):
             raise ValueError(f"The toolbox has no {alias!r}. Register one before calling evolve.")
     mu = size if options.mu is None else whole_number("mu", options.mu, 1)
-    elite, survives = whole_number("elite", options.elite, 0), hasattr(toolbox, "survive")
+    elite = whole_number("elite", options.elite, 0)
+    survives = hasattr(toolbox, "survive")
     plan = Plan(options.scheme, mu, options.lambda_, elite, survives, rates, options.is_steady)
     if mu != size and not plan.survives:
         raise not_allowed("mu", options.mu, "left out without a toolbox.survive or a scheme")

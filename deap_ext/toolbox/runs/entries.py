@@ -12,6 +12,8 @@ def parents_per_child(toolbox: Any) -> int:
     if (ours := undecorated(toolbox, "mate", Variation)) is None:
         return 2
     operator, keywords = ours
+    if not operator.has_n_parents:  # a component is slow to find that it lacks an attribute
+        return 2
     return n_parents_of(operator.binding(keywords).steered_component())
 
 

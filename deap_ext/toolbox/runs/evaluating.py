@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,15 @@ from deap_ext.space.members import margins_of, signed_values
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
-from deap_ext.toolbox.runs.own_calls import OwnCalls, evaluate_of, evaluating, is_same_objective
+from deap_ext.toolbox.runs.own_calls import UserCalls, evaluate_of, evaluating, is_same_objective
 from deap_ext.toolbox.runs.scope import ToolboxScope
+
+
+class _Answer(NamedTuple):
+    """What the objective gave for one point."""
+
+    value: Any
+    outputs: Any
 
 
 class FitnessEvaluator:
@@ -40,16 +47,20 @@ class FitnessEvaluator:
         intercepts: bool,
         is_vectorized: bool,
     ) -> None:
-        self.scope, self.evaluator, self.status = scope, evaluator, status
-        self._members, scope.lineage.evaluate = scope.lineage.members, self.for_operator
-        self._own_calls = OwnCalls(
-            scope.toolbox, self._for_user, self._counted, intercepts, is_vectorized
+        self.scope = scope
+        self.evaluator = evaluator
+        self.status = status
+        self._members = scope.lineage.members
+        self._user_calls = UserCalls(
+            scope.toolbox, self._values_for_user, self._count_call, intercepts, is_vectorized
         )
-        scope.own_calls = self._own_calls
+        scope.own_calls = self._user_calls
+        scope.lineage.evaluate = self.for_operator
         self._sent: list[Any] = []
+        self._has_sent_all = False  # of those in the batch that need an evaluation
         self._unchanged: list[Any] = []  # copies of those, which `evaluate` cannot write into
         self._keys: dict[int, bytes] = {}  # the store's, by the id of a waiting individual
-        self._objective_draws: bool | None = None  # from the global generators
+        self._objective_draws: bool | None = None  # from the global generators; None if unknown
         self.uses_store = True  # False if the evaluator's store is keyed by an algorithm's rows
 
     @property
@@ -59,6 +70,7 @@ class FitnessEvaluator:
     # A generation's batch
 
     def begin(self, batch: list[Any]) -> None:
+        """Start on a batch, and give it the values that operators have just paid for."""
         self._keys = {}
         if self.uses_store and (recent := self.evaluator.recent) is not None:
             self._recall(recent, _waiting(batch))
@@ -67,50 +79,62 @@ class FitnessEvaluator:
     @property
     def own_map(self) -> Any:
         """The toolbox's `map`, unless it is Python's."""
-        return self._own_calls.own_map
+        return self._user_calls.users_map
 
     def unknown(self, batch: list[Any]) -> list[Any]:
         """Return those that need an evaluation, once the store has given what it knows."""
-        waiting, store = _waiting(batch), self._store
+        waiting = _waiting(batch)
+        store = self._store
         return waiting if store is None else self._recall(store, waiting)
 
     def send(self, batch: list[Any], most: int | None) -> None:
         """Evaluate at most this many of those that lack a fitness."""
         self.renew_objective()
         evaluator = self.evaluator
-        self._sent = sent = self.unknown(batch)[:most]
+        unknown = self.unknown(batch)
+        self._sent = sent = unknown[:most]
+        self._has_sent_all = len(sent) == len(unknown)
         if not sent:
             return
         self._unchanged = list(map(clone, sent)) if evaluator.awaits_first_point else []
-        own_map, request = self._own_calls.own_map, Request(sent, _objectives(sent))
+        request = Request(sent, _objectives(sent))
+        users_map = self.own_map
         # Other threads' runs need to wait only if the objective draws from the global generators.
-        is_here = own_map is None and evaluator.dispatcher is None
+        is_here = users_map is None and evaluator.dispatcher is None
         if not is_here or self._objective_draws is False:
-            evaluator.run(request, own_map)
+            evaluator.run(request, users_map)
             return
         with self.scope.global_random(interruptible=True):
-            before = None if self._objective_draws else pickle.dumps(global_state())
+            if self._objective_draws:
+                evaluator.run(request)
+                return
+            before = pickle.dumps(global_state())
             evaluator.run(request)
-            self._objective_draws = before is None or before != pickle.dumps(global_state())
+            self._objective_draws = before != pickle.dumps(global_state())
 
     def collect(self, batch: list[Any]) -> bool:
         """Assign the values that have come, and return True if nobody is left waiting."""
-        store = self._store
-        if (evaluated := self.evaluator.collect()) is not None:
+        evaluated = self.evaluator.collect()
+        if evaluated is not None:
             self.take(self._sent, self._unchanged, evaluated, self._keys)
-        if store is not None:
+        if (store := self._store) is not None:
             self._recall(store, _waiting(batch))
+        elif evaluated is not None and self._has_sent_all:
+            values = evaluated.values
+            if len(values) == len(self._sent) and all(values):
+                return True  # the usual case, which needs no look at the batch
         return not _waiting(batch)
 
     def take(
         self, sent: list[Any], unchanged: list[Any], evaluated: Evaluated, keys: dict[int, bytes]
     ) -> None:
         """Give those that were sent their values. `keys` are the store's, by their ids."""
-        done, store = assign(sent, evaluated), self._store
+        done = assign(sent, evaluated)
+        store = self._store
         if self.evaluator.awaits_first_point:
             self._note_first(unchanged, evaluated)
         if store is not None and (valid := list(filter(weighted, done))):
-            self._remember(store, valid, [keys[id(one)] for one in valid])
+            self._remember(store, valid, [keys[id(individual)] for individual in valid])
 
     # Other evaluations
 
@@ -118,8 +142,9 @@ class FitnessEvaluator:
         """Hold individuals that came with a fitness to this run's constraints."""
         objective = self.evaluator.objective
         for name in filter(None, (c.output for c in objective.constraints)):
-            for one in [one for one in individuals if name not in getattr(one, OUTPUTS, ())]:
-                del one.fitness.values  # only the objective can tell
+            for individual in individuals:
+                if name not in getattr(individual, OUTPUTS, ()):
+                    del individual.fitness.values  # only the objective can supply that output
         if valid := list(filter(weighted, individuals)):
             with self.scope.global_random() if objective.constraints else nullcontext():
                 set_margins(valid, objective.margins(valid, list(map(outputs_of, valid))))
@@ -127,22 +152,25 @@ class FitnessEvaluator:
     def measure(self, points: Any, counted: bool = True, toolbox: Any = None) -> Population:
         """Evaluate copies of these individuals, outside any generation and past any store."""
         copies = list(map(clone, points))
-        for one in copies:
-            del one.fitness.values
+        for individual in copies:
+            del individual.fitness.values
         self.renew_objective(toolbox, keeps_store=not counted)
-        request, own_map = Request(copies, _objectives(copies)), self._own_calls.own_map
-        with self.scope.global_random(interruptible=True) if counted else nullcontext():  # noqa: SIM117
-            with evaluating():
-                assign(copies, self.evaluator.now(request, own_map, counted))
+        request = Request(copies, _objectives(copies))
+        generators = self.scope.global_random(interruptible=True) if counted else nullcontext()
+        with generators, evaluating():
+            assign(copies, self.evaluator.now(request, self.own_map, counted))
         return self._members(copies)
 
     def for_operator(self, trials: list[Any]) -> Population:
+        """Evaluate an operator's trial individuals now, except those whose values are known."""
+
         def add_members(store: Store) -> None:
             if known := list(filter(weighted, self.scope.population)):
                 self._remember(store, known, keys_of(known))
 
         def evaluate(individuals: list[Any]) -> Evaluated:
-            self.status.consider(members := self.measure(individuals))
+            members = self.measure(individuals)
+            self.status.consider(members)
             return Evaluated(_values(members), margins_of(members), None, {}, _outputs(members))
 
         m = _objectives(trials)
@@ -152,54 +180,70 @@ class FitnessEvaluator:
 
     def renew_objective(self, toolbox: Any = None, keeps_store: bool = False) -> None:
         """Follow a step or a callback that has registered another `evaluate`."""
-        evaluator, known = self.evaluator, self.evaluator.objective.fun
+        evaluator = self.evaluator
+        known = evaluator.objective.fun
         if (fun := evaluate_of(toolbox or self.scope.toolbox, known)) is not known:
             if evaluator.store and not keeps_store and not is_same_objective(fun, known):
                 evaluator.store.clear()
             evaluator.objective = replace(evaluator.objective, fun=fun)
 
-    def _for_user(self, items: list[Any]) -> list[Any]:
+    # The user's calls of `toolbox.evaluate`
+
+    def _values_for_user(self, items: list[Any]) -> list[Any]:
         """Return what `toolbox.evaluate` gives for each item, which may be any sequence."""
         self.renew_objective()
-        store, m = self.evaluator.store, self._objectives_of(items)
-        found: dict[int, tuple[Any, Any]] = {}  # each one's value and outputs, by its place
-        new: Sequence[int] = range(len(items))
-        if store is not None:
-            lookup = store.look_up(keys := keys_of(items), m)
-            pairs = zip(_tuples(lookup.values), _each(lookup.outputs), strict=False)
-            found, new = dict(zip(lookup.known, pairs, strict=True)), lookup.new
-        if new:
-            request = Request(taken(items, new), m, is_raw=True)
-            before = self._copies_to_note(request.points)
-            with evaluating():
-                evaluated = self.evaluator.now(request, self._own_calls.own_map)
-            self._note_raw(before, evaluated)
-            for i, changed in evaluated.changed.items():
-                become(request.points[i], changed)
-            found |= zip(new, zip(evaluated.values, _each(evaluated.outputs)), strict=True)  # noqa: B905
-            table = None if store is None else as_floats(evaluated.values)
-            is_whole = table is not None and table.size == m * len(new)
-            if store and is_whole and not self.evaluator.objective.constraints:
-                table = np.reshape(evaluated.values, (-1, m))
-                store.add(taken(keys, new), table, None, evaluated.outputs)
-        if store is not None and lookup.repeats:
-            found |= {copy: found[first] for copy, first in zip(*lookup.repeats, strict=True)}
-        for i, (_, outputs) in found.items():
-            if hasattr(items[i], "fitness"):
-                set_outputs(items[i], outputs)
-        return [found[i][0] for i in range(len(items))]
+        if not items:
+            return []
+        m = self._objectives_of(items)
+        if (store := self.evaluator.store) is None:
+            evaluated = self._evaluate_for_user(items, m)
+            answers = _answers(evaluated.values, evaluated.outputs)
+        else:
+            answers = self._cached_answers(store, items, m)
+        for item, answer in zip(items, answers, strict=True):
+            if hasattr(item, "fitness"):
+                set_outputs(item, answer.outputs)
+        return [answer.value for answer in answers]
 
-    def _counted(self, call: Callable[[], Any], item: Any, is_usual: bool) -> Any:
-        """Make and count a call of the user's own. It `is_usual` if it has no other argument."""
-        before, start = self._copies_to_note([item] if is_usual else [None]), time.perf_counter()
+    def _cached_answers(self, store: Store, items: list[Any], m: int) -> list[_Answer]:
+        """Look the items up in the store, and evaluate and store each new item once."""
+        keys = keys_of(items)
+        lookup = store.look_up(keys, m)
+        known = _answers(_tuples(lookup.values), lookup.outputs)
+        answers = dict(zip(lookup.known, known, strict=True))
+        if lookup.new:
+            evaluated = self._evaluate_for_user(taken(items, lookup.new), m)
+            answers |= zip(lookup.new, _answers(evaluated.values, evaluated.outputs), strict=True)
+            numbers = as_floats(evaluated.values)
+            are_fitnesses = numbers is not None and numbers.size == m * len(lookup.new)
+            if are_fitnesses and not self.evaluator.objective.constraints:
+                table = np.reshape(evaluated.values, (-1, m))
+                store.add(taken(keys, lookup.new), table, None, evaluated.outputs)
+        if lookup.repeats:
+            answers |= {copy: answers[first] for copy, first in zip(*lookup.repeats, strict=True)}
+        return [answers[i] for i in range(len(items))]
+
+    def _evaluate_for_user(self, items: list[Any], m: int) -> Evaluated:
+        """Evaluate the items without constraints, and leave the values as they were returned."""
+        copies = self._copies_to_note(items)
+        with evaluating():
+            evaluated = self.evaluator.now(Request(items, m, is_raw=True), self.own_map)
+        self._note_raw(copies, evaluated)
+        for i, changed in evaluated.changed.items():
+            become(items[i], changed)
+        return evaluated
+
+    def _count_call(self, call: Callable[[], Any], item: Any, is_usual: bool) -> Any:
+        """Make and count a single call. It `is_usual` if `item` is its only argument."""
+        copies = self._copies_to_note([item]) if is_usual else []
+        start = time.perf_counter()
         with evaluating():
             returned = call()
         request = Request([item], self._objectives_of([item]), is_raw=True)
         scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
-        scores.values.append(
-            value := self.evaluator.objective.read(returned, item, request, scores)
-        )
-        self._note_raw(before, self.evaluator.count(request, scores))
+        value = self.evaluator.objective.read(returned, item, request, scores)
+        scores.values.append(value)
+        self._note_raw(copies, self.evaluator.count(request, scores))
         if (scores.outputs or hasattr(item, OUTPUTS)) and hasattr(item, "fitness"):
             set_outputs(item, scores.outputs.get(0))
         return value
@@ -207,6 +251,8 @@ class FitnessEvaluator:
     def _objectives_of(self, items: list[Any]) -> int:
         known = items if items and hasattr(items[0], "fitness") else self.scope.population
         return _objectives(known) if known else 1
+
+    # The run's first point, by which a resume checks that the objective is the same
 
     def _copies_to_note(self, items: list[Any]) -> list[Any]:
         is_wanted = self.evaluator.awaits_first_point and hasattr(items[0], "fitness")
@@ -225,18 +271,20 @@ class FitnessEvaluator:
         if valid := list(filter(weighted, assign(copies, evaluated._replace(changed={})))):
             self.evaluator.note_first_point(self._members(valid))
 
+    # The store
+
     def _remember(self, store: Store, individuals: list[Any], keys: list[bytes]) -> None:
         members = self._members(individuals)
         store.add(keys, _values(members), margins_of(members), _outputs(members))
 
     def _recall(self, store: Store, waiting: list[Any]) -> list[Any]:
-        """Give those that the store knows their fitness, and return one of each of the others."""
+        """Give those that the store knows their fitness, and return the others, without repeats."""
         if not waiting:
             return waiting
-        keys = [
-            self._keys.get(id(one)) or self._keys.setdefault(id(one), digest(one))
-            for one in waiting
-        ]
+        for individual in waiting:
+            if id(individual) not in self._keys:
+                self._keys[id(individual)] = digest(individual)
+        keys = [self._keys[id(individual)] for individual in waiting]
         lookup = store.look_up(keys, _objectives(waiting))
         known = Evaluated(_tuples(lookup.values), lookup.margins, None, {}, lookup.outputs)
         assign(taken(waiting, lookup.known), known)
@@ -254,15 +302,18 @@ def assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
     if margins is not None:
         set_margins(done, margins)
     if outputs is not None or any(map(hasattr, done, repeat(OUTPUTS))):
-        for one, own in zip(done, _each(outputs), strict=False):
-            set_outputs(one, own)
+        for individual, named in zip(done, _or_nones(outputs), strict=False):
+            set_outputs(individual, named)
     return done
 
 
 def _waiting(batch: list[Any]) -> list[Any]:
-    waiting = [*{id(one): one for one in batch if not one.fitness.wvalues}.values()]
+    """Return those that still need a fitness, each once."""
+    waiting = [individual for individual in batch if not individual.fitness.wvalues]
+    if len(set(map(id, waiting))) < len(waiting):
+        waiting = list({id(individual): individual for individual in waiting}.values())
     if waiting and hasattr(waiting[0].fitness, "constraint_violation"):
-        return [one for one in waiting if not is_ruled_out(one)]
+        return [individual for individual in waiting if not is_ruled_out(individual)]
     return waiting
 
 
@@ -278,7 +329,11 @@ def _outputs(members: Population) -> Any:
     return as_objects(list(map(outputs_of, individuals_of(members))))
 
 
-def _each(outputs: Any) -> Any:
+def _answers(values: Sequence[Any], outputs: Any) -> list[_Answer]:
+    return list(map(_Answer, values, _or_nones(outputs)))
+
+
+def _or_nones(outputs: Any) -> Any:
     return repeat(None) if outputs is None else outputs
 
 

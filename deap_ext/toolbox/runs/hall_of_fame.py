@@ -13,33 +13,34 @@ from deap_ext.toolbox.fitness import individuals_of, members_of, violation_of
 
 
 def update_hall(hall: Any, newcomers: Sequence[Any], by_total: bool) -> None:
-    # DEAP takes NaN to be better than anything, and knows nothing of our constraints.
-    sound = [
-        one
-        for one in newcomers
-        if (values := one.fitness.wvalues)
-        and not any(map(math.isnan, values))
-        and not violation_of(one)
-    ]
+    """Offer a hall of fame the feasible newcomers. `by_total` ranks by the sum over the cases."""
+    eligible = list(filter(_is_eligible, newcomers))
     is_default = getattr(hall, "similar", None) is operator.eq
-    if is_default and sound and isinstance(sound[0], np.ndarray) and not sound[0].dtype.hasobject:
+    first = eligible[0] if eligible else None
+    if is_default and isinstance(first, np.ndarray) and not first.dtype.hasobject:
         hall.similar = np.array_equal
     try:
-        _update(hall, sound, by_total)
+        _update(hall, eligible, by_total)
     except ValueError:  # == has no single truth value on the arrays inside an individual
         if not is_default:
             raise
         hall.similar = equal_genes
-        _update(hall, sound, by_total)
+        _update(hall, eligible, by_total)
 
 
-def refill_hall(hall: Any, famous: Sequence[Any], by_total: bool) -> None:
+def _is_eligible(individual: Any) -> bool:
+    # DEAP takes NaN to be better than anything, and knows nothing of our constraints.
+    values = individual.fitness.wvalues
+    return bool(values) and not any(map(math.isnan, values)) and not violation_of(individual)
+
+
+def refill_hall(hall: Any, saved: Sequence[Any], by_total: bool) -> None:
     hall.clear()
     if by_total and getattr(hall, "maxsize", None):
-        _fill_by_total(hall, famous)
+        _fill_by_total(hall, saved)
         return
-    for one in reversed(famous):  # a later equal goes in front
-        hall.insert(one)
+    for individual in reversed(saved):  # DEAP inserts an individual before its equals
+        hall.insert(individual)
 
 
 def equal_genes(first: Any, second: Any) -> bool:
@@ -63,15 +64,16 @@ def _update(hall: Any, newcomers: list[Any], by_total: bool) -> None:
     if not by_total or not getattr(hall, "maxsize", None):
         hall.update(newcomers)
     elif pool := [*hall, *newcomers]:
-        _fill_by_total(hall, individuals_of((members := members_of(pool, "total"))[members.order]))
+        members = members_of(pool, "total")
+        _fill_by_total(hall, individuals_of(members[members.order]))
 
 
 def _fill_by_total(hall: Any, best_first: Sequence[Any]) -> None:
-    """DEAP would order them by the first case."""
+    """Fill the hall in this order. DEAP's `insert` would order them by the first case."""
     kept: list[Any] = []
-    for one in best_first:
-        if len(kept) < hall.maxsize and not any(hall.similar(one, other) for other in kept):
-            kept.append(one)
+    for entry in best_first:
+        if len(kept) < hall.maxsize and not any(hall.similar(entry, other) for other in kept):
+            kept.append(entry)
     old = set(map(id, hall.items))
-    hall.items[:] = [one if id(one) in old else copy.deepcopy(one) for one in kept]
-    hall.keys[:] = [one.fitness for one in reversed(hall.items)]
+    hall.items[:] = [entry if id(entry) in old else copy.deepcopy(entry) for entry in kept]
+    hall.keys[:] = [entry.fitness for entry in reversed(hall.items)]

@@ -1,4 +1,4 @@
-"""The user's own calls of `toolbox.evaluate`, in a step or an operator, led through the run."""
+"""Counting the calls of `toolbox.evaluate` that the user makes, in a step or an operator."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ _Values: TypeAlias = Callable[[list[Any]], list[Any]]
 _Count: TypeAlias = Callable[[Callable[[], Any], Any, bool], Any]
 
 
-class OwnCalls:
+class UserCalls:
     """Inside `with`, calls of `toolbox.evaluate` are counted, and maps of it go to the workers.
 
     The function inside the registered `partial` is exchanged, so that references to the entry
@@ -33,35 +33,41 @@ class OwnCalls:
         self._toolbox = toolbox
         self.count = count
         self.values_of = values_of
-        self.intercepts, self.is_vectorized = intercepts and not is_vectorized, is_vectorized
+        self.intercepts = intercepts and not is_vectorized
+        self.is_vectorized = is_vectorized
         self._counted: list[_Counted] = []
-        self._entries: State = {}
+        self._replaced: State = {}  # the toolbox's entries, while ours stand in for them
+        self._stand_ins: State = {}
 
     def __enter__(self) -> None:
         entries = vars(self._toolbox)
-        self._own_map, self._own_register = self._toolbox.map, self._toolbox.register
-        self._entries = {"map": entries.get("map"), "register": entries.get("register")}
-        self._ours = {"map": self._map, "register": self._register}
-        entries.update(self._ours)
-        self._count()
+        self._users_map = self._toolbox.map
+        self._users_register = self._toolbox.register
+        self._replaced = {"map": entries.get("map"), "register": entries.get("register")}
+        self._stand_ins = {"map": self._map, "register": self._register}
+        entries.update(self._stand_ins)
+        self._wrap_evaluate()
 
     def __exit__(self, *_: object) -> None:
         entries = vars(self._toolbox)
-        for alias, before in self._entries.items():
-            if entries.get(alias) is self._ours[alias]:
+        for alias, before in self._replaced.items():
+            if entries.get(alias) is not self._stand_ins[alias]:
+                continue  # the user has registered another meanwhile
+            if before is None:
                 del entries[alias]
-                entries.update({} if before is None else {alias: before})
+            else:
+                entries[alias] = before
         while self._counted:
             self._counted.pop().undo()
-        self._entries = {}
+        self._replaced = {}
 
     @property
-    def own_map(self) -> Any:
-        """The user's `toolbox.map`, or None for Python's, and if a batch is one call."""
-        own = self._own_map if self._entries else getattr(self._toolbox, "map", map)
-        return None if getattr(own, "func", own) is map or self.is_vectorized else own
+    def users_map(self) -> Any:
+        """The user's `toolbox.map`. It is None for Python's, and for a vectorized objective."""
+        entry = self._users_map if self._replaced else getattr(self._toolbox, "map", map)
+        return None if getattr(entry, "func", entry) is map or self.is_vectorized else entry
 
-    def _count(self) -> None:
+    def _wrap_evaluate(self) -> None:
         entry = getattr(self._toolbox, "evaluate", None)
         if entry is not None and not isinstance(entry, partial):  # it was set, and not registered
             entry = self._toolbox.evaluate = partial(entry)
@@ -69,12 +75,12 @@ class OwnCalls:
             self._counted.append(_Counted(entry, self))
 
     def _register(self, alias: str, *args: Any, **keywords: Any) -> None:
-        self._own_register(alias, *args, **keywords)
-        self._count()
+        self._users_register(alias, *args, **keywords)
+        self._wrap_evaluate()
 
     def _map(self, function: Any, *iterables: Any, **keywords: Any) -> Any:
         if function is not getattr(self._toolbox, "evaluate", None) or len(iterables) != 1:
-            return self._own_map(function, *iterables, **keywords)
+            return self._users_map(function, *iterables, **keywords)
         return self.values_of(list(iterables[0]))
 
 
@@ -82,28 +88,37 @@ class _Counted:
     """Stands in for the function inside a `partial`."""
 
     # Slots, because Toolbox.register and functools.wraps copy a function's __dict__.
-    __slots__ = (
-        "__wrapped__",
-        "_calls",
-        "_entry",
-        "_is_active",
-        "intercepts",
-        "is_vectorized",
-        "values_of",
-    )
+    __slots__ = ("__wrapped__", "_calls", "_entry", "_is_active")
 
-    def __init__(self, entry: partial[Any], calls: OwnCalls) -> None:
-        self.__wrapped__, self._entry, self._calls = entry.func, entry, calls
-        self.values_of, self.intercepts, self._is_active = calls.values_of, calls.intercepts, True
-        self.is_vectorized = calls.is_vectorized
+    def __init__(self, entry: partial[Any], calls: UserCalls) -> None:
+        self.__wrapped__ = entry.func
+        self._entry = entry
+        self._calls = calls
+        self._is_active = True
         _set_function(entry, self)
+
+    # A `DecodedEvaluation` around it reads these three, to hand over individuals undecoded.
+
+    @property
+    def intercepts(self) -> bool:
+        return self._is_active and self._calls.intercepts
+
+    @property
+    def is_vectorized(self) -> bool:
+        return self._is_active and self._calls.is_vectorized
+
+    def values_of(self, items: list[Any]) -> list[Any]:
+        return self._calls.values_of(items)
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         if not self._is_active or _inside.get():
             return self.__wrapped__(*args, **keywords)
         entry = self._entry
-        is_usual = len(args) == len(entry.args) + 1 and _are_same(keywords, entry.keywords)
-        is_usual = is_usual and type(entry) is partial
+        is_usual = (  # the caller has passed an individual and nothing else
+            type(entry) is partial
+            and len(args) == len(entry.args) + 1
+            and _are_same(keywords, entry.keywords)
+        )
         if self.intercepts and is_usual:
             return self.values_of([args[-1]])[0]
         if self.is_vectorized:
@@ -119,9 +134,7 @@ class _Counted:
         return partial, (self.__wrapped__,)
 
     def undo(self) -> None:
-        self._is_active = self.intercepts = self.is_vectorized = (
-            False  # a decorator may have taken hold of it
-        )
+        self._is_active = False  # a decorator may still hold it
         _set_function(self._entry, self.__wrapped__)
 
 
@@ -131,12 +144,13 @@ _inside: ContextVar[bool] = ContextVar("inside", default=False)
 @contextmanager
 def evaluating() -> Iterator[None]:
     """Mark an evaluation that is counted already. The objective may run a toolbox of its own."""
-    tokens = _inside.set(True), scope.set(None)
+    inside_token = _inside.set(True)
+    scope_token = scope.set(None)
     try:
         yield
     finally:
-        _inside.reset(tokens[0])
-        scope.reset(tokens[1])
+        _inside.reset(inside_token)
+        scope.reset(scope_token)
 
 
 def evaluate_of(toolbox: Any, known: Any = None) -> Any:
@@ -160,7 +174,7 @@ def is_same_objective(first: Any, second: Any) -> bool:
         return True
     from deap_ext.workers.fingerprint import fingerprint
 
-    return bool(own := fingerprint(first)) and own == fingerprint(second)
+    return bool(pickled := fingerprint(first)) and pickled == fingerprint(second)
 
 
 def _is_copy_of(known: Any, function: Any, entry: Any) -> bool:
@@ -171,6 +185,7 @@ def _is_copy_of(known: Any, function: Any, entry: Any) -> bool:
 
 
 def _set_function(entry: Any, function: Any) -> None:
+    """Replace a partial's function, which is a read-only attribute."""
     entry.__setstate__((function, entry.args, entry.keywords, vars(entry)))
 
 

@@ -1,7 +1,7 @@
-"""What every run over one population of a toolbox has, whoever makes its new individuals."""
+"""The part that all runs over a toolbox's population share, however they make individuals."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -60,15 +60,20 @@ class ToolboxSearch(Search):
         options: RunOptions,
         seed: int,
     ) -> None:
-        self.population, self.loop, self._options = population, loop, options
+        self.population = population
+        self.loop = loop
+        self._options = options
         self.scope = scope = ToolboxScope(toolbox, population, seed)
-        self.lineage, self._guessed_ranking = scope.lineage, scope.lineage.ranking
+        self.lineage = scope.lineage
+        self._guessed_ranking = self.lineage.ranking
         if loop.ranking is not None:
             self.lineage.ranking = "in turn" if loop.ranking == "first" else loop.ranking
         self.pending: list[Any] | None = None
-        self.is_first, self.budget = True, options.limits
+        self.is_first = True
+        self.budget = options.limits
         self._weights = weights = population[0].fitness.weights if population else ()
-        self._dim, self._watches_stall = max(1, genes_in(population) or 1), False
+        self._dim = genes_in(population) or 1
+        self._watches_stall = False
         self.seeks_front = self.lineage.ranking == "fronts" and len(weights) != 1
 
         is_maximized = bool(weights and weights[0] > 0)
@@ -88,7 +93,8 @@ class ToolboxSearch(Search):
             scope, self.evaluator, status, intercepts, options.vectorized
         )
         self.settings: State = {}
-        self.lineage.noisy, self.lineage.objectives = bool(options.noisy), len(weights) or 1
+        self.lineage.noisy = bool(options.noisy)
+        self.lineage.objectives = len(weights) or 1
         self.env = replace(
             bounded_environment(scope.bridge) or Environment(scope.rng, None, None),
             noisy=self.lineage.noisy,
@@ -121,7 +127,7 @@ class ToolboxSearch(Search):
         return ["max" if weight > 0 else "min" for weight in weights or [-1]]
 
     def track_front_of(self, individuals: Sequence[Any]) -> None:
-        """Start the front once the objectives are known. `iterate` may begin with nobody."""
+        """Start the front once the objectives are known. `iterate` may begin empty."""
         if self.seeks_front and self.status.front is None and individuals:
             weights = individuals[0].fitness.weights
             directions = tuple("max" if weight > 0 else "min" for weight in weights)
@@ -165,15 +171,18 @@ class ToolboxSearch(Search):
         return self.lineage.members(self.population) if self.population else None
 
     def begin_from(self, starts: list[Any], replaces: bool = True) -> None:
-        """Propose the population as it stands, with the best of `starts` in place of its first.
+        """Propose the population as it stands, with the starting points, which come best first.
 
-        Unless it `replaces` members at once, they all compete once they are evaluated.
+        With `replaces`, they take the places of the first members. Any that are left over, or all
+        without `replaces`, compete with the members once they are evaluated.
         """
         self._bring_into_bounds()
-        n = min(len(starts), len(self.population)) * replaces
-        self.population[:n] = starts[:n]
-        others = starts[n:]
-        self.pending = self.population + others if replaces else others + self.population
+        if replaces:
+            n = min(len(starts), len(self.population))
+            self.population[:n] = starts[:n]
+            self.pending = self.population + starts[n:]
+        else:
+            self.pending = starts + self.population
         self.is_first = True
         self.fitness.check_constraints(self.pending)
         order_sets(self.pending)
@@ -201,7 +210,7 @@ class ToolboxSearch(Search):
         self.track_front_of(individuals)
         members = members or self.lineage.members(individuals)
         if hasattr(individuals[0].fitness, "constraint_violation"):  # some may have no values
-            members = members[np.array([bool(weighted(one)) for one in individuals])]
+            members = members[np.array([bool(weighted(member)) for member in individuals])]
         is_better = bool(len(members)) and self.status.consider(members)
         self.status.update_estimate()
         return is_better
@@ -217,23 +226,34 @@ class ToolboxSearch(Search):
         inner = {} if installed is None else installed.search.env.history.columns()
         return inner | self.lineage.history.columns()
 
-    def _close(self, generation: list[Any], newcomers: list[Any]) -> None:
-        self.population[:], self.pending, logbook = generation, None, self.status.logbook
-        stats, hall = self.loop.stats, self.loop.halloffame
-        valid = stats and [member for member in generation if member.fitness.valid]
-        columns = self._logged_columns()
-        logbook.header += [name for name in columns if name not in logbook.header]
-        if columns and self.status.generations == 1 and logbook:
-            starting = starting_columns(columns, self.lineage.keywords.registered)
-            logbook[0].update(starting | logbook[0])
-        with self.scope.global_random() if valid or hall is not None else nullcontext():
+    def _close(self, following: list[Any], newcomers: list[Any]) -> None:
+        """End a generation: replace the population, and update the hall of fame and the logbook."""
+        self.population[:] = following
+        self.pending = None
+        if columns := self._logged_columns():
+            self._add_to_logbook(columns)
+        stats = self.loop.stats
+        hall = self.loop.halloffame
+        if not stats and hall is None:
+            self.status.close_generation({}, columns)
+            return
+        valid = stats and [member for member in following if member.fitness.valid]
+        with self.scope.global_random():  # both call the user's functions
             if hall is not None and newcomers:
                 update_hall(hall, newcomers, self.lineage.ranking == "total")
             self.status.close_generation(stats.compile(valid) if valid else {}, columns)
 
+    def _add_to_logbook(self, columns: State) -> None:
+        """Add new columns to the header, and their starting values to the row of generation 0."""
+        logbook = self.status.logbook
+        logbook.header += [name for name in columns if name not in logbook.header]
+        if self.status.generations == 1 and logbook:
+            starting = starting_columns(columns, self.lineage.keywords.registered)
+            logbook[0].update(starting | logbook[0])
+
 
 def order_sets(individuals: Sequence[Any]) -> None:
-    """A set's order depends on its past, which a checkpoint cannot keep, so it is made anew."""
+    """Refill sets in sorted order, so that they iterate in the same order after a resume."""
     if individuals and isinstance(individuals[0], set):
         for individual in individuals:
             overwrite(individual, in_order(individual))

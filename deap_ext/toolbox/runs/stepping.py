@@ -1,4 +1,4 @@
-"""`iterate`'s reproduction: a loop whose body is the user's own."""
+"""`iterate`'s reproduction: the user's `step` makes each generation."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -13,50 +13,49 @@ from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 
 
 class Stepping:
-    has_survival, may_seem_idle = False, True
+    has_survival = False
+    can_evaluate_unseen = True
 
     def __init__(self, step: Any, options: RunOptions, fitness: FitnessEvaluator) -> None:
         if not callable(step):
             raise not_allowed("step", step, "a function of the population and the generation")
-        self._step, self._run_options, self._fitness = step, options, fitness
-        self.population, self.lineage = fitness.scope.population, fitness.scope.lineage
+        self._step = step
+        self._run_options = options
+        self._fitness = fitness
+        self.population = fitness.scope.population
+        self.lineage = fitness.scope.lineage
         self.rates: Rates = {}
         self.options: State = {}
 
     def prepare(self) -> None:
         self._require_evaluate(self.population)
 
-    def salvage(self, batch: list[Any]) -> None:
+    def early_survivors(self, batch: list[Any]) -> None:
         return None
 
     def with_rates(self, columns: State) -> State:
         return columns
 
     def breed(self, members: Any) -> list[Any]:
-        objective, options = self._fitness.evaluator.objective, self._run_options
-        earlier = [one.fitness.wvalues for one in self.population]
-        is_guarded = members and (objective.constraints or options.tolerates_failures)
-        guard: AbstractContextManager[list[Any]] = nullcontext([])
-        with shown_as_worst(members) if is_guarded else guard as following:
-            made = self._step(list(self.population), self._fitness.status.generations)
-            if not isinstance(made, (list, tuple)) or not all(
-                hasattr(one, "fitness") for one in made
-            ):
-                raise TypeError(
-                    f"step returned {show(made)}. It must return the next population: a list of "
-                    "individuals."
-                )
-            following += made
+        has_constraints = bool(self._fitness.evaluator.objective.constraints)
+        # A clone shares its original's tuple of values. The list keeps their ids from being reused.
+        old_values = [individual.fitness.wvalues for individual in self.population]
+        old_ids = set(map(id, old_values))
+        is_guarded = members and (has_constraints or self._run_options.tolerates_failures)
+        guard: AbstractContextManager[list[Any]]
+        guard = shown_as_worst(members) if is_guarded else nullcontext([])
+        with guard as following:
+            following += self._call_step()
         self._require_evaluate(following)
-        carried = set(map(id, earlier))
-        if objective.constraints:
+        if has_constraints:
             self._fitness.check_constraints(
-                [one for one in following if id(one.fitness.wvalues) not in carried]
+                [child for child in following if id(child.fitness.wvalues) not in old_ids]
             )
-        for one in following if options.noisy else ():
-            if id(one.fitness.wvalues) in carried:
-                del one.fitness.values
-        if all(is_evaluated(one.individual) for one in self.lineage.line.tried):
+        if self._run_options.noisy:
+            for child in following:
+                if id(child.fitness.wvalues) in old_ids:
+                    del child.fitness.values
+        if all(is_evaluated(tried.individual) for tried in self.lineage.line.tried):
             self.lineage.review()
         self.lineage.place_attempts(following)  # into the history, where a checkpoint sees them
         return following
@@ -66,8 +65,16 @@ class Stepping:
             self.lineage.history.review(batch)
         return individuals_of(batch), []
 
+    def _call_step(self) -> list[Any]:
+        made = self._step(list(self.population), self._fitness.status.generations)
+        if isinstance(made, (list, tuple)) and all(hasattr(child, "fitness") for child in made):
+            return list(made)
+        raise TypeError(
+            f"step returned {show(made)}. It must return the next population: a list of "
+            "individuals."
+        )
+
     def _require_evaluate(self, population: list[Any]) -> None:
-        if not callable(getattr(self.lineage.toolbox, "evaluate", None)) and not all(
-            map(is_evaluated, population)
-        ):
+        can_evaluate = callable(getattr(self.lineage.toolbox, "evaluate", None))
+        if not can_evaluate and not all(map(is_evaluated, population)):
             raise ValueError("The toolbox has no 'evaluate', and some individuals have no fitness.")
