@@ -299,7 +299,7 @@ class Plan:
         return population[np.delete(np.arange(len(population)), self.elites(population))]
 
     @property
-    def doubts_pressure(self) -> bool:
+    def is_checking_pressure(self) -> bool:
         """Whether it is still unknown if the selection ever repeats a member. See `note_picks`."""
         return self._log_chance > _LOG_OF_ONE_IN_A_MILLION
 
@@ -309,7 +309,7 @@ class Plan:
             self._log_chance = -math.inf
             return
         self._log_chance += sum(math.log1p(-i / n) for i in range(len(picks)))
-        if not self.doubts_pressure:
+        if not self.is_checking_pressure:
             warnings.warn(
                 "The selection hands back everyone once each, and no survival follows, so there "
                 "is no selection pressure. A selection such as selNSGA2 or selBest picks "

@@ -138,7 +138,7 @@ class RowOperators:
 
     def select(self, population: Population, k: int, size: int) -> "RowBrood":
         chosen = self._context.select(self._ga.selection, population, k)
-        if self._plan.doubts_pressure:
+        if self._plan.is_checking_pressure:
             self._plan.note_picks(chosen.tolist(), len(population))
         return self.brood(population, chosen if size == k else np.resize(chosen, size))
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, require_extra
 from deap_ext.space.arrays import State
-from deap_ext.space.content import in_order
+from deap_ext.space.content import in_order, is_tree
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -78,7 +78,7 @@ def as_plain(data: Any, keeps_infinity: bool = False) -> Any:
     """Return what JSON can hold. NaN is None, a tree is its text, and an object is its name."""
     if type(data) is float:
         return data if math.isfinite(data) or (keeps_infinity and data == data) else None
-    if hasattr(data, "searchSubtree"):  # a GP tree
+    if is_tree(data):
         return str(data)
     if isinstance(data, (np.ndarray, np.generic, array.array)):
         data = data.tolist()

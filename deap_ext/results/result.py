@@ -18,6 +18,7 @@ from deap_ext.results.files import PICTURES, as_csv, as_json, as_plain, read_out
 from deap_ext.results.plots import front_figure, run_figure
 from deap_ext.results.record import RecordSnapshot
 from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.content import is_tree
 from deap_ext.space.data import Data, attributes_of
 from deap_ext.space.fronts import scaled
 from deap_ext.space.hypervolume import hypervolume
@@ -143,7 +144,7 @@ class Result(Outcome):
         """A tree is its text here, and not a list of nodes."""
         x = self.x
         parts = [x, *x] if isinstance(x, list) else [x]
-        has_tree = any(hasattr(part, "searchSubtree") for part in parts)
+        has_tree = any(map(is_tree, parts))
         shown = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}
         shown["x"] = as_plain(x) if has_tree else x
         return f"Result({', '.join(f'{name}={value!r}' for name, value in shown.items())})"

@@ -17,13 +17,12 @@ from deap_ext.registry.fitting import make_environment
 from deap_ext.results.record import RecordSnapshot
 from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import State
-from deap_ext.space.content import node_classes
+from deap_ext.space.content import is_tree, node_classes
 from deap_ext.space.data import attributes_of, set_outputs
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.members import data_by_member, signed_values, violations_of, with_margins
 from deap_ext.space.population import Population
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import is_tree
 from deap_ext.toolbox.fitness import members_of, weighted
 from deap_ext.toolbox.runs.checkpoints.saving import individuals_in
 from deap_ext.toolbox.runs.checkpoints.storage import Storage

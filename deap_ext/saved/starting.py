@@ -17,13 +17,13 @@ from deap_ext.saved.checkpoints import read_checkpoint
 from deap_ext.saved.records import read_record
 from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import Array, State, as_floats
-from deap_ext.space.content import digest
+from deap_ext.space.content import digest, is_tree
 from deap_ext.space.data import attribute_for, attributes_of, outputs_of, set_outputs
 from deap_ext.space.layout import rebuilt
 from deap_ext.space.members import data_by_member, have_failed, signed_values
 from deap_ext.space.population import Population
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import clone, is_tree, overwrite
+from deap_ext.toolbox.cloning import clone, overwrite
 from deap_ext.toolbox.forms import GeneForm, ValueForm
 from deap_ext.toolbox.rows import as_lists
 from deap_ext.toolbox.runs.algorithms.evolution import AlgorithmEvolution

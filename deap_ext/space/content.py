@@ -69,6 +69,10 @@ def _without_outputs(attributes: Any) -> Any:
     return {k: v for k, v in attributes.items() if k != OUTPUTS and k not in attributes[OUTPUTS]}
 
 
+def is_tree(individual: Any) -> bool:
+    return isinstance(individual, getattr(sys.modules.get("deap.gp"), "PrimitiveTree", ()))
+
+
 def node_classes() -> Any:
     gp = sys.modules.get("deap.gp")
     return () if gp is None else (gp.Primitive, gp.Terminal)

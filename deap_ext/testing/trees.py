@@ -5,7 +5,7 @@ from typing import Any
 
 from deap_ext.components.returns import BrokenSort
 from deap_ext.errors import show
-from deap_ext.toolbox.cloning import is_tree
+from deap_ext.space.content import is_tree
 
 
 def require_sound_trees(made: Sequence[Any], samples: Sequence[Any], maker: object) -> None:

@@ -10,8 +10,9 @@ from deap_ext.components.component import walk
 from deap_ext.components.environment import Environment
 from deap_ext.components.returns import acts_on
 from deap_ext.space.arrays import State
+from deap_ext.space.content import is_tree
 from deap_ext.toolbox import wrappers
-from deap_ext.toolbox.cloning import clone, cloner, is_tree
+from deap_ext.toolbox.cloning import clone, cloner
 from deap_ext.toolbox.coding import Coder, DecodedEvaluation
 from deap_ext.toolbox.conventions import listed_items
 from deap_ext.toolbox.decorators import UNDECORATED, layers_of, with_undecorated
@@ -56,7 +57,9 @@ class Bridge:
         operators = self.operators.values()
         lineage.ranking = ranking_of(self.toolbox)
         # Once needed, the history is kept: a replaced operator may live on in the user's function.
-        lineage.is_read = self.lineage.is_read or any(op.needs_history for op in operators)
+        lineage.keeps_history = self.lineage.keeps_history or any(
+            op.needs_history for op in operators
+        )
         parts = [part for operator in operators for part in walk(operator.component)]
         lineage.has_orderings = self.coder is None and any(
             acts_on(part) == "permutation" for part in parts
@@ -67,7 +70,7 @@ class Bridge:
         """Wrap the entries that must report to the lineage or be decoded, and unwrap the rest."""
         lineage = self.lineage
         self.describe_operators_to(lineage)
-        lineage.is_followed = lineage.is_read or any(
+        lineage.is_followed = lineage.keeps_history or any(
             isinstance(operator, Adapt) or operator.has_n_parents
             for operator in self.operators.values()
         )
@@ -163,7 +166,10 @@ class Bridge:
         """Give a shallow copy of the toolbox its own history, operators and keywords."""
         copied = Bridge(toolbox, self.lineage.family)
         copied.coder, copied.installed, copied.env = self.coder, self.installed, self.env
-        copied.lineage.items, copied.lineage.is_read = self.lineage.items, self.lineage.is_read
+        copied.lineage.items, copied.lineage.keeps_history = (
+            self.lineage.items,
+            self.lineage.keeps_history,
+        )
         for alias, operator in self.operators.items():
             copied.operators[alias] = copy.copy(operator)
             copied.operators[alias].lineage = copied.lineage

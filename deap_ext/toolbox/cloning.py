@@ -2,7 +2,6 @@
 
 import array
 import copy
-import sys
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
@@ -23,7 +22,7 @@ _extend = list.extend
 
 
 def clone(individual: T) -> T:
-    """Return what `copy.deepcopy` returns, much faster for a flat sequence or a GP tree."""
+    """Return a deep copy of `individual`, made much faster for a flat sequence or a GP tree."""
     original: Any = individual
     cls: Any = type(original)
     form = _form_of(cls)
@@ -54,10 +53,6 @@ def clone(individual: T) -> T:
 def _are_shareable(attributes: dict[str, Any]) -> bool:
     """Say whether a copy may share all of these attributes but the fitness."""
     return all(type(v) in IMMUTABLE or k in ("fitness", OUTPUTS) for k, v in attributes.items())
-
-
-def is_tree(individual: Any) -> bool:
-    return isinstance(individual, getattr(sys.modules.get("deap.gp"), "PrimitiveTree", ()))
 
 
 @lru_cache(maxsize=64)

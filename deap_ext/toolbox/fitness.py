@@ -182,7 +182,7 @@ def _worst_values(members: Population) -> dict[int, tuple[float, ...]]:
     return dict(zip(np.flatnonzero(is_bad).tolist(), map(tuple, worst.tolist()), strict=True))
 
 
-def warn_of_own_order(fitness: Any) -> None:
+def warn_of_custom_order(fitness: Any) -> None:
     """Warn if a Fitness subclass overrides a comparison, since we rank by the weighted values."""
     names = ["__lt__", "__le__", "__gt__", "__ge__"]
     if len(fitness.weights) > 1:

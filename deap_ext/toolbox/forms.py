@@ -9,11 +9,12 @@ import numpy as np
 
 from deap_ext.errors import Mismatch, not_allowed, show
 from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.content import is_tree
 from deap_ext.space.layout import Layout
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
 from deap_ext.space.variables import Variable
-from deap_ext.toolbox.cloning import are_plain, clone, is_tree, overwrite, plain_copies
+from deap_ext.toolbox.cloning import are_plain, clone, overwrite, plain_copies
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.rows import as_lists, read_numbers, stored_as
 
@@ -162,7 +163,7 @@ class ValueForm(GeneForm):
         rows = list(map(list, zip(*values, strict=True)))
         if self._arrangement == "by place":
             return rows
-        points = map(self._layout.formed, rows)
+        points = map(self._layout.point_of_values, rows)
         return [{key: point[key] for key in self._keys} for point in points]
 
     def _as_lists(self, column: Any, place: int) -> list[Any]:

@@ -54,7 +54,7 @@ class Lineage:
     Attributes:
         family: A token that a toolbox shares with its copies and its runs.
         items: Those of an ordering, as the user listed them.
-        is_read: Whether any operator needs the history.
+        keeps_history: Whether any operator needs the history.
         is_batched: Whether the run reports its children itself, a generation at a time.
         parents: The run's current population.
         pool: Those who compete to stay, during `evolve`'s survival.
@@ -70,7 +70,7 @@ class Lineage:
         self.ranking: Ranking = "in turn"
         self.items: Sequence[Any] | None = None
         self.has_orderings = False
-        self.is_read = False
+        self.keeps_history = False
         self.is_batched = False
         self.parents: Sequence[Any] = ()
         self.pool: Population | None = None
@@ -85,7 +85,7 @@ class Lineage:
         blank = type(self)(None)
         del blank.toolbox
         blank.line.history = self.history
-        kept = ("family", "history", "ranking", "items", "has_orderings", "is_read")
+        kept = ("family", "history", "ranking", "items", "has_orderings", "keeps_history")
         return vars(blank) | {name: getattr(self, name) for name in kept}
 
     # The current generation
@@ -114,7 +114,7 @@ class Lineage:
 
     def advance(self, individuals: Sequence[Any], members: Population | None = None) -> None:
         """Begin a generation with these individuals. `members` is the same, if it is at hand."""
-        if self.is_read and len(individuals):
+        if self.keeps_history and len(individuals):
             self._add_to_history(members or self.members(individuals))
         self._forget_children()
 

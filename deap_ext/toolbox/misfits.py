@@ -12,9 +12,8 @@ from deap_ext.components.variation import part_at
 from deap_ext.errors import Mismatch, show
 from deap_ext.registry.fitting import mismatch
 from deap_ext.registry.names import entries
-from deap_ext.space.content import digest
+from deap_ext.space.content import digest, is_tree
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import is_tree
 from deap_ext.toolbox.rows import are_sequences, genes_of, read_numbers, table_of
 
 

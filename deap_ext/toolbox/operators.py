@@ -21,11 +21,12 @@ from deap_ext.registry.building import build
 from deap_ext.registry.fitting import check_fit, fitted_to_variables
 from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Array, State
+from deap_ext.space.content import is_tree
 from deap_ext.space.members import rank_by_fronts
 from deap_ext.space.population import Population
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import as_child, clone, is_tree, overwrite, set_attributes
+from deap_ext.toolbox.cloning import as_child, clone, overwrite, set_attributes
 from deap_ext.toolbox.fitness import is_evaluated
 from deap_ext.toolbox.lineage import Lineage, current, scope
 from deap_ext.toolbox.misfits import misfit, require_fit, space_for

@@ -15,9 +15,9 @@ import numpy as np
 from deap_ext.components.returns import WHOLE, are_bits, are_permutations
 from deap_ext.errors import show
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array
-from deap_ext.space.content import digest
+from deap_ext.space.content import digest, is_tree
 from deap_ext.space.space import Space
-from deap_ext.toolbox.cloning import IMMUTABLE, is_tree, overwrite
+from deap_ext.toolbox.cloning import IMMUTABLE, overwrite
 
 _INTEGERS = (int, np.integer, np.bool_)
 _FLOAT = np.dtype(float)

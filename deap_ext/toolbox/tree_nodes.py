@@ -7,8 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from deap_ext.errors import CheckpointError
-from deap_ext.space.content import node_classes
-from deap_ext.toolbox.cloning import is_tree
+from deap_ext.space.content import is_tree, node_classes
 
 
 class Node(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 from deap_ext.space.arrays import State
 from deap_ext.space.content import digest
 from deap_ext.space.population import Population
-from deap_ext.toolbox.fitness import individuals_of, warn_of_own_order, weighted
+from deap_ext.toolbox.fitness import individuals_of, warn_of_custom_order, weighted
 from deap_ext.toolbox.lineage import Line, Lineage, Values
 
 _FIRST_CHECK = 8  # children in a generation, before we look for generations that went unobserved
@@ -94,7 +94,7 @@ class WatchedLineage(Lineage):
         self._has_warned = False
 
     def current_members(self) -> Sequence[Any]:
-        self.is_read = True  # so that we warn if the generations cannot be followed
+        self.keeps_history = True  # so that we warn if the generations cannot be followed
         population = self.history.population
         return () if population is None else individuals_of(population)
 
@@ -177,7 +177,7 @@ class WatchedLineage(Lineage):
     def check_fitness(self, fitness: Any) -> None:
         if not self._has_checked_fitness:
             self._has_checked_fitness = True
-            warn_of_own_order(fitness)
+            warn_of_custom_order(fitness)
 
     def require_run(self, reader: str, name: str) -> None:
         raise TypeError(
@@ -216,7 +216,7 @@ class WatchedLineage(Lineage):
         self.keywords.apply(self.history.steered)
 
     def _warn(self, fault: str, advice: str) -> None:
-        if self.is_read and not self._has_warned:
+        if self.keeps_history and not self._has_warned:
             self._has_warned = True
             message = (
                 f"{fault}, so operators that need the history cannot have the right one. {advice}."

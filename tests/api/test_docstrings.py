@@ -27,4 +27,4 @@ def test_a_function_has_only_its_own_arguments_and_its_own_words_for_them():
     text = inspect.getdoc(deap_ext.pareto)
     entries = re.findall(r"^    (\w+): ", text, re.MULTILINE)
     assert sorted(entries) == sorted(inspect.signature(deap_ext.pareto).parameters)
-    assert "Stopping:\n    stall: Stop after this many generations in which no point joined" in text
+    assert "    stall: Stop after this many generations in which no point joined" in text

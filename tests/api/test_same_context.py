@@ -1,5 +1,7 @@
 """A component reads the same from its `Context`, whichever function has started the run."""
 
+import inspect
+
 import numpy as np
 import pytest
 
@@ -41,7 +43,7 @@ OTHERS = [
 
 
 def test_every_property_is_accounted_for():
-    members = vars(deap_ext.Context).items()
+    members = inspect.getmembers(deap_ext.Context)
     assert {name for name, member in members if isinstance(member, property)} == {*FIELDS, *OTHERS}
 
 

@@ -33,8 +33,8 @@ class AsynchronousEvolution(Evolution):
 
     def prepare(self) -> None:
         self.scheduler.require_pool()
-        if self.evaluator.dispatcher is None and self.fitness.own_map is not None:
-            raise refuse_map("toolbox.map", self.fitness.own_map)
+        if self.evaluator.dispatcher is None and self.fitness.users_map is not None:
+            raise refuse_map("toolbox.map", self.fitness.users_map)
         for operator in self.scope.bridge.operators.values():
             require_steady(operator.component)
         super().prepare()
@@ -126,12 +126,14 @@ class AsynchronousEvolution(Evolution):
             evaluated += injected
             self.set_population(self.lineage.members(list(self.population)))
         self.lineage.advance([])  # which lets go of the children that it has followed
-        self._close(list(self.population), evaluated)
+        self._close_generation(list(self.population), evaluated)
 
     def _as_children(self, individuals: list[Any]) -> list[Child]:
         self.fitness.begin(individuals)
         unknown = set(map(id, self.fitness.unknown(individuals)))
-        keys = self.fitness._keys  # which `unknown` has just computed, if there is a cache
+        keys = (
+            self.fitness.keys.of_waiting
+        )  # which `unknown` has just computed, if there is a cache
         children = []
         for individual in individuals:
             if id(individual) in unknown:

@@ -133,7 +133,7 @@ class Breeding:
             _supply_crowding(self.toolbox.select, population)
             chosen = self._call_selection("select", population, k)
             brood = IndividualBrood(self.lineage, chosen + chosen[: size - k])
-        if self._plan.doubts_pressure and len(set(map(id, everyone))) == len(everyone):
+        if self._plan.is_checking_pressure and len(set(map(id, everyone))) == len(everyone):
             self._plan.note_picks(list(map(id, brood.chosen[:k])), len(everyone))
         return brood
 

@@ -271,7 +271,9 @@ class IndividualBrood:
         if self.updates:
             for i in indices:
                 self.updates.pop(i, None)  # the child has them, and the operator may change them
-        if self._lineage.is_read:  # one of ours behind a decorator may ask for the parents' values
+        if (
+            self._lineage.keeps_history
+        ):  # one of ours behind a decorator may ask for the parents' values
             values = [parent.fitness.wvalues for parent in self.chosen]
             self._lineage.after_variation(self._children, values)
         if has_trees(self._children[0]) and not is_from_deap_gp(entry):

@@ -14,17 +14,17 @@ from deap_ext.components.global_random import global_state
 from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
 from deap_ext.engine.evaluation.objective import is_ruled_out
 from deap_ext.engine.evaluation.scores import Request, Scores
-from deap_ext.engine.evaluation.store import Store, keys_of
+from deap_ext.engine.evaluation.store import Store
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken
-from deap_ext.space.content import digest
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
 from deap_ext.space.members import margins_of, signed_values
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import become, clone
 from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
-from deap_ext.toolbox.runs.own_calls import UserCalls, evaluate_of, evaluating, is_same_objective
 from deap_ext.toolbox.runs.scope import ToolboxScope
+from deap_ext.toolbox.runs.store_keys import StoreKeys
+from deap_ext.toolbox.runs.user_calls import UserCalls, evaluate_of, evaluating, is_same_objective
 
 
 class _Answer(NamedTuple):
@@ -55,12 +55,12 @@ class FitnessEvaluator:
         self._user_calls = UserCalls(
             scope.toolbox, self._values_for_user, self._count_call, intercepts, is_vectorized
         )
-        scope.own_calls = self._user_calls
+        scope.user_calls = self._user_calls
         scope.lineage.evaluate = self.for_operator
         self._sent: list[Any] = []
         self._has_sent_all = False  # of those in the batch that need an evaluation
         self._unchanged: list[Any] = []  # copies of those, which `evaluate` cannot write into
-        self._keys: dict[int, bytes] = {}  # the store's, by the id of a waiting individual
+        self.keys = StoreKeys()
         self._objective_draws: bool | None = None  # from the global generators; None if unknown
         self.uses_store = True  # False if the evaluator's store is keyed by an algorithm's rows
 
@@ -72,13 +72,13 @@ class FitnessEvaluator:
 
     def begin(self, batch: list[Any]) -> None:
         """Start on a batch, and give it the values that operators have just paid for."""
-        self._keys = {}
+        self.keys.of_waiting = {}
         if self.uses_store and (recent := self.evaluator.recent) is not None:
             self._recall(recent, _waiting(batch))
             self.evaluator.recent = None
 
     @property
-    def own_map(self) -> Any:
+    def users_map(self) -> Any:
         """The toolbox's `map`, unless it is Python's."""
         return self._user_calls.users_map
 
@@ -99,7 +99,7 @@ class FitnessEvaluator:
             return
         self._unchanged = list(map(clone, sent)) if evaluator.awaits_first_point else []
         request = Request(sent, _objectives(sent))
-        users_map = self.own_map
+        users_map = self.users_map
         # Other threads' runs need to wait only if the objective draws from the global generators.
         is_here = users_map is None and evaluator.dispatcher is None
         if not is_here or self._objective_draws is False:
@@ -117,7 +117,7 @@ class FitnessEvaluator:
         """Assign the values that have come, and return True if nobody is left waiting."""
         evaluated = self.evaluator.collect()
         if evaluated is not None:
-            self.take(self._sent, self._unchanged, evaluated, self._keys)
+            self.take(self._sent, self._unchanged, evaluated, self.keys.of_waiting)
         if (store := self._store) is not None:
             self._recall(store, _waiting(batch))
         elif evaluated is not None and self._has_sent_all:
@@ -134,8 +134,11 @@ class FitnessEvaluator:
         store = self._store
         if self.evaluator.awaits_first_point:
             self._note_first(unchanged, evaluated)
-        if store is not None and (valid := list(filter(weighted, done))):
-            self._remember(store, valid, [keys[id(individual)] for individual in valid])
+        if store is not None:
+            # If `evaluate` has repaired an individual, the next one like it needs that repair too.
+            valid = filter(weighted, done)
+            intact = [new for new in valid if self.keys.after_evaluation(new) == keys[id(new)]]
+            self.remember(store, intact, [keys[id(individual)] for individual in intact])
 
     # Other evaluations
 
@@ -159,15 +162,14 @@ class FitnessEvaluator:
         request = Request(copies, _objectives(copies))
         generators = self.scope.global_random(interruptible=True) if counted else nullcontext()
         with generators, evaluating():
-            assign(copies, self.evaluator.now(request, self.own_map, counted))
+            assign(copies, self.evaluator.now(request, self.users_map, counted))
         return self._members(copies)
 
     def for_operator(self, trials: list[Any]) -> Population:
         """Evaluate an operator's trial individuals now, except those whose values are known."""
 
         def add_members(store: Store) -> None:
-            if known := list(filter(weighted, self.scope.population)):
-                self._remember(store, known, keys_of(known))
+            self.remember(store, list(filter(weighted, self.scope.population)))
 
         def evaluate(individuals: list[Any]) -> Evaluated:
             members = self.measure(individuals)
@@ -175,7 +177,8 @@ class FitnessEvaluator:
             return Evaluated(_values(members), margins_of(members), None, {}, _outputs(members))
 
         m = _objectives(trials)
-        found = self.evaluator.for_operator(trials, keys_of(trials), m, add_members, evaluate)
+        keys = list(map(self.keys.of, trials))
+        found = self.evaluator.for_operator(trials, keys, m, add_members, evaluate)
         assign(trials, Evaluated(_tuples(found.values), found.margins, None, {}, found.outputs))
         return self._members(trials)
 
@@ -208,7 +211,7 @@ class FitnessEvaluator:
 
     def _cached_answers(self, store: Store, items: list[Any], m: int) -> list[_Answer]:
         """Look the items up in the store, and evaluate and store each new item once."""
-        keys = keys_of(items)
+        keys = list(map(self.keys.of, items))
         lookup = store.look_up(keys, m)
         known = _answers(_tuples(lookup.values), lookup.outputs)
         answers = dict(zip(lookup.known, known, strict=True))
@@ -228,7 +231,7 @@ class FitnessEvaluator:
         """Evaluate the items without constraints, and leave the values as they were returned."""
         copies = self._copies_to_note(items)
         with evaluating():
-            evaluated = self.evaluator.now(Request(items, m, is_raw=True), self.own_map)
+            evaluated = self.evaluator.now(Request(items, m, is_raw=True), self.users_map)
         self._note_raw(copies, evaluated)
         for i, changed in evaluated.changed.items():
             become(items[i], changed)
@@ -274,18 +277,18 @@ class FitnessEvaluator:
 
     # The store
 
-    def _remember(self, store: Store, individuals: list[Any], keys: list[bytes]) -> None:
-        members = self._members(individuals)
-        store.add(keys, _values(members), margins_of(members), _outputs(members))
+    def remember(
+        self, store: Store, individuals: list[Any], keys: list[bytes] | None = None
+    ) -> None:
+        if individuals:
+            members, keys = self._members(individuals), keys or list(map(self.keys.of, individuals))
+            store.add(keys, _values(members), margins_of(members), _outputs(members))
 
     def _recall(self, store: Store, waiting: list[Any]) -> list[Any]:
         """Give those that the store knows their fitness, and return the others, without repeats."""
         if not waiting:
             return waiting
-        for individual in waiting:
-            if id(individual) not in self._keys:
-                self._keys[id(individual)] = digest(individual)
-        keys = [self._keys[id(individual)] for individual in waiting]
+        keys = list(map(self.keys.before_evaluation, waiting))
         lookup = store.look_up(keys, _objectives(waiting))
         known = Evaluated(_tuples(lookup.values), lookup.margins, None, {}, lookup.outputs)
         assign(taken(waiting, lookup.known), known)

@@ -105,7 +105,9 @@ class Evolution(ToolboxSearch):
 
         A survival, a migration or a callback may have changed the members or their values.
         """
-        if self._last_batch is None or self.lineage.is_read:  # the history also reads the genes
+        if (
+            self._last_batch is None or self.lineage.keeps_history
+        ):  # the history also reads the genes
             return False
         if not _are_identical(self.population, individuals_of(self._last_batch)):
             return False
@@ -126,7 +128,7 @@ class Evolution(ToolboxSearch):
             elif len(pending) > len(self.population):  # starting points compete with the members
                 following = individuals_of(batch[best_of(batch, len(self.population))])
         self.is_first = False
-        self._close(following, pending + injected)
+        self._close_generation(following, pending + injected)
 
     def log_partial_generation(self) -> None:
         self.update_best()
@@ -136,7 +138,7 @@ class Evolution(ToolboxSearch):
             following = self.reproduction.early_survivors(self.pending) or self._best_with(
                 evaluated
             )
-        self._close(following, evaluated)
+        self._close_generation(following, evaluated)
 
     def _best_with(self, children: list[Any]) -> list[Any]:
         """Return a full population, of the evaluated children and the current members.

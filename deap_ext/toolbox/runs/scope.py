@@ -21,7 +21,7 @@ from deap_ext.toolbox.steering import genes_in
 class ToolboxScope:
     """The generators and the lineage that a toolbox's entries use during one run.
 
-    `own_calls` is entered along with the scope, to count the user's calls of `toolbox.evaluate`.
+    `user_calls` is entered along with the scope, to count the user's calls of `toolbox.evaluate`.
     """
 
     def __init__(self, toolbox: Any, population: list[Any], seed: int) -> None:
@@ -31,7 +31,7 @@ class ToolboxScope:
         self.lineage = Lineage(toolbox, self.bridge.lineage.family)
         self.lineage.parents = population
         self.bridge.describe_operators_to(self.lineage)
-        self.own_calls: AbstractContextManager[None] = nullcontext()
+        self.user_calls: AbstractContextManager[None] = nullcontext()
         self._random: GlobalRandom | None = None  # during a session
         self._between_sessions: GlobalState | None = None
         if self.bridge.operators:
@@ -75,7 +75,7 @@ class ToolboxScope:
     def entered(self) -> Iterator[None]:
         """Return the `with` block in which the toolbox's entries are called."""
         lineage = self.lineage
-        with self.global_random(), self.own_calls:
+        with self.global_random(), self.user_calls:
             token = scope.set(Scope(lineage, self.rng))
             if lineage.history.steered:
                 lineage.keywords.find(self.toolbox, genes_in(self.population))

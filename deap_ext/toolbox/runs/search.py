@@ -27,7 +27,7 @@ from deap_ext.space.arrays import State
 from deap_ext.space.content import in_order
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import clone, overwrite
-from deap_ext.toolbox.fitness import warn_of_own_order, weighted
+from deap_ext.toolbox.fitness import warn_of_custom_order, weighted
 from deap_ext.toolbox.runs.bounds import (
     bounded_environment,
     bring_into_bounds,
@@ -36,8 +36,8 @@ from deap_ext.toolbox.runs.bounds import (
 from deap_ext.toolbox.runs.evaluating import FitnessEvaluator
 from deap_ext.toolbox.runs.hall_of_fame import update_hall
 from deap_ext.toolbox.runs.options import LoopOptions
-from deap_ext.toolbox.runs.own_calls import evaluate_of
 from deap_ext.toolbox.runs.scope import ToolboxScope
+from deap_ext.toolbox.runs.user_calls import evaluate_of
 from deap_ext.toolbox.steering import genes_in
 
 
@@ -118,7 +118,7 @@ class ToolboxSearch(Search):
         if self.lineage.ranking != self._guessed_ranking:
             self.settings["ranking"] = self.loop.ranking
         if self.population:
-            warn_of_own_order(self.population[0].fitness)
+            warn_of_custom_order(self.population[0].fitness)
         warn_of_earlier_bounds(self.scope.bridge)
 
     @property
@@ -226,7 +226,7 @@ class ToolboxSearch(Search):
         inner = {} if installed is None else installed.search.env.history.columns()
         return inner | self.lineage.history.columns()
 
-    def _close(self, following: list[Any], newcomers: list[Any]) -> None:
+    def _close_generation(self, following: list[Any], newcomers: list[Any]) -> None:
         """End a generation: replace the population, and update the hall of fame and the logbook."""
         self.population[:] = following
         self.pending = None

@@ -42,11 +42,11 @@ def bit_toolbox(fun):
 
 
 @both_routes
-@pytest.mark.parametrize("own_map", [False, True])
-def test_a_failed_individual_ranks_last_even_under_deaps_selection(route, own_map):
+@pytest.mark.parametrize("users_map", [False, True])
+def test_a_failed_individual_ranks_last_even_under_deaps_selection(route, users_map):
     toolbox, _ = toolbox_with(counted := Counted(fragile))
     toolbox.register("select", tools.selTournament, tournsize=4)
-    if own_map:
+    if users_map:
         toolbox.register("map", lambda f, items: [f(one) for one in items])
     hall = tools.HallOfFame(1)
     population, log = run(

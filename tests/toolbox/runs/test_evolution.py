@@ -4,7 +4,7 @@ import pickle
 import random
 
 import pytest
-from deap import algorithms, gp
+from deap import algorithms, base, gp
 
 import deap_ext
 from kit import bowl, individual_class, toolbox_with
@@ -74,3 +74,22 @@ def test_a_callback_gets_the_front_and_stall_waits_for_a_point_to_join_it(loop):
     _, log = loop(start[0] if loop is deap_ext.evolve else start, toolbox, 1, 1, 500, **settings)
     assert seen[-1].fun.tolist() == log.result.fun.tolist() == [[0, 3], [1, 2], [2, 1], [3, 0]]
     assert 20 <= log.result.nit < 100
+
+
+@pytest.mark.parametrize("change", ["value", "individual"])
+def test_selection_sees_what_a_callback_has_changed(change):
+    population = [individual_class()([float(i)]) for i in range(4)]
+    toolbox = base.Toolbox()
+    toolbox.register("evaluate", lambda x: (x[0],))
+    deap_ext.extend(toolbox).register("select", "tournament", tournsize=100)
+
+    def intervene(_):
+        if change == "value":
+            population[3].fitness.values = (-1.0,)
+        else:
+            other = individual_class()([3.0])
+            other.fitness = population[0].fitness
+            population[0] = other
+
+    deap_ext.evolve(population, toolbox, 0, 0, 1, verbose=False, seed=0, callback=intervene)
+    assert population == [[3.0]] * 4

@@ -12,7 +12,6 @@ from deap_ext.engine.options import RunOptions
 from deap_ext.engine.rows.algorithm_run import note_idle_workers
 from deap_ext.engine.tracking.final_estimate import estimate_best
 from deap_ext.space.arrays import State
-from deap_ext.space.content import digest
 from deap_ext.space.members import best_of, have_failed, read_rows_with
 from deap_ext.space.population import Population
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, ranking_of
@@ -94,7 +93,7 @@ class AlgorithmEvolution(ToolboxSearch):
 
     def prepare(self) -> None:
         self.proposer.prepare()
-        is_parallel = self.evaluator.dispatcher is not None or self.fitness.own_map is not None
+        is_parallel = self.evaluator.dispatcher is not None or self.fitness.users_map is not None
         if is_parallel and not self._has_batch and self.proposer.algorithm.fills_batch:
             note_idle_workers(self.status.provenance["algorithm"])
 
@@ -139,7 +138,7 @@ class AlgorithmEvolution(ToolboxSearch):
             self.proposer.tell(evaluated, members)
             self._follow_recommendation()
         if self.is_first or self.status.unlogged >= self.size:
-            self._close_generation()
+            self._end_generation()
 
     def update_best(self) -> None:
         super().update_best()
@@ -148,7 +147,7 @@ class AlgorithmEvolution(ToolboxSearch):
     def log_partial_generation(self) -> None:
         self.update_best()
         self.newcomers += filter(is_evaluated, self.pending or ())
-        self._close_generation()
+        self._end_generation()
 
     def conclude(self) -> None:
         is_recommended = self.proposer.recommendation() is not None
@@ -160,7 +159,11 @@ class AlgorithmEvolution(ToolboxSearch):
         self.newcomers += individuals_of(members[~have_failed(members)])
 
     def _evaluate_for_operator(self, trials: list[Any]) -> Population:
-        self.add_newcomers(members := self.fitness.for_operator(trials))
+        is_new = np.ones(len(trials), bool)
+        if (store := self.evaluator.store) is not None:
+            is_new = ~store.seen(list(map(self.fitness.keys.of, trials)))
+        members = self.fitness.for_operator(trials)
+        self.add_newcomers(members[is_new])
         return members
 
     def _follow_recommendation(self) -> None:
@@ -180,11 +183,11 @@ class AlgorithmEvolution(ToolboxSearch):
     def _logged_columns(self) -> State:
         return self.proposer.env.history.columns()
 
-    def _close_generation(self) -> None:
+    def _end_generation(self) -> None:
         pool = self.newcomers if self.is_first else self.population + self.newcomers
         best = self._best_distinct(pool) if pool else self.population
         newcomers, self.newcomers, self.is_first = self.newcomers, [], False
-        self._close(best, newcomers)
+        self._close_generation(best, newcomers)
 
     def _best_distinct(self, pool: list[Any]) -> list[Any]:
         """Return at most `size` different individuals, best first. Of equals, the older stay."""
@@ -193,7 +196,7 @@ class AlgorithmEvolution(ToolboxSearch):
         by_digest: dict[bytes, int] = {}
         for i in members.order.tolist():
             known = self._digests.get(id(pool[i]))
-            by_digest.setdefault(digest(pool[i]) if known is None else known[1], i)
+            by_digest.setdefault(self.fitness.keys.of(pool[i]) if known is None else known[1], i)
             if len(by_digest) == wanted:
                 break
         self._digests = {id(pool[i]): (pool[i], key) for key, i in by_digest.items()}

@@ -16,11 +16,11 @@ from deap_ext.engine.evaluation.store import Store
 from deap_ext.errors import show
 from deap_ext.registry.fitting import read_batch
 from deap_ext.registry.names import name_of
-from deap_ext.space.arrays import State
+from deap_ext.space.arrays import Mask, State
 from deap_ext.space.members import best_of, mark_children, mark_index
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import as_child, become, cloner
-from deap_ext.toolbox.fitness import individuals_of, is_evaluated
+from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
 from deap_ext.toolbox.forms import GeneForm
 from deap_ext.toolbox.operators import Operator, give_data
 from deap_ext.toolbox.runs.algorithms.evolution import AlgorithmEvolution
@@ -58,11 +58,12 @@ class IndividualProposer:
         if not self._lineage.noisy:
             evolution.evaluator.store = Store()
         self._children = _Children(evolution, form, name_of(algorithm))
-        self._env = replace(evolution.env, batch=self._lineage.batch, seen=evolution.evaluator.seen)
+        self._env = replace(evolution.env, batch=self._lineage.batch, seen=self._seen)
         self._env.vary_for_algorithm = self._children.vary
         self._operator = _AlgorithmInToolbox(algorithm, self._env, evolution)
         self._unsent: list[Any] = []  # the rest of its batch
         self._evaluated: list[Any] = []  # the earlier parts of that
+        self._newcomers_before = 0  # how many the run had when the latest `ask` began
 
     @property
     def env(self) -> Environment:
@@ -79,11 +80,14 @@ class IndividualProposer:
         return starts
 
     def tell_starts(self, starts: Population) -> None:
+        if (store := self._evolution.evaluator.store) is not None:  # some came with a fitness
+            self._evolution.fitness.remember(store, list(filter(weighted, individuals_of(starts))))
         self._lineage.history.advance(starts[best_of(starts, self._evolution.size)])
 
     def ask(self, most: int, progress: float | None) -> list[Any]:
         if not self._unsent:
             self._lineage.history.progress = progress
+            self._newcomers_before = len(self._evolution.newcomers)
             with self._scope.entered():
                 asked = self.algorithm.ask(self._context())
                 self._unsent = self._children.as_batch(asked)
@@ -98,6 +102,7 @@ class IndividualProposer:
 
     def tell(self, evaluated: list[Any], members: Population | None) -> None:
         self._evaluated += evaluated
+        self._newcomers_before = len(self._evolution.newcomers)
         if self._unsent or members is None:
             return
         history, is_whole = self._lineage.history, len(self._evaluated) == len(members)
@@ -137,6 +142,18 @@ class IndividualProposer:
         history.evaluations = self._evolution.status.nfev
         self._operator.models = self._lineage.parents = individuals_of(history.population)
         return self._operator.binding().context
+
+    def _seen(self, individuals: list[Any]) -> Mask:
+        evolution, store = self._evolution, self._evolution.evaluator.store
+        if store is None:
+            return np.zeros(len(individuals), bool)
+        keys = list(map(evolution.fitness.keys.of, individuals))
+        is_seen = store.seen(keys)
+        # What an operator has just evaluated by itself is still new to the algorithm.
+        if trials := evolution.newcomers[self._newcomers_before :]:
+            just_evaluated = set(map(evolution.fitness.keys.of, trials))
+            is_seen &= np.array([key not in just_evaluated for key in keys])
+        return is_seen
 
 
 class _Children:

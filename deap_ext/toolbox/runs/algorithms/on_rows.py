@@ -1,5 +1,6 @@
 """An algorithm on rows of variables, whose points become individuals of the user's class."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import takewhile
 from typing import Any
@@ -56,10 +57,11 @@ class RowProposer:
     def begin(self, starts: list[Any], progress: float | None) -> list[Any]:
         self._run.restart()
         x = self._form.rows(starts)
-        places = dict(
-            zip(range(len(x)) if self.env.noisy else keys_of(x), range(len(x)), strict=True)
-        )
-        distinct = sorted(places.values())
+        keys: Sequence[Any] = range(len(x)) if self.env.noisy else keys_of(x)
+        places: dict[Any, int] = {}
+        for i, key in enumerate(keys):
+            places.setdefault(key, i)
+        distinct = list(places.values())
         self.env.x0, self.env.history.progress = x[distinct], progress
         self._run.ask()  # now, so that the algorithm can refuse the run before any evaluation
         return [starts[i] for i in distinct]

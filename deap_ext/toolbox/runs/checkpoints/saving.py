@@ -41,6 +41,7 @@ def dump_evolution(evolution: ToolboxSearch) -> State:
         "history": dict(vars(scope.lineage.history)),
         "tally": saved["tally"] | {"x": None},
         "rates": evolution.rates,
+        "set by evaluate": sorted(evolution.fitness.keys.set_by_evaluate),
         "is first": evolution.is_first,
         "ranking": scope.lineage.ranking,
         "individuals": groups,
@@ -53,6 +54,7 @@ def load_evolution(evolution: ToolboxSearch, saved: State) -> None:
     load_common(evolution, saved | {"tally": saved["tally"] | {"x": groups["best"]}})
     evolution.population[:], evolution.pending = groups["population"], groups["pending"]
     order_sets(evolution.population + (evolution.pending or []))
+    evolution.fitness.keys.set_by_evaluate = set(saved.get("set by evaluate", ()))
     evolution.is_first = saved.get("is first", not evolution.status.generations)
     if (hall := evolution.loop.halloffame) is not None:
         refill_hall(hall, groups["halloffame"], lineage.ranking == "total")

@@ -11,9 +11,9 @@ from deap_ext.checkpoint.encoding import Bundle, Encoder
 from deap_ext.errors import CheckpointError
 from deap_ext.registry.parameters import plain
 from deap_ext.space.arrays import State
-from deap_ext.space.content import node_classes
+from deap_ext.space.content import is_tree, node_classes
 from deap_ext.toolbox.bridge import primitive_sets
-from deap_ext.toolbox.cloning import clone, is_tree, overwrite
+from deap_ext.toolbox.cloning import clone, overwrite
 from deap_ext.toolbox.tree_nodes import Node, TreeNodes, described
 
 

@@ -32,8 +32,8 @@ from deap_ext.toolbox.runs.hall_of_fame import update_hall
 from deap_ext.toolbox.runs.islands.island import Epoch, IslandFactory, dump_island, load_island
 from deap_ext.toolbox.runs.islands.migration import migrated
 from deap_ext.toolbox.runs.options import BreedingOptions, LoopOptions
-from deap_ext.toolbox.runs.own_calls import evaluate_of, is_same_objective
 from deap_ext.toolbox.runs.search import order_sets
+from deap_ext.toolbox.runs.user_calls import evaluate_of, is_same_objective
 from deap_ext.workers.dispatch import Dispatcher, open_workers
 from deap_ext.workers.pools import LossPolicy, WorkerDied
 from deap_ext.workers.shipment import Answer, Shipment

@@ -209,7 +209,6 @@ class Interrupted(Counted):
         {"batch": 5},
         {"population": TwoGoals},
     ],
-    ids=str,
 )
 def test_a_resume_is_exact(settings, at, saving):
     settings = dict(settings)
