@@ -82,10 +82,11 @@ def _begin(source: Any, allow_pickle: bool, search: Any) -> None:
         )
     starts = _checked(search, starts)
     if isinstance(search, RowSearch):
-        known = [one for one in starts if one.values is not None]
-        rows = [one.point for one in (*known, *(one for one in starts if one.values is None))]
+        known = [start for start in starts if start.values is not None]
+        unknown = [start for start in starts if start.values is None]
+        rows = [start.point for start in known + unknown]
         search.begin_from(
-            np.array(rows), [one.values for one in known], [one.data for one in known]
+            np.array(rows), [start.values for start in known], [start.data for start in known]
         )
         return
     for individual, values, data in starts:
@@ -94,7 +95,7 @@ def _begin(source: Any, allow_pickle: bool, search: Any) -> None:
             set_outputs(
                 individual, {k: v for k, v in (data or {}).items() if k not in vars(individual)}
             )
-    search.begin_from([one.point for one in starts])
+    search.begin_from([start.point for start in starts])
 
 
 def _of_result(result: Any) -> SavedRun:
@@ -103,8 +104,8 @@ def _of_result(result: Any) -> SavedRun:
         points, values, data = list(result.x), result.fun, result._each_data
     else:
         points, values, data = [result.x] * (result.x is not None), [result.fun], [result.data]
-        if len(own := getattr(getattr(result.x, "fitness", None), "values", ())) > 1:
-            values = [own]
+        if len(each := getattr(getattr(result.x, "fitness", None), "values", ())) > 1:
+            values = [each]
     broken = np.full(len(points), result.violation)
     return SavedRun(result, points, np.reshape(values, (len(values), -1)), broken, data)
 
@@ -114,7 +115,7 @@ def _best(saved: SavedRun, directions: Sequence[str], size: int, fit: Any) -> li
     if not saved.points:
         return []
     is_comparable = saved.values.shape[1] == len(directions)
-    signs = [one == "max" for one in directions] if is_comparable else False
+    signs = [direction == "max" for direction in directions] if is_comparable else False
     members = Population(None, saved.values, saved.violations, signs)
     if len(directions) > 1:
         size = max(size, min(int(np.count_nonzero(members.fronts == 0)), _MOST_OF_A_FRONT))
@@ -137,12 +138,12 @@ def _best(saved: SavedRun, directions: Sequence[str], size: int, fit: Any) -> li
 def _checked(search: Any, starts: list[_Start]) -> list[_Start]:
     """Keep the saved values only if the best point gets its own again."""
     objective, (point, values, data) = search.evaluator.objective, starts[0]
-    unknown = [one._replace(values=None) for one in starts]
+    unknown = [start._replace(values=None) for start in starts]
     if values is None or objective.fun is None or search.settings["noisy"]:
         return unknown
     measure = search.measure if isinstance(search, RowSearch) else search.fitness.measure
     search.status.consider(fresh := measure([point]))
-    now = signed_values(fresh, [one == "max" for one in search.directions]).reshape(-1)
+    now = signed_values(fresh, [direction == "max" for direction in search.directions]).reshape(-1)
     outputs = (
         data_by_member(fresh)[0] if fresh.individuals is None else outputs_of(fresh.individuals[0])
     )
