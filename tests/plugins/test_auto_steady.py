@@ -248,7 +248,7 @@ def test_a_restart_that_cannot_catch_up_is_given_up_early():
         (raised_bowl, {"options": {"restart": False}}),
         (lambda x: math.exp(x[0]), {}),
         (lambda x: 1e9 + x[0], {}),
-        (lambda x: 1.0, {"constraints": [raised_bowl]}),
+        (raised_bowl, {"constraints": [raised_bowl]}),
     ],
     ids=["switched off", "nearing zero", "large offset", "infeasible"],
 )
