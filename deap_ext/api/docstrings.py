@@ -49,7 +49,7 @@ The problem:
     toolbox: A `deap.base.Toolbox` with `evaluate`, and the operators that the run calls.
     ranking: How several values are ranked: as a trade-off ("fronts"), by their "total", or by the
         "first", with the others to break ties. By default it is "total" under lexicase, "fronts"
-        under NSGA-II and its kin or with an algorithm, and otherwise "first".
+        under NSGA-II and its kin or `evolve(algorithm=...)`, and otherwise "first".
     vectorized: `toolbox.evaluate` gets a list of individuals, and returns a value, or a row of
         values, for each. Constraints still get one individual.
     constraints: Functions of an individual that are at most 0 where it is feasible, or the names of

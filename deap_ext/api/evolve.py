@@ -95,8 +95,8 @@ def evolve(
     Evaluating:
         asynchronous: Give a worker that finishes a new child at once. Each result joins through
             `toolbox.survive`; without one, the best stay.
-        batch: With that, the number under way, by default one for each worker. With an algorithm,
-            how many evaluations can run at once.
+        batch: With `asynchronous=True`, the number under way, by default one for each worker. With
+            an algorithm, how many evaluations can run at once.
     """
     run = RunOptions(
         limits=Limits(max_evals, ngen, max_time, target, stall, "ngen"), verbose=verbose,

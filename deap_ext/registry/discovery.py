@@ -19,6 +19,7 @@ from deap_ext.errors import PluginError, PluginWarning
 from deap_ext.registry.hook import GROUP, Hooks, Registry
 
 DISTRIBUTION = "deap-ext"
+_HOOKS = "deap_ext_register(registry) and deap_ext_fit_operator(operator, context)"
 _LAZY_FUNCTIONS = (
     inspect.iscoroutinefunction,
     inspect.isgeneratorfunction,
@@ -168,7 +169,7 @@ def _load(plugin: Plugin, point: EntryPoint) -> None:
             plugin.fit_operator = manager.hook.deap_ext_fit_operator
     except pluggy.PluginValidationError as error:
         plugin.status = "failed"
-        plugin.cause = f"The hook must be deap_ext_register(registry): {error}"
+        plugin.cause = f"The hooks are {_HOOKS}: {error}"
     except (Exception, SystemExit) as error:
         plugin.status, plugin.cause = "failed", f"{type(error).__name__}: {error}"
     if plugin.status == "failed" and _is_importing(point):

@@ -12,7 +12,7 @@ from deap_ext.components.environment import Environment, History
 from deap_ext.components.kinds import Crossover, Encoding, is_on_individuals
 from deap_ext.components.returns import acts_on, n_parents_of
 from deap_ext.errors import Mismatch, one_of, whole_number
-from deap_ext.registry.building import class_of
+from deap_ext.registry.building import build, class_of
 from deap_ext.registry.discovery import plugins
 from deap_ext.registry.names import entries, entry_of, name_of
 from deap_ext.space.arrays import check_size
@@ -92,7 +92,7 @@ def fitted_to_variables(operator: Component, env: Environment) -> Component:
     context = root_context(replace(env, history=History()))
     for fit in [plugin.fit_operator for plugin in asked if plugin.fit_operator is not None]:
         if (fitted := fit(operator=operator, context=context)) is not None:
-            return fitted
+            return build(fitted, kind=operator.kind, path="deap_ext_fit_operator")
     return operator
 
 

@@ -152,6 +152,7 @@ class Result(Outcome):
     def save(self, path: FilePath) -> None:
         """Write the log (.csv), the result with its log (.json), or a plot (.png, .svg, .pdf).
 
+        The suffix of `path`, the file to write, decides which.
         The log has a row per generation. The plot shows the convergence and any steered values.
         """
         self._save(path, self.generations, {"logbook": self.generations()})
@@ -238,7 +239,10 @@ class Front(Outcome):
         return int(np.lexsort([shortfalls.sum(axis=1), shortfalls.max(axis=1)])[0])
 
     def save(self, path: FilePath) -> None:
-        """Write the points (.csv, .json) or a plot of their values (.png, .svg, .pdf)."""
+        """Write the points (.csv, .json) or a plot of their values (.png, .svg, .pdf).
+
+        The suffix of `path`, the file to write, decides which.
+        """
         self._save(path, lambda: self.rows, {})
 
     def plot(self) -> Any:

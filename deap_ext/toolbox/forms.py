@@ -9,7 +9,8 @@ import numpy as np
 
 from deap_ext.errors import Mismatch, not_allowed, show
 from deap_ext.space.arrays import Array, State, as_floats
-from deap_ext.space.content import is_tree
+from deap_ext.space.content import digest, is_tree
+from deap_ext.space.data import set_outputs
 from deap_ext.space.layout import Layout
 from deap_ext.space.repair import repair
 from deap_ext.space.space import Space
@@ -31,8 +32,8 @@ class GeneForm:
 
     def __init__(self, space: Space, model: Any) -> None:
         self.space, self.blank = space, clone(model)
-        if is_evaluated(model):
-            _keep_only_class_attributes(self.blank)
+        del self.blank.fitness.values
+        set_outputs(self.blank, None)
         if isinstance(model, (list, dict)):
             self.blank.clear()  # which makes its copies cheap
         self._is_plain = are_plain([self.blank])
@@ -202,15 +203,28 @@ def suggested_variables(population: Sequence[Any]) -> str | None:
     return f"deap_ext.Integer({values[0]}, {values[-1]}, size={n})"
 
 
-def _keep_only_class_attributes(individual: Any) -> None:
-    """Leave an individual as its class would make it, since `evaluate` may have written on it."""
-    del individual.fitness.values
-    attributes: State = {}
+def model_of(population: Sequence[Any]) -> Any:
+    """Return a copy of the first member, without what `evaluate` may have written on it.
+
+    That is any attribute in which the members differ, if the first was evaluated already.
+    """
+    model = clone(population[0])
+    if not is_evaluated(model):
+        return model
+    from_class: State = {}
     with contextlib.suppress(TypeError):  # its class may take other arguments
-        attributes |= vars(type(individual)(individual))
-    attributes["fitness"] = individual.fitness
-    vars(individual).clear()
-    vars(individual).update(attributes)
+        from_class = vars(type(model)(model))
+    for name, value in vars(population[0]).items():
+        others = (getattr(member, name, None) for member in population)
+        if name != "fitness" and not all(_are_equal(value, other) for other in others):
+            del vars(model)[name]
+            if name in from_class:
+                setattr(model, name, from_class[name])
+    return model
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    return first is second or digest(first) == digest(second)
 
 
 def _is_sequence(value: Any) -> bool:

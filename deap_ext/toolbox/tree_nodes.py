@@ -1,7 +1,6 @@
 """A GP tree's nodes: saving them as plain data, and keeping copies of a tree independent."""
 
 import copy
-import inspect
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -91,7 +90,7 @@ def _type_named(name: str) -> type:
 
 
 def unshare_constants(individual: Any) -> None:
-    """Replace a tree's constants with copies, so that an operator may change them in place.
+    """Replace a tree's constants with copies, so that the user's code may change them in place.
 
     DEAP's clones of a tree share their nodes.
     """
@@ -108,20 +107,6 @@ def unshare_constants(individual: Any) -> None:
             if not hasattr(node, "func"):  # an ephemeral constant has these in its class
                 twin.name, twin.ret, twin.conv_fct = node.name, node.ret, repr
             list.__setitem__(individual, i, twin)
-
-
-def is_from_deap_gp(entry: Any) -> bool:
-    """Return True if a toolbox's entry and all its decorators are functions of `deap.gp`.
-
-    Those replace nodes and never change any, so they have no need of `unshare_constants`.
-    """
-    from deap import gp
-
-    function = getattr(entry, "func", entry)
-    # `__module__` would not do, since functools.wraps copies it to a user's decorator.
-    if not inspect.isfunction(function) or inspect.getfile(function) != gp.__file__:
-        return False
-    return not hasattr(function, "__wrapped__") or is_from_deap_gp(function.__wrapped__)
 
 
 def has_trees(individual: Any) -> bool:

@@ -10,7 +10,7 @@ from deap_ext import Bits, Permutation, Real
 from deap_ext.registry import discovery
 from deap_ext.registry.fitting import fitted_to_variables, make_environment
 from deap_ext.space.space import Space
-from deap_ext_classic import Gaussian
+from deap_ext_classic import Blend, Gaussian
 
 MIXED = {"rate": Real(0, 1), "mask": Bits(3), "route": Permutation(4)}
 
@@ -89,6 +89,13 @@ def test_an_error_in_the_hook_reaches_the_user(install):
     deap_ext.extend(toolbox, bounds=MIXED, seed=1).register("mutate", "theirs")
     with pytest.raises(ValueError, match="do not suit it"):
         toolbox.mutate([0.5, 0, 1, 0, 0, 1, 2, 3])
+
+
+@pytest.mark.parametrize("answer", [3, Blend()])
+def test_the_hook_must_return_an_operator_of_the_same_kind(install, answer):
+    install(Still, lambda _: answer)
+    with pytest.raises(ValueError, match=r"deap_ext_fit_operator.*one mutation"):
+        fitted(Still())
 
 
 def test_with_no_bundled_answer_a_third_party_is_still_not_asked(install, monkeypatch):

@@ -131,9 +131,7 @@ class AsynchronousEvolution(Evolution):
     def _as_children(self, individuals: list[Any]) -> list[Child]:
         self.fitness.begin(individuals)
         unknown = set(map(id, self.fitness.unknown(individuals)))
-        keys = (
-            self.fitness.keys.of_waiting
-        )  # which `unknown` has just computed, if there is a cache
+        keys = self.fitness.keys.of_waiting  # `unknown` has computed them, if there is a cache
         children = []
         for individual in individuals:
             if id(individual) in unknown:

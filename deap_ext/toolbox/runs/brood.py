@@ -23,7 +23,7 @@ from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import give_data, undecorated
 from deap_ext.toolbox.rows import PlainTable, Table, table_of
-from deap_ext.toolbox.tree_nodes import has_trees, is_from_deap_gp, unshare_constants
+from deap_ext.toolbox.tree_nodes import has_trees, unshare_constants
 
 
 class _Distinct(NamedTuple):
@@ -271,12 +271,11 @@ class IndividualBrood:
         if self.updates:
             for i in indices:
                 self.updates.pop(i, None)  # the child has them, and the operator may change them
-        if (
-            self._lineage.keeps_history
-        ):  # one of ours behind a decorator may ask for the parents' values
+        if self._lineage.keeps_history:
+            # One of ours behind a decorator may ask for the parents' values.
             values = [parent.fitness.wvalues for parent in self.chosen]
             self._lineage.after_variation(self._children, values)
-        if has_trees(self._children[0]) and not is_from_deap_gp(entry):
+        if has_trees(self._children[0]):
             for i in indices:
                 unshare_constants(self._children[i])
         return entry

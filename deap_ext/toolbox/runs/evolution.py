@@ -105,9 +105,8 @@ class Evolution(ToolboxSearch):
 
         A survival, a migration or a callback may have changed the members or their values.
         """
-        if (
-            self._last_batch is None or self.lineage.keeps_history
-        ):  # the history also reads the genes
+        # A history reads the genes too, which may have been changed in place.
+        if self._last_batch is None or self.lineage.keeps_history:
             return False
         if not _are_identical(self.population, individuals_of(self._last_batch)):
             return False

@@ -18,7 +18,7 @@ from deap_ext.registry.parameters import options_of
 from deap_ext.space.arrays import State
 from deap_ext.space.space import Space, bounds_completed_by_x0
 from deap_ext.toolbox.bridge import Bridge
-from deap_ext.toolbox.forms import GeneForm, ValueForm, misfit_advice, suggested_variables
+from deap_ext.toolbox.forms import GeneForm, ValueForm, misfit_advice, model_of, suggested_variables
 from deap_ext.toolbox.rows import read_numbers
 from deap_ext.toolbox.runs.algorithms.evolution import AlgorithmEvolution
 from deap_ext.toolbox.runs.algorithms.on_individuals import IndividualProposer
@@ -98,7 +98,7 @@ def _form_of(
         space, source = _read_variables(variables, population[0]), "`variables`"
         form_class = GeneForm if space.layout is None else ValueForm
     try:
-        form = form_class(space, population[0])
+        form = form_class(space, model_of(population))
         for i, member in enumerate(population):
             form.read(member, f"population[{i}]")
     except ValueError as error:

@@ -316,6 +316,41 @@ def test_new_individuals_do_not_inherit_what_evaluate_has_cached():
     assert bowl(population[0]) < min(map(bowl, start()))
 
 
+def test_new_individuals_have_what_all_the_evaluated_members_share():
+    def evaluate(x):
+        return sum((gene - x.target) ** 2 for gene in x)
+
+    population = start()
+    for member in population:
+        member.target = 2.0
+    population, _ = run(evaluate, population, variables=BOX, ngen=0)
+    population, _ = run(evaluate, population, variables=BOX, ngen=25)
+    assert population[0] == pytest.approx([2.0] * 3, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"algorithm": "auto"}, {"cache": True, "cxpb": 0, "mutpb": 0.5}]
+)
+def test_an_attribute_that_evaluate_once_repaired_still_tells_individuals_apart(settings):
+    def evaluate(individual):
+        individual.gain = max(individual.gain, 0.0)
+        return (individual.gain - 3) ** 2
+
+    def mutate(individual):
+        individual.gain += random.gauss(0, 1)
+        return (individual,)
+
+    toolbox = deaps_toolbox()
+    toolbox.register("evaluate", evaluate)
+    toolbox.register("mutate", mutate)
+    population = [Individual([0, 0]) for _ in range(8)]
+    for gain, member in enumerate(population, -6):
+        member.gain = float(gain)
+    deap_ext.evolve(population, toolbox, ngen=30, verbose=False, seed=1, **settings)
+    assert all(member.fitness.values == (evaluate(member),) for member in population)
+    assert min(map(evaluate, population)) < 0.1
+
+
 def test_a_resume_takes_the_list_that_the_run_has_shortened_and_no_other_size(saving):
     population, _ = run_on_bits(sum, ngen=0, **saving)
     assert len(population) == 2
