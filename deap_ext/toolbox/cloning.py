@@ -5,7 +5,7 @@ import copy
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import chain, repeat, starmap
+from itertools import repeat, starmap
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from deap_ext.space.data import OUTPUTS, attribute_for
 T = TypeVar("T")
 
 IMMUTABLE = frozenset({float, int, bool, str, type(None), np.float64, np.int64, np.bool_})
+_PLAIN_NUMBERS = frozenset({float, int})
 _new_list: Any = list.__new__
 _new_object: Any = object.__new__
 _extend = list.extend
@@ -31,7 +32,7 @@ def clone(individual: T) -> T:
     has_other_attributes = len(attributes) != 1
     if has_other_attributes and not _are_shareable(attributes):
         return copy.deepcopy(individual)
-    if form == "tree" or (form == "list" and IMMUTABLE.issuperset(map(type, original))):
+    if form == "tree" or (form == "list" and _are_immutable(original)):
         twin = _new_list(cls)
         _extend(twin, original)
     elif form == "array" or (form == "ndarray" and not original.dtype.hasobject):
@@ -43,11 +44,22 @@ def clone(individual: T) -> T:
     fitness = attributes["fitness"]
     fitness_class: Any = type(fitness)
     if _is_plain_fitness(fitness_class):
-        twin.fitness = _new_object(fitness_class)  # as DEAP's copy, less its constructor's checks
-        twin.fitness.wvalues = fitness.wvalues
+        twin.fitness = copied = _new_object(fitness_class)  # as DEAP's copy, less its checks
+        copied.wvalues = fitness.wvalues
     else:
         twin.fitness = copy.deepcopy(fitness)
     return twin  # type: ignore[no-any-return]
+
+
+def _are_immutable(genes: list[Any]) -> bool:
+    if genes and type(genes[0]) in _PLAIN_NUMBERS:
+        # Adding them up is five times as fast as looking at each one's type.
+        try:
+            if type(sum(genes)) in _PLAIN_NUMBERS:
+                return True
+        except Exception:  # they are not all numbers
+            pass
+    return IMMUTABLE.issuperset(map(type, genes))
 
 
 def _are_shareable(attributes: dict[str, Any]) -> bool:
@@ -99,12 +111,7 @@ def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool
             return False
     if form == "ndarray":
         return not any(individual.dtype.hasobject for individual in individuals)
-    if form != "list" or genes_are_plain:
-        return True
-    types = list(map(type, chain.from_iterable(individuals)))
-    if types and types.count(types[0]) == len(types):  # which is faster than hashing each
-        return types[0] in IMMUTABLE
-    return IMMUTABLE.issuperset(types)
+    return form != "list" or genes_are_plain or all(map(_are_immutable, individuals))
 
 
 def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:

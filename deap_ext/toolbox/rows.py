@@ -63,8 +63,9 @@ class PlainTable(Table):
 
     def write(self, children: Sequence[Array]) -> None:
         individuals = iter(self.individuals)
+        are_floats = type(self.individuals[0][0]) is float
         for x in children:
-            for genes in self.genes(x, ()):
+            for genes in x.tolist() if are_floats and x.dtype is _FLOAT else self.genes(x, ()):
                 next(individuals)[:] = genes
 
 

@@ -1,6 +1,7 @@
 """A GP tree's nodes: saving them as plain data, and keeping copies of a tree independent."""
 
 import copy
+import inspect
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -89,17 +90,20 @@ def _type_named(name: str) -> type:
     return type(name, (), {})
 
 
-def unshare_constants(individual: Any) -> None:
+def unshare_constants(individual: Any, if_ephemeral: bool = False) -> None:
     """Replace a tree's constants with copies, so that the user's code may change them in place.
 
-    DEAP's clones of a tree share their nodes.
+    DEAP's clones of a tree share their nodes. With `if_ephemeral`, a tree that has no ephemeral
+    constant is left as it is.
     """
     if not is_tree(individual):
         for part in individual:
             if is_tree(part):
-                unshare_constants(part)
+                unshare_constants(part, if_ephemeral)
         return
-    primitive = node_classes()[0]
+    primitive, terminal = node_classes()
+    if if_ephemeral and {primitive, terminal}.issuperset(map(type, individual)):
+        return  # each ephemeral constant has a class of its own
     for i, node in enumerate(individual):
         if type(node) is not primitive and getattr(node, "conv_fct", None) is repr:
             twin = object.__new__(type(node))
@@ -107,6 +111,17 @@ def unshare_constants(individual: Any) -> None:
             if not hasattr(node, "func"):  # an ephemeral constant has these in its class
                 twin.name, twin.ret, twin.conv_fct = node.name, node.ret, repr
             list.__setitem__(individual, i, twin)
+
+
+def is_from_deap_gp(entry: Any) -> bool:
+    """Return True if a toolbox's entry and all its decorators are functions of `deap.gp`."""
+    from deap import gp
+
+    function = getattr(entry, "func", entry)
+    # `__module__` would not do, since functools.wraps copies it to a user's decorator.
+    if not inspect.isfunction(function) or inspect.getfile(function) != gp.__file__:
+        return False
+    return not hasattr(function, "__wrapped__") or is_from_deap_gp(function.__wrapped__)
 
 
 def has_trees(individual: Any) -> bool:

@@ -1,11 +1,12 @@
 import operator
 import random
-from functools import partial
+from functools import partial, wraps
 
+import pytest
 from deap import base, gp, tools
 
 import deap_ext
-from deap_ext.toolbox.tree_nodes import has_trees
+from deap_ext.toolbox.tree_nodes import has_trees, is_from_deap_gp
 from kit import individual_class
 
 
@@ -31,6 +32,34 @@ def test_evaluate_may_tune_a_childs_constants_without_changing_its_relatives():
     deap_ext.evolve(trees, toolbox, 0.5, 0.2, 6, verbose=False, seed=1)
     for tree in trees:
         assert tree.fitness.values == (sum(node.value for node in constants(tree)),)
+
+
+LIMIT = gp.staticLimit(operator.attrgetter("height"), 5)
+
+
+def users_decorator(function):
+    @wraps(function)
+    def wrapper(*trees):
+        return function(*trees)
+
+    return wrapper
+
+
+@pytest.mark.parametrize(
+    ("function", "decorators", "expected"),
+    [
+        (gp.cxOnePoint, [], True),
+        (gp.cxOnePoint, [LIMIT, LIMIT], True),
+        (gp.cxOnePoint, [users_decorator], False),
+        (gp.cxOnePoint, [users_decorator, LIMIT], False),
+        (lambda a, b: (a, b), [LIMIT], False),
+    ],
+)
+def test_only_deaps_code_is_trusted_to_leave_constants_alone(function, decorators, expected):
+    toolbox = base.Toolbox()
+    toolbox.register("mate", function)
+    toolbox.decorate("mate", *decorators)
+    assert is_from_deap_gp(toolbox.mate) is expected
 
 
 def test_a_tree_is_found_among_other_parts():

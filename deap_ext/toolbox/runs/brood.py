@@ -23,7 +23,7 @@ from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import give_data, undecorated
 from deap_ext.toolbox.rows import PlainTable, Table, table_of
-from deap_ext.toolbox.tree_nodes import has_trees, unshare_constants
+from deap_ext.toolbox.tree_nodes import has_trees, is_from_deap_gp, unshare_constants
 
 
 class _Distinct(NamedTuple):
@@ -276,8 +276,10 @@ class IndividualBrood:
             values = [parent.fitness.wvalues for parent in self.chosen]
             self._lineage.after_variation(self._children, values)
         if has_trees(self._children[0]):
+            # DEAP's operators change no node, but `evaluate` may tune the ephemeral constants.
+            if_ephemeral = is_from_deap_gp(entry)
             for i in indices:
-                unshare_constants(self._children[i])
+                unshare_constants(self._children[i], if_ephemeral)
         return entry
 
     def _returned(self, alias: str, outputs: Any, inputs: tuple[Any, ...]) -> list[Any]:
