@@ -45,7 +45,8 @@ def vary(binding: Binding, inputs: tuple[Any, ...], parents: Parents) -> list[An
         if env.repair == "retry":
             _retry(binding, children, inputs, parents, space)
         for i, made in enumerate(children):
-            children[i] = repair(made, inputs[i], space, env.repair)
+            if not (space.is_plainly_real and space.holds(made)):  # which saves most calls
+                children[i] = repair(made, inputs[i], space, env.repair)
     if env.history.outcomes_by_operator is not None:  # the operator may only now have asked
         if before is None:  # individuals that were not noted in time count as changed
             before = [_contents(x) if is_on_rows else [b""] * len(x) for x in inputs]

@@ -4,8 +4,9 @@ import array
 import copy
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import repeat, starmap
+from operator import iadd
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,7 +54,7 @@ def clone(individual: T) -> T:
 
 def _are_immutable(genes: list[Any]) -> bool:
     if genes and type(genes[0]) in _PLAIN_NUMBERS:
-        # Adding them up is five times as fast as looking at each one's type.
+        # Adding them up is several times as fast as looking at each one's type.
         try:
             if type(sum(genes)) in _PLAIN_NUMBERS:
                 return True
@@ -111,7 +112,9 @@ def are_plain(individuals: Sequence[Any], genes_are_plain: bool = False) -> bool
             return False
     if form == "ndarray":
         return not any(individual.dtype.hasobject for individual in individuals)
-    return form != "list" or genes_are_plain or all(map(_are_immutable, individuals))
+    if form != "list" or genes_are_plain:
+        return True
+    return _are_immutable(reduce(iadd, individuals, []))
 
 
 def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:

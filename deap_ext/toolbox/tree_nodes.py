@@ -4,6 +4,7 @@ import copy
 import inspect
 from collections.abc import Sequence
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 from deap_ext.errors import CheckpointError
@@ -90,20 +91,17 @@ def _type_named(name: str) -> type:
     return type(name, (), {})
 
 
-def unshare_constants(individual: Any, if_ephemeral: bool = False) -> None:
+def unshare_constants(individual: Any) -> None:
     """Replace a tree's constants with copies, so that the user's code may change them in place.
 
-    DEAP's clones of a tree share their nodes. With `if_ephemeral`, a tree that has no ephemeral
-    constant is left as it is.
+    DEAP's clones of a tree share their nodes.
     """
     if not is_tree(individual):
         for part in individual:
             if is_tree(part):
-                unshare_constants(part, if_ephemeral)
+                unshare_constants(part)
         return
-    primitive, terminal = node_classes()
-    if if_ephemeral and {primitive, terminal}.issuperset(map(type, individual)):
-        return  # each ephemeral constant has a class of its own
+    primitive = node_classes()[0]
     for i, node in enumerate(individual):
         if type(node) is not primitive and getattr(node, "conv_fct", None) is repr:
             twin = object.__new__(type(node))
@@ -111,6 +109,11 @@ def unshare_constants(individual: Any, if_ephemeral: bool = False) -> None:
             if not hasattr(node, "func"):  # an ephemeral constant has these in its class
                 twin.name, twin.ret, twin.conv_fct = node.name, node.ret, repr
             list.__setitem__(individual, i, twin)
+
+
+def may_have_ephemerals(trees: Sequence[Any]) -> bool:
+    """Return False if these hold only primitives and terminals. An ephemeral has its own class."""
+    return not set(node_classes()).issuperset(map(type, chain.from_iterable(trees)))
 
 
 def is_from_deap_gp(entry: Any) -> bool:

@@ -1,5 +1,7 @@
 """A generation's children while they are crossed and mutated, as DEAP's individuals or as rows."""
 
+from contextlib import suppress
+from functools import cached_property
 from itertools import chain, count
 from typing import Any, NamedTuple, Self
 
@@ -23,7 +25,12 @@ from deap_ext.toolbox.fitness import individuals_of, inherit_fitness
 from deap_ext.toolbox.lineage import Lineage
 from deap_ext.toolbox.operators import give_data, undecorated
 from deap_ext.toolbox.rows import PlainTable, Table, table_of
-from deap_ext.toolbox.tree_nodes import has_trees, is_from_deap_gp, unshare_constants
+from deap_ext.toolbox.tree_nodes import (
+    has_trees,
+    is_from_deap_gp,
+    may_have_ephemerals,
+    unshare_constants,
+)
 
 
 class _Distinct(NamedTuple):
@@ -162,17 +169,16 @@ class IndividualBrood:
     def _restore_fitness(self, indices: set[int]) -> None:
         """Give those of these children that equal a parent its fitness, to save an evaluation."""
         parents = self.chosen + self.chosen[-1:]  # the last may have no mate
-        are_lists = self._are_plain and isinstance(parents[0], list)
+        children = self._children
+        # Child 0 mates with 1, 2 with 3, and so on, so `i ^ 1` is the other parent.
+        if self._are_plain and isinstance(parents[0], list):
+            # `in` rules out most children at the speed of C, unless they hold what has no ==.
+            with suppress(TypeError, ValueError):
+                indices = {i for i in indices if children[i] in (parents[i], parents[i ^ 1])}
         for i in indices:
-            child = self._children[i]
-            for parent in (parents[i], parents[i ^ 1]):  # 0 mates with 1, 2 with 3, and so on
-                try:
-                    if are_lists and child != parent:
-                        continue  # which rules out most children at the speed of C
-                except (TypeError, ValueError):  # an operator may have put anything in them
-                    pass
-                if same_individual(child, parent):
-                    inherit_fitness(child, parent)
+            for parent in (parents[i], parents[i ^ 1]):
+                if same_individual(children[i], parent):
+                    inherit_fitness(children[i], parent)
                     break
 
     def _row_binding(self, alias: str) -> Binding | None:
@@ -277,10 +283,14 @@ class IndividualBrood:
             self._lineage.after_variation(self._children, values)
         if has_trees(self._children[0]):
             # DEAP's operators change no node, but `evaluate` may tune the ephemeral constants.
-            if_ephemeral = is_from_deap_gp(entry)
-            for i in indices:
-                unshare_constants(self._children[i], if_ephemeral)
+            if not is_from_deap_gp(entry) or self._has_ephemerals:
+                for i in indices:
+                    unshare_constants(self._children[i])
         return entry
+
+    @cached_property
+    def _has_ephemerals(self) -> bool:
+        return may_have_ephemerals(_without_repeats(self.chosen))
 
     def _returned(self, alias: str, outputs: Any, inputs: tuple[Any, ...]) -> list[Any]:
         """Return the children of an operator that did not simply hand back what it was given."""
