@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 import deap_ext
 from deap_ext import Array, Context, Field
@@ -16,6 +17,22 @@ def _mix(a: Array, b: Array, share: Array) -> tuple[Array, Array]:
     step = np.subtract(b, a, dtype=float)  # a plugin that calls us may pass integers
     step *= share
     return a + step, b - step
+
+
+def _between_cuts(n: int, d: int, rng: "np.random.Generator") -> NDArray[np.bool_]:
+    """Draw two different cuts in each of `n` rows, and mark the genes between them."""
+    if n == 1:  # as in DEAP's loops; Python's arithmetic is faster on two numbers
+        u, v = rng.random((2, 1, 1)).ravel().tolist()
+        i, j = int(u * d), int(v * (d - 1))
+        first, last = (i, j + 1) if i <= j else (j, i)
+        between = np.zeros((1, d), bool)
+        between[0, first + 1 : last + 1] = True
+        return between
+    cuts = (rng.random((2, n, 1)) * _places_of_cuts(d)).astype(np.intp)
+    second = cuts[1]
+    second += second >= cuts[0]  # so that the two differ
+    is_after = np.arange(d) > cuts
+    return np.not_equal(is_after[0], is_after[1])
 
 
 @lru_cache(maxsize=16)
@@ -51,12 +68,7 @@ class TwoPoint(deap_ext.Crossover):
     acts_on = "genes"
 
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
-        n, d = a.shape
-        cuts = (context.rng.random((2, n, 1)) * _places_of_cuts(d)).astype(np.intp)
-        second = cuts[1]
-        second += second >= cuts[0]  # so that the two differ
-        is_after = np.arange(d) > cuts
-        between = is_after[0] != is_after[1]
+        between = _between_cuts(*a.shape, context.rng)
         return np.where(between, b, a), np.where(between, a, b)
 
 
