@@ -276,7 +276,7 @@ class Optimizer:
             search.scheduler.batch = saved.get("under way")
         search.status.ending = None
         optimizer._watch(observers, record, saved)
-        if message := optimizer._observers.still_end_run():
+        if message := optimizer._observers.repeat_stop_check():
             search.status.ending = True, message
             optimizer._observers.run_finished(optimizer.result)
         return optimizer

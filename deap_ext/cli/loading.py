@@ -70,8 +70,8 @@ def _load(reference: str, folder: Path) -> Any:
     for attribute in name.split("."):
         found = getattr(found, attribute, None)
     if not callable(found):
-        own = module.__name__
-        names = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == own]
+        module_name = module.__name__
+        names = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module_name]
         raise ValueError(
             f"{source} has no function {name!r}.{did_you_mean(name, names)} "
             f"It defines: {', '.join(names) or 'none'}."

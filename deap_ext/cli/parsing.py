@@ -107,7 +107,7 @@ def read_bounds(texts: list[str], dim: int | None) -> list[tuple[float, float]]:
 def read_objectives(text: str) -> int | list[str] | dict[str, str]:
     """Read a count, directions such as min,max, or names with them: cost=min,profit=max."""
     if "=" in text:
-        pairs = (one.partition("=") for one in re.split(r"[,;]", text) if one.strip())
+        pairs = (item.partition("=") for item in re.split(r"[,;]", text) if item.strip())
         return {name.strip(): way.strip().lower() for name, _, way in pairs}
     words = re.findall(r"[^\s,;\[\]'\"]+", text.lower())
     return int(words[0]) if len(words) == 1 and words[0].isdecimal() else words

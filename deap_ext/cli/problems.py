@@ -61,8 +61,8 @@ def _registered(found: Any, cls: Any, name: str, parameters: Any, flags: Flags) 
     if flags.space or (has_variables(case.bounds) and (pairs or dim)):
         raise ValueError(f"{name} has variables of its own. Set its parameters: {name},key=value.")
     if flags.objectives is not None:
-        given, own = read_objectives(flags.objectives), case.keywords.get("objectives", [])
-        if (given if isinstance(given, int) else len(given)) != len(own):
+        given, expected = read_objectives(flags.objectives), case.keywords.get("objectives", [])
+        if (given if isinstance(given, int) else len(given)) != len(expected):
             raise not_allowed("--objectives", flags.objectives, f"left out, or {name}'s own number")
         case = replace(case, keywords=case.keywords | {"objectives": given})
     if dim is not None and "dim" not in parameters and dim != len(case.bounds):

@@ -67,9 +67,9 @@ def write_plugin(folder: Path, kind: str, acts_on: str) -> tuple[str, Path]:
 def _component_template(kind: str, acts_on: str) -> str:
     if acts_on == "numbers":
         return f"{kind}.py"
-    own = f"{kind}-{acts_on}.py"
-    exists = (files("deap_ext.cli") / "templates" / f"{own}.txt").is_file()
-    return own if exists else f"{kind}-genes.py"  # moving genes about keeps any sort
+    specific = f"{kind}-{acts_on}.py"
+    exists = (files("deap_ext.cli") / "templates" / f"{specific}.txt").is_file()
+    return specific if exists else f"{kind}-genes.py"  # moving genes about keeps any sort
 
 
 def _use_in_toolbox(kind: str, name: str, acts_on: str) -> str:

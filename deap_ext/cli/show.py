@@ -26,7 +26,7 @@ def show(
     ] = False,
 ) -> None:
     """Show a saved run's result so far. Of a record, --save FILE.csv writes every row."""
-    outputs = [("--save", read_output("--save", one, FORMATS)) for one in save or ()]
+    outputs = [("--save", read_output("--save", path, FORMATS)) for path in save or ()]
     outputs += [("--plot", read_output("--plot", plot, PICTURES))] if plot else []
     require_distinct([*outputs, ("PATH", path := path.expanduser())])
     saved = open_saved("PATH", path, allow_pickle)

@@ -37,14 +37,16 @@ def comparison_figure(
     )
     algorithms = list(dict.fromkeys(algorithm for _, algorithm in groups))
     for (problem, case), line in zip(cases.items(), panels, strict=True):
-        own = {i: groups[key] for i, a in enumerate(algorithms) if (key := (problem, a)) in groups}
-        _draw_bands(line[0], own, case)
+        by_place = {
+            i: groups[key] for i, a in enumerate(algorithms) if (key := (problem, a)) in groups
+        }
+        _draw_bands(line[0], by_place, case)
         _draw_target(line[0], case, targets[problem])
         line[0].set_title(f"{literal(problem)}: median and quartiles")
         measured = [row for row in rows if row["problem"] == problem and row["T"] is not None]
         if measured:
-            _draw_runtimes(line[1], own)
-            _draw_plane(line[2], dict(zip(own, measured, strict=True)), own)
+            _draw_runtimes(line[1], by_place)
+            _draw_plane(line[2], dict(zip(by_place, measured, strict=True)), by_place)
         for panel in () if measured else line[1:]:
             panel.set_axis_off()
     from matplotlib.lines import Line2D

@@ -35,8 +35,8 @@ class Comparison:
             trials, key=lambda one: (problems.index(one.problem), algorithms.index(one.algorithm))
         )
         for name in [name for name, case in plan.cases.items() if case.has_front]:
-            own = iter(scored([trial for trial in trials if trial.problem == name]))
-            trials = [next(own) if trial.problem == name else trial for trial in trials]
+            rescored = iter(scored([trial for trial in trials if trial.problem == name]))
+            trials = [next(rescored) if trial.problem == name else trial for trial in trials]
         for trial in trials:
             self._groups.setdefault((trial.problem, trial.algorithm), []).append(trial)
         self.runs: list[State] = [

@@ -189,7 +189,7 @@ class _TrialRun:
         if not is_mine or self._search is not None:
             return options
         self._search, self._keeper = search, _FrontKeeper() if search.seeks_front else _Keeper()
-        caps = [one for one in (self._generations, limits.max_generations) if one is not None]
+        caps = [cap for cap in (self._generations, limits.max_generations) if cap is not None]
         limits = replace(limits, max_generations=min(caps, default=None))
         if self._optimum is not None:
             if search.seeks_front:

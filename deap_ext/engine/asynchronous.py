@@ -173,7 +173,7 @@ class Scheduler:
         state.length = len(self._breeder.history.population or ())
         state.is_opening = True
         state.repeats = 0
-        evaluator.recent = None
+        evaluator.generation_cache = None
         if evaluator.dispatcher is not None:
             evaluator.dispatcher.update(evaluator.objective)
 

@@ -29,7 +29,7 @@ class Driver:
         """Run to the end, and return the result. `begin` gives the search its starting points."""
         search, status, observers = self._search, self._status, self._observers
         if self._checkpointer.path is not None or observers.listen_to("evaluated"):
-            search.evaluator.look = self._collect_meanwhile
+            search.evaluator.on_progress = self._collect_meanwhile
             search.evaluator.report = observers.evaluated
         with self._interrupts:
             try:
@@ -55,7 +55,7 @@ class Driver:
     def advance(self, seconds: float) -> None:
         """Only take steps, as far as the limits allow or for about this long. Islands run so."""
         # With a `look`, even one that does nothing, the evaluator pauses within a long batch.
-        self._search.evaluator.look = None if seconds == math.inf else lambda: None
+        self._search.evaluator.on_progress = None if seconds == math.inf else lambda: None
         with self._interrupts:
             self._loop(time.monotonic() + seconds)
 
@@ -74,7 +74,7 @@ class Driver:
         """Take steps until something ends the run, and return its success and its message."""
         search, status, interrupts = self._search, self._status, self._interrupts
         is_observed = self._observers.listen_to("generation_finished")
-        if message := self._observers.still_end_run():
+        if message := self._observers.repeat_stop_check():
             return True, message
         while True:
             if status.event_is_due:

@@ -78,7 +78,7 @@ def attached_data(members: Population) -> Any:
 
 
 def data_by_member(members: Population) -> Any:
-    """Return that array in any case."""
+    """Return an array with each member's dict, or None for a member without data."""
     return members._each_data
 
 

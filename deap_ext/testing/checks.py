@@ -257,8 +257,8 @@ def _inputs(component: Component, scenario: Scenario) -> str:
 
 
 def _repeatable(component: Component, scenario: Scenario) -> str:
-    one = _new(component)
-    differ = _differ(Rig(one, scenario).play(), Rig(one, scenario).play())
+    instance = _new(component)
+    differ = _differ(Rig(instance, scenario).play(), Rig(instance, scenario).play())
     return "Two runs with one seed differ." * differ
 
 
@@ -271,11 +271,11 @@ def _globals(component: Component, scenario: Scenario) -> str:
 def _pickles(component: Component, scenario: Scenario) -> str:
     from deap_ext.workers.pickling import dumps
 
-    cls, one = type(component), _new(component)
+    cls, instance = type(component), _new(component)
     importable = getattr(sys.modules.get(cls.__module__), cls.__qualname__, None) is cls
     # What the author must pass in, such as a primitive set, is not theirs to make picklable.
     is_plain = importable and not any(field.is_required() for field in cls.model_fields.values())
-    copy = pickle.loads(pickle.dumps(one) if is_plain else dumps(one))
+    copy = pickle.loads(pickle.dumps(instance) if is_plain else dumps(instance))
     Rig(copy, scenario).play()
     return ""
 

@@ -236,7 +236,7 @@ class Rig:
     def _evaluated_for_operator(self, x: Any) -> Population:
         if not isinstance(x, list):
             return self._evaluated(x.copy())
-        values = np.array([zlib.crc32(content(one).encode()) / 2**32 for one in x])
+        values = np.array([zlib.crc32(content(member).encode()) / 2**32 for member in x])
         values = -values if self.scenario.negated else values
         return Population(np.empty((len(x), 0)), values, maximize=self.scenario.maximize)
 
@@ -291,14 +291,14 @@ class Rig:
         assert history.population is not None
         mark_index(history.population, np.arange(n))
         parents = tuple(history.population[np.roll(np.arange(n), i)] for i in range(m))
-        self._watch(*(one.x for one in parents))
+        self._watch(*(group.x for group in parents))
         if self.sort == "individuals":
             self._vary_individuals(parents, binding)
         else:
             self.outputs += map(np.copy, call(binding, tuple(p.x for p in parents), parents))
         updates: dict[int, State] = {}
-        for one in binding.call.data:
-            one.add_to(updates, np.arange(n) + n * one.array)
+        for data in binding.call.data:
+            data.add_to(updates, np.arange(n) + n * data.array)
         members = with_updates(members, updates)
         history.outcomes_by_operator = {binding.path: self._own_rng.integers(-1, 2, size=n)}
         history.offspring = {binding.path: (members, parents[0])}

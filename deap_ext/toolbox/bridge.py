@@ -21,7 +21,7 @@ from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import Lineage, current
 from deap_ext.toolbox.operators import Operator
 from deap_ext.toolbox.steering import Adapt
-from deap_ext.toolbox.tree_nodes import TreeNodes, described
+from deap_ext.toolbox.tree_nodes import TreeNodes
 from deap_ext.toolbox.watching import WatchedLineage
 
 
@@ -149,10 +149,10 @@ class Bridge:
 
         if is_tree(text):
             available = TreeNodes(primitive_sets(self.toolbox))
-            nodes = list(map(described, text))
+            nodes = list(map(to_plain_node, text))
             if available and not all(map(available.has, nodes)):
                 raise ValueError("No primitive set of the toolbox has its primitives.")
-            return list(map(available.made, nodes)) if available else text
+            return list(map(available.to_deap_node, nodes)) if available else text
         for pset in primitive_sets(self.toolbox):
             with contextlib.suppress(TypeError):
                 return PrimitiveTree.from_string(str(text), pset)

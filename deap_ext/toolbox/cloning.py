@@ -170,7 +170,7 @@ def set_attributes(individual: Any, data: dict[str, Any]) -> None:
         setattr(individual, attribute, value)
 
 
-def become(target: Any, source: Any) -> bool:
+def copy_into(target: Any, source: Any) -> bool:
     """Give `target` the content and attributes of `source`. Return False if it cannot change."""
     is_container = isinstance(target, (list, dict, set, deque, array.array, np.ndarray))
     if type(target) is not type(source) or isinstance(target, (type, tuple, frozenset)):

@@ -111,24 +111,30 @@ class Variation(Operator):
         if not hasattr(inputs[0][0], "fitness"):
             return self.vary(binding, inputs, ())
         # An operator that gets the individuals themselves may delete their fitness.
-        heritage = self._heritage(inputs) if binding.sort == "individuals" else None
-        children = self.vary(binding, inputs, partial(self._parents, inputs, heritage))
+        parent_values = self._passed_on_values(inputs) if binding.sort == "individuals" else None
+        children = self.vary(binding, inputs, partial(self._parents, inputs, parent_values))
         for path, _, changed in binding.call.contributions:
-            heritage = heritage or self._heritage(inputs)
-            for (child,), flags, values in zip(children[:n_kept], changed, heritage, strict=False):
+            parent_values = parent_values or self._passed_on_values(inputs)
+            for (child,), flags, values in zip(
+                children[:n_kept], changed, parent_values, strict=False
+            ):
                 if values and flags.size:
                     current(self.lineage).track(path, child, bool(flags.any()), values)
         return children
 
-    def _heritage(self, inputs: Inputs) -> list[Values]:
-        return current(self.lineage).heritage([parent for (parent,) in inputs])
+    def _passed_on_values(self, inputs: Inputs) -> list[Values]:
+        return current(self.lineage).passed_on_values([parent for (parent,) in inputs])
 
-    def _parents(self, inputs: Inputs, heritage: list[Values] | None) -> tuple[Population, ...]:
+    def _parents(
+        self, inputs: Inputs, parent_values: list[Values] | None
+    ) -> tuple[Population, ...]:
         """Return what `context.parents` shows: the parents' values, and their places if known."""
         lineage = current(self.lineage)
         places = lineage.places_by_values()
         parents = []
-        for group, values in zip(inputs, heritage or self._heritage(inputs), strict=True):
+        for group, values in zip(
+            inputs, parent_values or self._passed_on_values(inputs), strict=True
+        ):
             parents.append(lineage.members(group, [values]))
             if id(values) in places:
                 mark_index(parents[-1], np.array([places[id(values)]], np.intp))

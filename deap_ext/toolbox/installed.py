@@ -32,7 +32,7 @@ class Installed:
         self.search = self._start()
         self._branch: tuple[int, ...] = ()
         refuse_evaluating_parts(self.search.algorithm)
-        self.search.run.evaluate_everything()  # eaGenerateUpdate expects whole batches
+        self.search.run.stop_caching()  # eaGenerateUpdate expects whole batches
         self._batch: list[Any] = []
 
     def generate(self) -> list[Any]:

@@ -42,8 +42,8 @@ class Line:
     inherited: dict[int, Values] = field(default_factory=dict)
     tried: list[TrackedChild] = field(default_factory=list)
 
-    def add_children(self, children: Sequence[Any], heritage: Sequence[Values]) -> None:
-        for child, values in zip(children, heritage):  # noqa: B905
+    def add_children(self, children: Sequence[Any], parent_values: Sequence[Values]) -> None:
+        for child, values in zip(children, parent_values):  # noqa: B905
             key = id(child)
             self.children[key], self.inherited[key] = child, values
 
@@ -129,17 +129,17 @@ class Lineage:
 
     # Children that are bred one call at a time
 
-    def heritage(self, individuals: Sequence[Any]) -> list[Values]:
+    def passed_on_values(self, individuals: Sequence[Any]) -> list[Values]:
         """Return each one's weighted values or, once crossing has deleted those, its parent's."""
         inherited = self.line.inherited
         return [weighted(child) or inherited.get(id(child), ()) for child in individuals]
 
     def before_variation(self, parents: Sequence[Any]) -> list[Values]:
         """Return the weighted values that each parent passes on."""
-        return self.heritage(parents)
+        return self.passed_on_values(parents)
 
-    def after_variation(self, children: Sequence[Any], heritage: Sequence[Values]) -> None:
-        self.line.add_children(children, heritage)
+    def after_variation(self, children: Sequence[Any], parent_values: Sequence[Values]) -> None:
+        self.line.add_children(children, parent_values)
 
     def track(self, operator: str, child: Any, changed: bool, parent_values: Values) -> None:
         """Note a child, to tell the operator later how it fared."""

@@ -24,7 +24,7 @@ class Node(NamedTuple):
     value: Any = None
 
 
-def described(node: Any) -> Node:
+def to_plain_node(node: Any) -> Node:
     types = tuple(kind.__name__ for kind in (node.ret, *getattr(node, "args", ())))
     if hasattr(node, "args"):
         return Node("primitive", node.name, types)
@@ -43,7 +43,7 @@ class TreeNodes:
             for pset in psets
             for group in (*pset.primitives.values(), *pset.terminals.values())
         ]
-        self._nodes = {_key(described(node)): node for group in groups for node in group}
+        self._nodes = {_key(to_plain_node(node)): node for group in groups for node in group}
         kinds = [kind for pset in psets for kind in pset.terminals]
         self._types = {kind.__name__: kind for kind in (object, bool, int, float, str, *kinds)}
 
@@ -54,7 +54,7 @@ class TreeNodes:
         is_number = node.sort == "literal" and node.types[0] in self._types and bool(self)
         return is_number or _key(node) in self._nodes
 
-    def made(self, node: Node) -> Any:
+    def to_deap_node(self, node: Node) -> Any:
         from deap.gp import Terminal
 
         if not self.has(node):

@@ -145,29 +145,29 @@ class WatchedLineage(Lineage):
             self.advance(given)
 
     def before_variation(self, parents: Sequence[Any]) -> list[Values]:
-        heritage = self.heritage(parents)
-        if not heritage or id(heritage[0]) in self.line.known_ids:
-            return heritage
+        parent_values = self.passed_on_values(parents)
+        if not parent_values or id(parent_values[0]) in self.line.known_ids:
+            return parent_values
         self._find_line(parents, is_generation=False)
         founders, self.line.founders = self.line.founders, ()
         if len(founders) and all(map(weighted, founders)):
             self.advance(founders)
-        if any(values is heritage[0] for values in self.line.unrelated_values):
+        if any(values is parent_values[0] for values in self.line.unrelated_values):
             self._warn(
                 "Two populations are being taken for two generations of one",
                 "Finish one population's generation before you select from the next",
             )
-        return self.heritage(parents)
+        return self.passed_on_values(parents)
 
-    def after_variation(self, children: Sequence[Any], heritage: Sequence[Values]) -> None:
+    def after_variation(self, children: Sequence[Any], parent_values: Sequence[Values]) -> None:
         line = self.line
-        line.add_children(children, heritage)
+        line.add_children(children, parent_values)
         if len(line.children) < line.next_check:
             return
         line.next_check = 2 * len(line.children)
         if line.has_grandchild():
             self._forget_children()  # or they would pile up for as long as the loop runs
-            line.add_children(children, heritage)
+            line.add_children(children, parent_values)
             line.next_check = _FIRST_CHECK
             self._warn(
                 "Generations are passing unobserved",

@@ -68,14 +68,14 @@ class WatchedVariation(_Watcher):
         if lineage.is_batched:
             return _call_entry(self, *args, **keywords)
         parents = args[:2]
-        heritage = lineage.before_variation(parents)
+        parent_values = lineage.before_variation(parents)
         # A controller may want to know how all the mutants fared, whoever's the mutation is.
-        is_tracked = lineage.history.outcomes is not None and len(args) == 1 and heritage[0]
+        is_tracked = lineage.history.outcomes is not None and len(args) == 1 and parent_values[0]
         original = clone(args[0]) if is_tracked else None
         returned = self._call(args, keywords)
         children = returned if type(returned) in (tuple, list) else parents
-        lineage.after_variation(children, heritage)
+        lineage.after_variation(children, parent_values)
         if is_tracked:
             changed = not same_individual(children[0], original)
-            lineage.track(MUTANTS, children[0], changed, heritage[0])
+            lineage.track(MUTANTS, children[0], changed, parent_values[0])
         return returned

@@ -66,7 +66,7 @@ def dumps(value: Any, shared: Iterable[Any] = ()) -> bytes:
 def _homes(objects: Iterable[Any]) -> dict[int, tuple[Any, ...]]:
     """Find objects in the user's modules: as a global, or inside a list, dict or class there."""
     wanted = {
-        id(one) for one in objects if not callable(one) or is_users_module(type(one).__module__)
+        id(item) for item in objects if not callable(item) or is_users_module(type(item).__module__)
     }
     by_value = {"__main__", "__mp_main__", *cloudpickle.list_registry_pickle_by_value()}
     homes: dict[int, tuple[Any, ...]] = {}

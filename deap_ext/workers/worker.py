@@ -27,18 +27,18 @@ def imports_under_way() -> set[str]:
     A worker imports the objective's module. If that starts workers in turn, there is no end to it.
     """
     frames = (frame for frame, _ in traceback.walk_stack(None))
-    own = {
+    imported = {
         frame.f_globals.get("__name__", "__main__")
         for frame in frames
         if frame.f_code.co_name == "<module>"
     }
-    if again := sorted(own & _parents_imports):
+    if again := sorted(imported & _parents_imports):
         raise RuntimeError(
             f"The module {again[0]!r} starts a run with workers as it is imported, and each worker "
             "imports it again. Start the run in a function that is called after the import, or "
             "under `if __name__ == '__main__':`."
         )
-    return (own - {"__main__"}) | _parents_imports
+    return (imported - {"__main__"}) | _parents_imports
 
 
 def serve(pipe: Any, parent: int, had_safe_path: bool, imports: set[str]) -> None:

@@ -36,6 +36,17 @@ def test_parents_that_a_plugin_passes_in_another_type_are_mixed_as_doubles(name,
     assert first.dtype == second.dtype == np.float64
 
 
+@pytest.mark.parametrize("n", [1, 3])
+@pytest.mark.parametrize(
+    ("cuts", "child"),
+    [((0.1, 0.9), [0, 1, 1, 1]), ((0.6, 0.1), [0, 1, 1, 0]), ((0.3, 0.4), [0, 0, 1, 0])],
+)
+def test_two_point_exchanges_the_genes_between_its_cuts(n, cuts, child):
+    draws = np.repeat(cuts, n).reshape(2, n, 1)
+    first, second = call("two_point", np.zeros((n, 4)), np.ones((n, 4)), draws=[draws])
+    assert first.tolist() == (1 - second).tolist() == [child] * n
+
+
 def test_one_point_and_uniform_exchange_genes():
     assert np.array_equal(call("one_point", A, B, draws=[0.3]), [[[1, 6, -1]], [[3, 2, 3]]])
     assert np.array_equal(

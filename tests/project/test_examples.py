@@ -80,6 +80,7 @@ Data: y x
         ("steps.py --seeds 1 --budget 120 --problems ellipsoid", "| steered |"),
         ("local_search.py --seeds 2 --budgets 80 --workers 1", "hill_climb, 5 tries"),
         ("islands.py quality --seeds 2 --budget 300 --workers 1", "four of 50"),
+        ("one_line.py --seeds 1 --budget 150", "| A set: the cheapest team"),
         ("nist.py . auto --seeds 1", "| auto | 1 of 1 |"),
         ("rates.py --seeds 1 --budget 300 --problems trees --rates 0.1", "| fuzzy_balance |"),
         ("individuals.py --repeats 1 --generations 1 --cases 5", "| `lexicase`"),

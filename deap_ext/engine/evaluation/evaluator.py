@@ -47,12 +47,12 @@ class Evaluator:
 
     Attributes:
         store: Every evaluated point, for `auto` and `cache`.
-        recent: Without a store, the points that this generation's operators have evaluated.
+        generation_cache: Without a store, what this generation's operators have evaluated.
         first_point: The first point that had a value. A resume evaluates it again, as a check.
         rows: Makes a row of each evaluation, if an observer wants them.
         report: Hands those rows to the observers.
         under_way: In an asynchronous run, what is sent and not yet collected, by the sender's key.
-        look: Called now and then while workers are busy, if the run has observers or a checkpoint.
+        on_progress: Called now and then while workers are busy, for observers or a checkpoint.
     """
 
     objective = Objective(None)
@@ -60,18 +60,18 @@ class Evaluator:
     limits = Limits()
     rows: EvaluationRows | None = None
     report: Callable[[], None] | None = None
-    look: Callable[[], None] | None = None
+    on_progress: Callable[[], None] | None = None
 
     def __init__(self, status: RunStatus, store: Store | None = None) -> None:
         self._status = status
         self.store = store
-        self.recent: Store | None = None
+        self.generation_cache: Store | None = None
         self.first_point: Population | None = None
         self.awaits_first_point = True
         self._request = Request((), 1)
         self._row_numbers: list[int] = []  # in the record, of the request's points
         self._chunks: list[Chunk] = []  # evaluated, and not yet collected
-        self._next_look = 0.0
+        self._next_report = 0.0
         self.under_way: dict[Hashable, Task] = {}
         self._arrived: deque[tuple[Hashable, Answer]] = deque()
 
@@ -99,8 +99,10 @@ class Evaluator:
 
     def run(self, request: Request, toolbox_map: Any = None, may_pause: bool = True) -> None:
         """Evaluate a batch. With `may_pause`, it may return early to let the driver save."""
-        look = self._look_if_due if may_pause and self.look is not None else None
-        if look or self.rows is not None:
+        on_progress = (
+            self._report_progress_if_due if may_pause and self.on_progress is not None else None
+        )
+        if on_progress or self.rows is not None:
             request = request._replace(is_timed=True)
         self._start(request)
         if self.dispatcher is not None:
@@ -110,15 +112,15 @@ class Evaluator:
                 lambda start, results: self._chunks.append((start, results)),
                 lambda points: request._replace(points=points),
                 few_chunks=self.objective.vectorized,
-                meanwhile=look,
+                meanwhile=on_progress,
             )
         elif toolbox_map is not None:
             for chunk in enumerate(evaluate_by_map(self.objective, request, toolbox_map)):
                 self._chunks.append(chunk)
-                if look:
-                    look()
+                if on_progress:
+                    on_progress()
         else:
-            if look:
+            if on_progress:
                 request = request._replace(pause=SECONDS_BETWEEN_LOOKS)
             results: list[Scores] = []
             self._chunks.append((0, results))  # first, since the objective may raise
@@ -226,7 +228,9 @@ class Evaluator:
 
     # Other evaluations
 
-    def now(self, request: Request, toolbox_map: Any = None, counted: bool = True) -> Evaluated:
+    def evaluate_immediately(
+        self, request: Request, toolbox_map: Any = None, counted: bool = True
+    ) -> Evaluated:
         """Evaluate one or more points outside the generation's batch."""
         try:
             self.run(request, toolbox_map, may_pause=False)
@@ -234,7 +238,7 @@ class Evaluator:
             evaluated = self.collect(counted)
         return self._reported(evaluated)
 
-    def count(self, request: Request, scores: Scores) -> Evaluated:
+    def count_external(self, request: Request, scores: Scores) -> Evaluated:
         """Count evaluations that the user has made."""
         self._start(request)
         self._chunks.append((0, [scores]))
@@ -252,15 +256,15 @@ class Evaluator:
 
         `add_members` adds the current population to a store.
         """
-        if self.store is None and self.recent is None and self._status.samples is None:
+        if self.store is None and self.generation_cache is None and self._status.samples is None:
             recent = Store()
             add_members(recent)
-            self.recent = recent
-        store = self.store or self.recent
+            self.generation_cache = recent
+        store = self.store or self.generation_cache
         pending = Pending.of(points, m, None if store is None else store.look_up(keys, m))
         if len(rows := pending.rows[: self.left]):
             found = evaluate(taken(points, rows))
-            pending.take_in(found.values, found.margins, found.outputs)
+            pending.set_next_values(found.values, found.margins, found.outputs)
             if store is not None:
                 store.add([keys[i] for i in rows], found.values, found.margins, found.outputs)
         return pending
@@ -273,14 +277,14 @@ class Evaluator:
     def _is_due(self) -> bool:
         """Return True at most once in `SECONDS_BETWEEN_LOOKS`."""
         now = time.monotonic()
-        if now < self._next_look:
+        if now < self._next_report:
             return False
-        self._next_look = now + SECONDS_BETWEEN_LOOKS
+        self._next_report = now + SECONDS_BETWEEN_LOOKS
         return True
 
-    def _look_if_due(self) -> None:
-        if self.look is not None and self._is_due():
-            self.look()
+    def _report_progress_if_due(self) -> None:
+        if self.on_progress is not None and self._is_due():
+            self.on_progress()
 
     def _reported(self, evaluated: Evaluated | None) -> Evaluated:
         assert evaluated is not None

@@ -87,7 +87,7 @@ class Pending:
         if outputs is not None:
             self.outputs = _put_outputs(self.outputs, len(self.genes), rows, outputs)
 
-    def take_in(self, values: Array, margins: Array | None, outputs: Any = None) -> None:
+    def set_next_values(self, values: Array, margins: Array | None, outputs: Any = None) -> None:
         """Give the first waiting points their values, and so too the rows that repeat them."""
         n = len(values)
         rows = self.rows[:n]

@@ -96,10 +96,10 @@ class Store:
         if "journal" in saved:
             data, held = saved["journal"].data, self._journal.data
             # An island's worker has most of it already, from an earlier turn.
-            extends_held = self._width == saved["memory width"] and data.startswith(held)
+            starts_with_held = self._width == saved["memory width"] and data.startswith(held)
             self._width = saved["memory width"]
             self._outputs = saved.get("outputs", {})
-            self._rewrite(data, len(held) if extends_held else 0)
+            self._rewrite(data, len(held) if starts_with_held else 0)
 
     def _widen(self, width: int) -> None:
         """Pad every row, since a constraint may return more values for one point than another."""

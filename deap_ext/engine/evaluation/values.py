@@ -92,7 +92,9 @@ def read_row(returned: Any, m: int) -> Array:
     return array.reshape(m)
 
 
-def read_values(name: str, returned: Any, n: int, m: int = 1, hint: str = "") -> Array:
+def read_values(
+    name: str, returned: Any, n: int, m: int = 1, hint: str = "", suggests_pareto: bool = True
+) -> Array:
     """Return a new array of `n` numbers or, for `m` objectives, of `n` rows."""
     shape = (n,) if m == 1 else (n, m)
     if type(returned) is np.ndarray and returned.shape == shape and returned.dtype.kind == "f":
@@ -104,7 +106,7 @@ def read_values(name: str, returned: Any, n: int, m: int = 1, hint: str = "") ->
     has_row_per_point = array is not None and array.ndim == 2 and n in array.shape
     if _has_none(returned):
         hint = _USE_NAN
-    elif m == 1 and has_row_per_point and "weights" not in hint:  # a toolbox needs no `pareto`
+    elif m == 1 and has_row_per_point and suggests_pareto:
         hint += _USE_PARETO
     found = show(returned) if array is None else f"of shape {array.shape}"
     raise BadValue(
@@ -114,7 +116,12 @@ def read_values(name: str, returned: Any, n: int, m: int = 1, hint: str = "") ->
 
 
 def read_batch_result(
-    returned: Any, n: int, m: int, is_taken: Callable[[str], Any], hint: str
+    returned: Any,
+    n: int,
+    m: int,
+    is_taken: Callable[[str], Any],
+    hint: str,
+    suggests_pareto: bool = True,
 ) -> tuple[Array, dict[int, State | None]]:
     """Return a vectorized objective's values, and each point's outputs by its index."""
     values, columns = split_outputs(returned)
@@ -129,7 +136,8 @@ def read_batch_result(
             values = np.column_stack(values)
         for i, row in enumerate(zip(*columns.values(), strict=True)):
             outputs[i] = read_outputs(dict(zip(columns, row, strict=True)), is_taken)
-    return read_values("With vectorized=True, the objective's result", values, n, m, hint), outputs
+    name = "With vectorized=True, the objective's result"
+    return read_values(name, values, n, m, hint, suggests_pareto), outputs
 
 
 def _has_none(returned: Any) -> bool:

@@ -106,6 +106,8 @@ def _call_on_individuals(objective: "Objective", individuals: list[Any], m: int)
     if type(returned) is list and len(returned) == n and type(returned[0]) is tuple:
         return list(returned)
     is_taken = partial(objective.is_name_taken, individuals[0])
-    values, outputs = read_batch_result(returned, n, m, is_taken, _PER_WEIGHT)
+    values, outputs = read_batch_result(
+        returned, n, m, is_taken, _PER_WEIGHT, suggests_pareto=False
+    )
     rows = map(tuple, values.reshape(n, m).tolist())
     return [(*row, outputs[i] or {}) for i, row in enumerate(rows)] if outputs else list(rows)

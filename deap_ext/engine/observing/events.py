@@ -178,7 +178,7 @@ class Observers:
         elif rows := waiting.pop(everything):
             self._send("evaluated", rows=rows)
 
-    def still_end_run(self) -> str | None:
+    def repeat_stop_check(self) -> str | None:
         """On a resume, ask the observer that ended the run whether it still does."""
         status = self._search.status
         key, status.ended_by = status.ended_by, None

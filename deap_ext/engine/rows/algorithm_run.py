@@ -102,8 +102,8 @@ class AlgorithmRun:
             self._largest_batch = genes.size
             keep_memory_for(genes)
 
-        store = evaluator.store or evaluator.recent
-        evaluator.recent = None
+        store = evaluator.store or evaluator.generation_cache
+        evaluator.generation_cache = None
         if store is not None:
             self._keys = keys_of(genes)
             pending = Pending.of(genes, env.objectives, store.look_up(self._keys, env.objectives))
@@ -195,7 +195,7 @@ class AlgorithmRun:
 
     # Settings and state
 
-    def evaluate_everything(self) -> None:
+    def stop_caching(self) -> None:
         """From now on, let even the points whose values are known wait for an evaluation."""
         self._twins = self._evaluator.store = None
 
@@ -283,7 +283,7 @@ def _put_starts_first(
     if known is not None and len(rows := waiting[waiting < len(known.values)]):
         margins = None if known.margins is None else known.margins[rows]
         outputs = None if known.outputs is None else known.outputs[rows]
-        pending.take_in(known.values[rows], margins, outputs)
+        pending.set_next_values(known.values[rows], margins, outputs)
 
 
 def _with_best_starts(batch: Population, starts: Indices, n: int) -> Population:

@@ -200,7 +200,7 @@ class RowSearch:
     def propose(self) -> None:
         history, progress = self.env.history, self.evaluator.limits.progress(self.status)
         history.progress = self.outer_progress if progress is None else progress
-        self.run.ask(self._take_in_f0() if history.population is None else None)
+        self.run.ask(self._receive_f0() if history.population is None else None)
 
     def next_points(self) -> Array:
         """For ask and tell: return the waiting points, once there are any or never will be."""
@@ -221,7 +221,7 @@ class RowSearch:
         self._sent = self.pending.waiting_places
         request = Request(self.waiting[: len(values)], self.env.objectives)
         scores = Scores(values, [] if margins is None else [margins], outputs=outputs)
-        self._receive(self.evaluator.count(request, scores))
+        self._receive(self.evaluator.count_external(request, scores))
         if not len(self.waiting):
             self.finish_generation()
 
@@ -262,7 +262,7 @@ class RowSearch:
 
     def update_best(self) -> None:
         if (pending := self.pending) is not None and pending.early is not None:
-            self._take_in(pending, *pending.pop_early(flush=True))
+            self._set_values(pending, *pending.pop_early(flush=True))
         self._update_estimate()
 
     def log_partial_generation(self) -> None:
@@ -272,7 +272,9 @@ class RowSearch:
 
     def measure(self, points: Any, counted: bool = True) -> Population:
         request = Request(np.asarray(points), self.env.objectives)
-        return self._as_members(request.points, self.evaluator.now(request, counted=counted))
+        return self._as_members(
+            request.points, self.evaluator.evaluate_immediately(request, counted=counted)
+        )
 
     def _as_members(self, points: Array, evaluated: Evaluated) -> Population:
         return with_margins(
@@ -293,9 +295,9 @@ class RowSearch:
             sent = self._sent[: len(values)] if places is None else self._sent[places]
             pending.put_early(sent, values, margins, outputs)
             values, margins, outputs = pending.pop_early()
-        self._take_in(pending, values, margins, outputs)
+        self._set_values(pending, values, margins, outputs)
 
-    def _take_in_f0(self) -> Evaluated | None:
+    def _receive_f0(self) -> Evaluated | None:
         """Let the starting points with given values count for the result, and return those."""
         if self.f0 is None or self.env.x0 is None:
             return None
@@ -307,12 +309,12 @@ class RowSearch:
         self.status.consider(with_margins(points, self.f0, margins, self._maximize, outputs))
         return Evaluated(self.f0, margins, None, outputs=outputs)
 
-    def _take_in(self, pending: Pending, values: Array, margins: Any, outputs: Any) -> None:
+    def _set_values(self, pending: Pending, values: Array, margins: Any, outputs: Any) -> None:
         if len(values):
             if self.run.recommendation is None or math.isfinite(self.run.space_size):
                 points = pending.points[: len(values)]
                 self._consider(with_margins(points, values, margins, self._maximize, outputs))
-            pending.take_in(values, margins, outputs)
+            pending.set_next_values(values, margins, outputs)
 
     def _consider(self, evaluated: Population) -> None:
         if self.evaluator.awaits_first_point:

@@ -46,7 +46,7 @@ def estimate_best(
         samples.add(keys, points, measure(points), status.copy_of)
         return keys
 
-    with status.after_the_end():
+    with status.counted_in_last_generation():
         end = status.nfev + n
         usual = evaluations_for_estimate(budget)
         has_extra = n > usual  # as in a small space, where the race tries every point

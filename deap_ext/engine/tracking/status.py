@@ -216,7 +216,7 @@ class RunStatus:
         self.unlogged = 0
 
     @contextmanager
-    def after_the_end(self) -> Iterator[None]:
+    def counted_in_last_generation(self) -> Iterator[None]:
         """Count the evaluations that are made inside this block with the last generation."""
         if self.unlogged or not self.logbook:  # that generation is still open
             yield

@@ -281,11 +281,10 @@ class IndividualBrood:
             # One of ours behind a decorator may ask for the parents' values.
             values = [parent.fitness.wvalues for parent in self.chosen]
             self._lineage.after_variation(self._children, values)
-        if has_trees(self._children[0]):
-            # DEAP's operators change no node, but `evaluate` may tune the ephemeral constants.
-            if not is_from_deap_gp(entry) or self._has_ephemerals:
-                for i in indices:
-                    unshare_constants(self._children[i])
+        # DEAP's operators change no node, but `evaluate` may tune the ephemeral constants.
+        if has_trees(self._children[0]) and (not is_from_deap_gp(entry) or self._has_ephemerals):
+            for i in indices:
+                unshare_constants(self._children[i])
         return entry
 
     @cached_property

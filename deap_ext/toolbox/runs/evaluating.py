@@ -20,7 +20,7 @@ from deap_ext.space.arrays import Array, as_floats, taken
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
 from deap_ext.space.members import margins_of, signed_values
 from deap_ext.space.population import Population
-from deap_ext.toolbox.cloning import become, clone
+from deap_ext.toolbox.cloning import clone, copy_into
 from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
 from deap_ext.toolbox.runs.scope import ToolboxScope
 from deap_ext.toolbox.runs.store_keys import StoreKeys
@@ -73,9 +73,9 @@ class FitnessEvaluator:
     def begin(self, batch: list[Any]) -> None:
         """Start on a batch, and give it the values that operators have just paid for."""
         self.keys.of_waiting = {}
-        if self.uses_store and (recent := self.evaluator.recent) is not None:
+        if self.uses_store and (recent := self.evaluator.generation_cache) is not None:
             self._recall(recent, _waiting(batch))
-            self.evaluator.recent = None
+            self.evaluator.generation_cache = None
 
     @property
     def users_map(self) -> Any:
@@ -162,7 +162,7 @@ class FitnessEvaluator:
         request = Request(copies, _objectives(copies))
         generators = self.scope.global_random(interruptible=True) if counted else nullcontext()
         with generators, evaluating():
-            assign(copies, self.evaluator.now(request, self.users_map, counted))
+            assign(copies, self.evaluator.evaluate_immediately(request, self.users_map, counted))
         return self._members(copies)
 
     def for_operator(self, trials: list[Any]) -> Population:
@@ -229,17 +229,19 @@ class FitnessEvaluator:
 
     def _evaluate_for_user(self, items: list[Any], m: int) -> Evaluated:
         """Evaluate the items without constraints, and leave the values as they were returned."""
-        copies = self._copies_to_note(items)
+        copies = self._first_point_candidates(items)
         with evaluating():
-            evaluated = self.evaluator.now(Request(items, m, is_raw=True), self.users_map)
-        self._note_raw(copies, evaluated)
+            evaluated = self.evaluator.evaluate_immediately(
+                Request(items, m, is_raw=True), self.users_map
+            )
+        self._record_first_point(copies, evaluated)
         for i, changed in evaluated.changed.items():
-            become(items[i], changed)
+            copy_into(items[i], changed)
         return evaluated
 
     def _count_call(self, call: Callable[[], Any], item: Any, is_usual: bool) -> Any:
         """Make and count a single call. It `is_usual` if `item` is its only argument."""
-        copies = self._copies_to_note([item]) if is_usual else []
+        copies = self._first_point_candidates([item]) if is_usual else []
         start = time.perf_counter()
         with evaluating():
             returned = call()
@@ -247,7 +249,7 @@ class FitnessEvaluator:
         scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
         value = self.evaluator.objective.read(returned, item, request, scores)
         scores.values.append(value)
-        self._note_raw(copies, self.evaluator.count(request, scores))
+        self._record_first_point(copies, self.evaluator.count_external(request, scores))
         if (scores.outputs or hasattr(item, OUTPUTS)) and hasattr(item, "fitness"):
             set_outputs(item, scores.outputs.get(0))
         return value
@@ -258,11 +260,11 @@ class FitnessEvaluator:
 
     # The run's first point, by which a resume checks that the objective is the same
 
-    def _copies_to_note(self, items: list[Any]) -> list[Any]:
+    def _first_point_candidates(self, items: list[Any]) -> list[Any]:
         is_wanted = self.evaluator.awaits_first_point and hasattr(items[0], "fitness")
         return list(map(clone, items)) if is_wanted else []
 
-    def _note_raw(self, copies: list[Any], evaluated: Evaluated) -> None:
+    def _record_first_point(self, copies: list[Any], evaluated: Evaluated) -> None:
         table = as_floats(evaluated.values) if copies else None
         if table is not None and table.size == len(copies) * _objectives(copies):
             margins = self.evaluator.objective.margins(
@@ -300,7 +302,7 @@ def assign(individuals: Sequence[Any], evaluated: Evaluated) -> Sequence[Any]:
     """Give individuals their fitness, and return those that got one."""
     values, margins, places, changed, outputs = evaluated
     for i, twin in changed.items():
-        become(individuals[i], twin)
+        copy_into(individuals[i], twin)
     done = individuals[: len(values)] if places is None else taken(individuals, places)
     set_values(done, values)
     if margins is not None:

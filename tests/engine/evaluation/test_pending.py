@@ -12,9 +12,9 @@ def test_values_that_come_out_of_order_wait_for_their_turn():
     pending.put_early(pending.waiting_places[:1], np.array([0.5]), np.array([[0.0]]))
     values, margins, _ = pending.pop_early()
     assert (values.tolist(), margins.tolist()) == ([0.5, 10], [[0], [1]])
-    pending.take_in(values, margins)
+    pending.set_next_values(values, margins)
 
-    pending.take_in(*pending.pop_early(flush=True))
+    pending.set_next_values(*pending.pop_early(flush=True))
     assert repr(pending.values.tolist()) == "[0.5, 10.0, nan, 30.0, nan]"
     assert pending.waiting.ravel().tolist() == [2, 4]
 
@@ -29,5 +29,5 @@ def test_held_values_are_saved_under_the_names_of_earlier_releases():
 
     loaded = Pending.load(saved)
     assert loaded.waiting.ravel().tolist() == [0, 1]
-    loaded.take_in(*loaded.pop_early(flush=True))
+    loaded.set_next_values(*loaded.pop_early(flush=True))
     assert (loaded.values[2], loaded.margins[2, 0], loaded.outputs[2]) == (20, 2, {"a": 2})

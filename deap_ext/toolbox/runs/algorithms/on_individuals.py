@@ -19,7 +19,7 @@ from deap_ext.registry.names import name_of
 from deap_ext.space.arrays import Mask, State
 from deap_ext.space.members import best_of, mark_children, mark_index
 from deap_ext.space.population import Population
-from deap_ext.toolbox.cloning import as_child, become, cloner
+from deap_ext.toolbox.cloning import as_child, cloner, copy_into
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
 from deap_ext.toolbox.forms import GeneForm
 from deap_ext.toolbox.operators import Operator, give_data
@@ -277,7 +277,7 @@ class _Children:
         if self._form is None:
             return
         try:
-            become(child, self._form.fitted(child, "child"))
+            copy_into(child, self._form.fitted(child, "child"))
         except ValueError as error:
             raise ValueError(
                 f"{maker} made a child that does not fit `variables`. {error} Mend the one or the "

@@ -73,7 +73,7 @@ class RowProposer:
         places = {key: i for i, key in enumerate(keys_of(x0))}
         waiting = takewhile(places.__contains__, keys_of(pending.points[: len(x0)]))
         if rows := [places[key] for key in waiting]:
-            self._take_in(starts[np.array(rows)])
+            self._set_values(starts[np.array(rows)])
         self.env.x0 = x0[starts.order]  # an algorithm takes the first for the best
 
     def ask(self, most: int, progress: float | None) -> list[Any]:
@@ -86,7 +86,7 @@ class RowProposer:
         pending = self._run.pending
         assert pending is not None
         if members is not None:
-            self._take_in(members)
+            self._set_values(members)
         if not len(pending.points):
             self.env.history.evaluations = self._status.nfev
             self._run.tell(has_new_values=members is not None)
@@ -112,10 +112,10 @@ class RowProposer:
         self._run.load(saved, self._evolution.scope.rng)
         self._form.blank = unbundled(saved["blank"])
 
-    def _take_in(self, members: Population) -> None:
+    def _set_values(self, members: Population) -> None:
         assert self._run.pending is not None
         evaluated = self._as_evaluated(members)
-        self._run.pending.take_in(evaluated.values, evaluated.margins, evaluated.outputs)
+        self._run.pending.set_next_values(evaluated.values, evaluated.margins, evaluated.outputs)
 
     def _measure(self, points: Array) -> Evaluated:
         members = self._evolution.fitness.measure(self._form.individuals(points))

@@ -20,7 +20,7 @@ from deap_ext.components.global_random import GENERATOR_NAMES, GLOBAL_GENERATORS
 from deap_ext.errors import CheckpointError
 from deap_ext.space.arrays import State
 from deap_ext.space.content import DATA_TYPES, is_generator, is_users_module
-from deap_ext.toolbox.cloning import become
+from deap_ext.toolbox.cloning import copy_into
 from deap_ext.toolbox.decorators import closed_over, layers_of
 from deap_ext.toolbox.operators import Operator
 from deap_ext.toolbox.runs.checkpoints.attributes import writable_attributes
@@ -97,7 +97,9 @@ class OperatorState:
                 _set_state(known.value, value)  # in place, since others may share it
             elif holder is None:
                 lost.append(name)
-            elif not (isinstance(value, _CONTAINERS) and become(holder.variables.get(key), value)):
+            elif not (
+                isinstance(value, _CONTAINERS) and copy_into(holder.variables.get(key), value)
+            ):
                 holder.variables[key] = value
             self._start.pop(name, None)
         warn_of_lost(lost, "which a resume cannot restore")

@@ -18,7 +18,7 @@ from deap_ext.space.content import digest
 from deap_ext.space.data import outputs_of
 from deap_ext.space.members import read_rows_with
 from deap_ext.space.population import Population
-from deap_ext.toolbox.cloning import become, clone
+from deap_ext.toolbox.cloning import clone, copy_into
 from deap_ext.toolbox.fitness import weighted
 from deap_ext.toolbox.rows import rows_of
 from deap_ext.toolbox.runs.checkpoints.description import DECORATED
@@ -196,7 +196,7 @@ class EvolutionSaver:
         """A toolbox may hold methods of what `state` began with, so those are refilled in place."""
         state = groups["state"]
         for key in groups["originals"]:
-            if key in self._state and become(self._state[key], state[key]):
+            if key in self._state and copy_into(self._state[key], state[key]):
                 state[key] = self._state[key]
         self._state.clear()
         self._state.update(state)

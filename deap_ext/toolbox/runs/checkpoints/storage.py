@@ -14,7 +14,7 @@ from deap_ext.space.arrays import State
 from deap_ext.space.content import is_tree, node_classes
 from deap_ext.toolbox.bridge import primitive_sets
 from deap_ext.toolbox.cloning import clone, overwrite
-from deap_ext.toolbox.tree_nodes import Node, TreeNodes, described
+from deap_ext.toolbox.tree_nodes import Node, TreeNodes, to_plain_node
 
 
 class Storage(Classes):
@@ -39,10 +39,10 @@ class Storage(Classes):
 
     def node_fields(self, value: Any) -> list[Any] | None:
         is_node = self._sets and isinstance(value, node_classes())
-        return list(node) if is_node and self._sets.has(node := described(value)) else None
+        return list(node) if is_node and self._sets.has(node := to_plain_node(value)) else None
 
     def node(self, fields: list[Any]) -> Any:
-        return self._sets.made(Node(*fields))
+        return self._sets.to_deap_node(Node(*fields))
 
     def _reference(self, value: Any) -> tuple[str, ...] | None:
         if type(value).__name__ == "MetaEphemeral":

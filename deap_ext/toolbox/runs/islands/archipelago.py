@@ -45,7 +45,7 @@ class Archipelago:
     """The `Search` of `evolve_islands`. An epoch is the generations between two migrations.
 
     Attributes:
-        whole: An `Evolution` with no members, for the result, the hall of fame and the logbook.
+        combined: An `Evolution` with no members, for the result, the hall of fame and the logbook.
         objective_of: For each island, the first one that has the same `evaluate`.
         until: The generation that the islands are heading for; None at a migration.
         allowances: What each island's count of evaluations may reach in this epoch.
@@ -66,20 +66,30 @@ class Archipelago:
         self.populations, self.every, self._workers = populations, every, options.workers
         sizes = list(map(len, populations))
         serial = replace(options, workers=1)
-        unused = partial(Breeding, breeding, sizes[0], options.noisy)
-        whole = self.whole = Evolution([*populations[0]], toolboxes[0], unused, loop, serial, seed)
+        placeholder = partial(Breeding, breeding, sizes[0], options.noisy)
+        combined = self.combined = Evolution(
+            [*populations[0]], toolboxes[0], placeholder, loop, serial, seed
+        )
         migrations = (getattr(toolbox, "migrate", None) for toolbox in toolboxes)
         self._migrate = next(filter(None, migrations), None)
         described = asdict(breeding) | {"every": every, "sizes": sizes}
         del described["is_steady"]  # islands never are, and older checkpoints lack it
         for i, toolbox in enumerate(toolboxes):
             described |= {f"island {i}'s {k}": v for k, v in describe_toolbox(toolbox).items()}
-        whole.describe("evolve_islands", described | describe_entry("migrate", self._migrate))
-        whole.population.clear()
-        whole.status.logbook.header.insert(1, "island")
-        self.status, self.evaluator, self.settings = whole.status, whole.evaluator, whole.settings
-        self.env, self.seeks_front, self.fitness = whole.env, whole.seeks_front, whole.fitness
-        self.directions = whole.directions
+        combined.describe("evolve_islands", described | describe_entry("migrate", self._migrate))
+        combined.population.clear()
+        combined.status.logbook.header.insert(1, "island")
+        self.status, self.evaluator, self.settings = (
+            combined.status,
+            combined.evaluator,
+            combined.settings,
+        )
+        self.env, self.seeks_front, self.fitness = (
+            combined.env,
+            combined.seeks_front,
+            combined.fitness,
+        )
+        self.directions = combined.directions
 
         if (hall := copy.deepcopy(loop.halloffame)) is not None:
             hall.clear()
@@ -90,7 +100,7 @@ class Archipelago:
         # An island pauses this often, so that the run can be saved between two migrations.
         checkpointer = Checkpointer(options.checkpoint, options.checkpoint_every)
         self._seconds = checkpointer.interval_within_generation / 4
-        seeds = whole.scope.rng.integers(2**53, size=len(sizes)).tolist()
+        seeds = combined.scope.rng.integers(2**53, size=len(sizes)).tolist()
         may_change = options.callback is not None
         self._factory = IslandFactory(toolboxes, sizes, seeds, breeding, loop, local, may_change)
         self.islands = [self._factory.make(i, [*map(clone, p)]) for i, p in enumerate(populations)]
@@ -108,10 +118,10 @@ class Archipelago:
         self._has_warned = False
 
     def objective(self) -> Objective:
-        return self.whole.objective()
+        return self.combined.objective()
 
     def adjusted(self, limits: Limits) -> Limits:
-        self._factory.limits = limits = self.whole.adjusted(limits)
+        self._factory.limits = limits = self.combined.adjusted(limits)
         for i, island in enumerate(self.islands):
             island.evolution.adjusted(self._factory.limits_of(i))
         return limits
@@ -133,12 +143,12 @@ class Archipelago:
                 Shipment(factory, False).payload()
         policy = LossPolicy(skips_crashes=True, timeout=None, stand_in=lambda *_: [])
         workers = open_workers(self._workers, factory, policy, factory.may_change)
-        with self.whole.session(), workers as self._dispatcher:
+        with self.combined.session(), workers as self._dispatcher:
             yield
 
     def prepare(self) -> None:
         self._counted = self._counts()
-        if self.whole.is_first:
+        if self.combined.is_first:
             for island in self.islands:
                 with island.evolution.session():
                     island.evolution.prepare()
@@ -148,7 +158,7 @@ class Archipelago:
         return self.until is not None
 
     def members(self) -> Population | None:
-        return self.whole.lineage.members(list(chain(*self.populations)))
+        return self.combined.lineage.members(list(chain(*self.populations)))
 
     def begin_from(self, starts: list[Any]) -> None:
         """Deal the starting individuals out among the islands."""
@@ -166,8 +176,10 @@ class Archipelago:
         done = self.status.generations - 1
         if done > 0 and not done % self.every:
             populations = [island.evolution.population for island in self.islands]
-            with self.whole.scope.entered():
-                after = migrated(populations, self._migrate, self.whole.lineage, self.objective_of)
+            with self.combined.scope.entered():
+                after = migrated(
+                    populations, self._migrate, self.combined.lineage, self.objective_of
+                )
             for population, members in zip(populations, after, strict=True):
                 population[:] = members
                 order_sets(population)
@@ -175,7 +187,7 @@ class Archipelago:
         self._losses.clear()
 
     def evaluate(self, most: int | None) -> None:
-        until, behind = self._end_of_epoch(), self._behind()
+        until, behind = self._end_of_epoch(), self._unfinished_islands()
         promised = sum(max(0, self._left(i) or 0) for i in behind)
         if (
             self.allowances is None
@@ -189,10 +201,10 @@ class Archipelago:
             return
         for i, allowance in going.items():
             self.islands[i].advance(until, allowance, self._seconds)
-            if self._may_go_on(i) and i in self._behind():
+            if self._may_go_on(i) and i in self._unfinished_islands():
                 return  # it has paused, and goes on before the next, whatever the clock says
-            if self.evaluator.look is not None:
-                self.evaluator.look()
+            if self.evaluator.on_progress is not None:
+                self.evaluator.on_progress()
 
     def collect_values(self) -> bool:
         status, counts = self.status, self._counts()
@@ -205,7 +217,7 @@ class Archipelago:
         status.failure_kinds = dict(sum(kinds, Counter[str]()))
         firsts = (island.status.first_failure for island in self.islands)
         status.first_failure = next(filter(None, firsts), None)
-        behind = self._behind()
+        behind = self._unfinished_islands()
         if not any(map(self._may_go_on, behind)):
             self.allowances = None
         return not behind
@@ -217,7 +229,7 @@ class Archipelago:
         self._merge_islands()
         status.generations = generations
         self.until = None
-        self.whole.is_first = False
+        self.combined.is_first = False
 
     def update_best(self) -> None:
         if (rows := self.evaluator.rows) is not None:
@@ -228,7 +240,9 @@ class Archipelago:
             front: Any = () if status.front is None else status.front.archive.x[:, 0]
             found = evolution.population if self.settings["noisy"] else [status.x, *front]
             before = self.status.improved_in
-            is_better = self.whole.consider([*filter(weighted, found + (evolution.pending or []))])
+            is_better = self.combined.consider(
+                [*filter(weighted, found + (evolution.pending or []))]
+            )
             if is_better or self.status.improved_in != before:
                 # Only the island knows in which generation of the epoch that was.
                 self.status.improved_in = max(before, status.improved_in)
@@ -242,14 +256,14 @@ class Archipelago:
         self.status.generations = max(island.status.generations for island in self.islands)
 
     def conclude(self) -> None:
-        self.whole.conclude()
+        self.combined.conclude()
 
     def _end_of_epoch(self) -> int:
         assert self.until is not None
         last = self.evaluator.limits.max_generations
         return self.until if last is None else min(self.until, last)
 
-    def _behind(self) -> list[int]:
+    def _unfinished_islands(self) -> list[int]:
         """Return the islands that have not finished the epoch."""
         until = self._end_of_epoch()
         return [
@@ -289,7 +303,9 @@ class Archipelago:
             epochs = copy.deepcopy(epochs)
         dispatcher.update(self._factory)
         dispatcher.run(
-            epochs, lambda k, answer: self._receive(epochs[k].island, answer), self.evaluator.look
+            epochs,
+            lambda k, answer: self._receive(epochs[k].island, answer),
+            self.evaluator.on_progress,
         )
 
     def _receive(self, i: int, answer: Answer) -> None:
@@ -307,8 +323,8 @@ class Archipelago:
     def _merge_islands(self) -> None:
         """Take in the islands' bests, halls of fame and logs, and hand the user their members."""
         self.update_best()
-        hall = self.whole.loop.halloffame
-        by_total = self.whole.lineage.ranking == "total"
+        hall = self.combined.loop.halloffame
+        by_total = self.combined.lineage.ranking == "total"
         for members, island in zip(self.populations, self.islands, strict=True):
             members[:] = island.evolution.population
             if hall is not None:

@@ -24,9 +24,9 @@ class ArchipelagoSaver:
         self._archipelago, self._islands = archipelago, archipelago.islands
         self._toolboxes = toolboxes = [island.evolution.scope.toolbox for island in self._islands]
         named = {f"toolbox[{toolboxes.index(toolbox)}]": toolbox for toolbox in toolboxes}
-        self._whole = EvolutionSaver(archipelago.whole, named, storage, path)
+        self._combined = EvolutionSaver(archipelago.combined, named, storage, path)
         self._storage = storage
-        self.is_optional = self._whole.is_optional
+        self.is_optional = self._combined.is_optional
         self._leaders = sorted(set(archipelago.objective_of))  # an island for each objective
         if path is not None:
             storage.require_storable(archipelago.populations)
@@ -34,7 +34,7 @@ class ArchipelagoSaver:
     def dump(self) -> State:
         if not all(island.status.is_consistent for island in self._islands):
             raise CheckpointError("an island was cut off in the middle of a generation")
-        saved = self._whole.dump_without_plain_individuals()
+        saved = self._combined.dump_without_plain_individuals()
         saved["islands"] = {
             "until": self._archipelago.until,
             "allowances": self._archipelago.allowances,
@@ -43,7 +43,7 @@ class ArchipelagoSaver:
         return with_plain_individuals(saved, self._storage)
 
     def load(self, saved: State) -> None:
-        self._whole.load(saved)
+        self._combined.load(saved)
         archipelago, islands = self._archipelago, saved["islands"]
         archipelago.until, archipelago.allowances = islands["until"], islands["allowances"]
         for i, (island, state) in enumerate(zip(self._islands, islands["states"], strict=True)):
@@ -65,22 +65,22 @@ class ArchipelagoSaver:
                 for island, objective in zip(self._islands, archipelago.objective_of, strict=True)
                 if objective == leader and island.status.x is not None
             ]
-            found = archipelago.whole.lineage.members(bests) if bests else None
+            found = archipelago.combined.lineage.members(bests) if bests else None
             probes.append(self._probe(leader, found and found[found.order[:1]]))
         return probes
 
     def restart(self, first: list[Population | None]) -> None:
-        archipelago, whole = self._archipelago, self._archipelago.whole
+        archipelago, combined = self._archipelago, self._archipelago.combined
         firsts = dict(zip(self._leaders, first, strict=True))
-        best = whole.status.x
-        restart_evolution(whole, None)
-        whole.pending = archipelago.allowances = None
-        whole.is_first = False
+        best = combined.status.x
+        restart_evolution(combined, None)
+        combined.pending = archipelago.allowances = None
+        combined.is_first = False
         for i, island in enumerate(self._islands):
             restart_evolution(island.evolution, firsts.get(i), [best])
         done = max(island.status.generations for island in self._islands)
         archipelago.until = math.ceil(done / archipelago.every) * archipelago.every
 
     def _probe(self, island: int, point: Population | None) -> Probe:
-        measure = self._archipelago.whole.fitness.measure
+        measure = self._archipelago.combined.fitness.measure
         return Probe(point, partial(measure, counted=False, toolbox=self._toolboxes[island]))
