@@ -92,7 +92,8 @@ def fitted_to_variables(operator: Component, env: Environment) -> Component:
     context = root_context(replace(env, history=History()))
     for fit in [plugin.fit_operator for plugin in asked if plugin.fit_operator is not None]:
         if (fitted := fit(operator=operator, context=context)) is not None:
-            return build(fitted, kind=operator.kind, path="deap_ext_fit_operator")
+            built: Component = build(fitted, kind=operator.kind, path="deap_ext_fit_operator")
+            return built
     return operator
 
 

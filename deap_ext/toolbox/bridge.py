@@ -21,7 +21,7 @@ from deap_ext.toolbox.installed import Installed
 from deap_ext.toolbox.lineage import Lineage, current
 from deap_ext.toolbox.operators import Operator
 from deap_ext.toolbox.steering import Adapt
-from deap_ext.toolbox.tree_nodes import TreeNodes
+from deap_ext.toolbox.tree_nodes import TreeNodes, to_plain_node
 from deap_ext.toolbox.watching import WatchedLineage
 
 

@@ -32,7 +32,8 @@ def _between_cuts(n: int, d: int, rng: "np.random.Generator") -> NDArray[np.bool
     second = cuts[1]
     second += second >= cuts[0]  # so that the two differ
     is_after = np.arange(d) > cuts
-    return np.not_equal(is_after[0], is_after[1])
+    between = is_after[0] != is_after[1]
+    return between
 
 
 @lru_cache(maxsize=16)
@@ -68,7 +69,8 @@ class TwoPoint(deap_ext.Crossover):
     acts_on = "genes"
 
     def __call__(self, a: Array, b: Array, context: Context) -> tuple[Array, Array]:
-        between = _between_cuts(*a.shape, context.rng)
+        n, d = a.shape
+        between = _between_cuts(n, d, context.rng)
         return np.where(between, b, a), np.where(between, a, b)
 
 
