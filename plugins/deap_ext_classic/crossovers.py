@@ -32,8 +32,8 @@ def _between_cuts(n: int, d: int, rng: "np.random.Generator") -> NDArray[np.bool
     second = cuts[1]
     second += second >= cuts[0]  # so that the two differ
     is_after = np.arange(d) > cuts
-    between = is_after[0] != is_after[1]
-    return between
+    is_between: NDArray[np.bool_] = is_after[0] != is_after[1]
+    return is_between
 
 
 @lru_cache(maxsize=16)
