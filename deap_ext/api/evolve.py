@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from itertools import repeat
 from typing import Any
 
 from deap_ext.api.docstrings import FOR_TOOLBOXES, with_arguments
@@ -284,7 +285,7 @@ def _toolboxes_for(populations: Any, toolbox: Any) -> list[Any]:
 
 def _require_individuals(name: str, population: Any, least: int) -> None:
     is_list = isinstance(population, list) and len(population) >= least
-    if not is_list or not all(hasattr(member, "fitness") for member in population):
+    if not is_list or not all(map(hasattr, population, repeat("fitness"))):
         amount = "at least one individual" if least else "individuals"
         raise not_allowed(name, population, f"a list of {amount} with a fitness")
 

@@ -38,16 +38,19 @@ class GlobalRandom:
 
     The state stays in place between turns until another run needs the generators, so a run
     that is alone in its process pays for no swapping.
+
+    Attributes:
+        state: The state when the generators were last handed to another run, or to the caller.
     """
 
     def __init__(self) -> None:
-        self._state: GlobalState | None = None
+        self.state: GlobalState | None = None
         self._outer = self
 
     def __enter__(self) -> "GlobalRandom":
         self._outer = _current()
         with self._outer.in_use():
-            self._state = self._outer._state = global_state()
+            self.state = self._outer.state = global_state()
             _lock.holder = self  # so that even a draw outside any turn is not the outer one's
         _thread.current = self
         return self
@@ -80,10 +83,10 @@ class _Hold:
             self._before = (me, lock.interruptible) if lock.thread == me else (None, False)
             lock.thread, lock.interruptible = me, self._interruptible
             if lock.holder is not owner:
-                lock.holder._state = global_state()
+                lock.holder.state = global_state()
                 lock.holder = owner
-                assert owner._state is not None
-                set_global_state(owner._state)
+                assert owner.state is not None
+                set_global_state(owner.state)
 
     def __exit__(self, *_: object) -> None:
         lock = self._lock

@@ -111,7 +111,7 @@ def _offers(name: str) -> list[Entry]:
     return [
         Entry(short, plugin, plugin.components[short])
         for plugin in plugins()
-        if plugin.status == "loaded" and short in plugin.components and prefix in ("", plugin.name)
+        if short in plugin.components and plugin.status == "loaded" and prefix in ("", plugin.name)
     ]
 
 

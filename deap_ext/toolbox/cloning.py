@@ -132,7 +132,8 @@ def plain_copies(parents: Sequence[Any], changed: dict[int, Any]) -> list[Any]:
     for twin, fitness, parent, genes in zip(copies, fitnesses, parents, contents, strict=True):
         if len(parent.__dict__) != 1:
             twin.__dict__.update(parent.__dict__)
-        fitness.wvalues = parent.fitness.wvalues if genes is parent else ()
+        if genes is parent:
+            fitness.wvalues = parent.fitness.wvalues
         twin.fitness = fitness
     return copies
 

@@ -40,17 +40,17 @@ class ToolboxScope:
     @contextmanager
     def session(self) -> Iterator[None]:
         """Give `random` and `numpy.random` this run's state, and afterwards the caller's again."""
-        with GlobalRandom() as self._random:
-            with self._random.in_use():
-                if self._between_sessions is None:
-                    seed_globals(self.rng)
-                else:
-                    set_global_state(self._between_sessions)
-            try:
+        generators = self._random = GlobalRandom()
+        try:
+            with generators:
+                with generators.in_use():
+                    if self._between_sessions is None:
+                        seed_globals(self.rng)
+                    else:
+                        set_global_state(self._between_sessions)
                 yield
-            finally:
-                self._between_sessions = self.global_state
-                self._random = None
+        finally:
+            self._between_sessions, self._random = generators.state, None
 
     def global_random(self, interruptible: bool = False) -> AbstractContextManager[None]:
         """Return a `with` block in which no other thread's run draws from the global generators."""

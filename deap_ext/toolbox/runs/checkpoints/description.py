@@ -34,8 +34,10 @@ def describe_entry(alias: str, function: Any) -> State:
     keywords: dict[Any, Any] = {}
     if isinstance(function, partial):
         function, keywords = function.func, dict(enumerate(function.args)) | function.keywords
-    settings = {alias: plain(function)}
-    if isinstance(function, Operator):
+    settings: State = {}
+    if not isinstance(function, Operator):
+        settings[alias] = plain(function)
+    else:
         env = function.env
         keywords = options_of(function.component, lasting=True) | keywords
         settings[alias] = name_of(function.component, lasting=True)
