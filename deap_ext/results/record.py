@@ -17,11 +17,15 @@ _INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
 
 
 class RecordSnapshot(NamedTuple):
-    """A run's record as far as it had come: the first `size` bytes of a file, or of `data`."""
+    """A run's record as far as it had come: the first `size` bytes of a file, or of `data`.
+
+    `description` is what the file `.meta` holds. A result that an earlier release pickled has none.
+    """
 
     path: Path | None
     size: int
     data: bytes | bytearray = b""
+    description: State | None = None
 
     def rows(self) -> list[State]:
         if self.path is None:

@@ -32,6 +32,7 @@ def read_record(path: Path, names: Sequence[str] = ()) -> SavedRun:
     else:
         described = _guessed(path, list(rows[0]), names)
         message = f"{description_of(path).name} is missing, so the values count as minimised."
+    record = record._replace(description=described)
     columns, objectives = described["columns"], described["objectives"]
     known = {*described["variables"], *objectives, *columns.values()}
     points = [point_of_cells({name: row[name] for name in described["variables"]}) for row in rows]

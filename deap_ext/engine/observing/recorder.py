@@ -65,7 +65,9 @@ class Recorder(BuiltIn):
     def _keep(self, state: State, lines: bytes) -> None:
         self._lines += lines
         state["size"] = 0
-        self.search.status.record = RecordSnapshot(None, len(self._lines), self._lines)
+        self.search.status.record = RecordSnapshot(
+            None, len(self._lines), self._lines, self._description()
+        )
 
     def _write(self, state: State, lines: bytes) -> None:
         tail = state["tail"] = state["tail"] + lines
@@ -84,7 +86,9 @@ class Recorder(BuiltIn):
         state["size"] += last_line_start
         state["tail"] = tail[last_line_start:]
         self._tail_written -= last_line_start
-        self.search.status.record = RecordSnapshot(self.path, state["size"] + self._tail_written)
+        self.search.status.record = RecordSnapshot(
+            self.path, state["size"] + self._tail_written, b"", self._description()
+        )
 
     def _can_continue(self, path: Path, state: State) -> bool:
         """Return True if `state` describes the file. Refuse a file that holds anything else."""
@@ -107,11 +111,15 @@ class Recorder(BuiltIn):
         )
 
     def _describe(self, path: Path) -> None:
+        description_of(path).write_text(as_json(self._description()), encoding="utf-8")
+
+    def _description(self) -> State:
         status, rows = self.search.status, self.search.evaluator.rows
         directions = self.search.directions
         described = {
             "variables": rows.variables,
             "objectives": dict(zip(rows.objectives(len(directions)), directions, strict=True)),
             "columns": rows.columns,
+            "space": rows._space and rows._space.record(),
         }
-        description_of(path).write_text(as_json(described | status.provenance), encoding="utf-8")
+        return described | status.provenance
