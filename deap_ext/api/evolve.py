@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import chain
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 from deap_ext.api.docstrings import FOR_TOOLBOXES, with_arguments

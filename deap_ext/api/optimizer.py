@@ -10,7 +10,7 @@ import numpy as np
 
 from deap_ext.checkpoint.classes import Classes
 from deap_ext.checkpoint.file import CheckpointFile, FilePath, is_checkpoint, read_path
-from deap_ext.checkpoint.lock import locked
+from deap_ext.checkpoint.lock import lock_while_alive, locked
 from deap_ext.components.component import refuse_evaluating_parts
 from deap_ext.components.draws import Seed, seed_or_rng
 from deap_ext.engine.checkpoints.resuming import restore
@@ -19,6 +19,7 @@ from deap_ext.engine.evaluation.constraints import is_truth
 from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.values import read_values, split_outputs
 from deap_ext.engine.launcher import attach_observers
+from deap_ext.engine.observing.built_in import record_path
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.rows.asynchronous import AsynchronousRows, search_class
 from deap_ext.engine.tracking.front import DEFAULT_KEEP
@@ -69,6 +70,8 @@ class Optimizer:
         record: Keep every evaluation: in this file of JSON lines or, with True, in memory.
     """
 
+    _must_ask = False  # the record has moved a loaded optimizer past the points that it handed out
+
     def __init__(
         self,
         bounds: Any,
@@ -118,6 +121,10 @@ class Optimizer:
 
     def _watch(self, observers: Any, record: Any, saved: State | None = None) -> None:
         options = RunOptions(limits=Limits(), observers=observers, record=record)
+        if (path := record_path(options)) is not None:
+            lock_while_alive(
+                self, path, "record", takes_over=saved is not None or not path.exists()
+            )
         self._observers = attach_observers(self._search, options, options.limits)
         if saved is not None:
             load_rows(self._search, saved)
@@ -134,6 +141,7 @@ class Optimizer:
                 By default it is `batch`, or 1.
         """
         search = self._search
+        self._must_ask = False
         no_points = search.waiting[:0]
         if isinstance(search, AsynchronousRows):
             n = (search.scheduler.batch or 1) if n is None else whole_number("n", n, 1)
@@ -155,6 +163,11 @@ class Optimizer:
                 any order. By default, all that are.
         """
         search = self._search
+        if self._must_ask and points is None:
+            raise RuntimeError(
+                "The record had values that were told after the save, and the optimizer has taken "
+                "them. Call ask() to see which points are waiting now."
+            )
         if isinstance(search, AsynchronousRows):
             children = search.outstanding(points)
             asked = search.points_of(children)
@@ -196,16 +209,17 @@ class Optimizer:
     def _has_ended(self) -> bool:
         return self._search.status.ending is not None or self._search.is_over
 
-    def _observed(self, step: Callable[[], None]) -> None:
-        """Take a step, and tell the observers what came of it."""
+    def _observed(self, step: Callable[[], Any]) -> Any:
+        """Take a step, tell the observers what came of it, and return what it returned."""
         status = self._search.status
         generations, had_ended = status.generations, self._has_ended
-        step()
+        returned = step()
         self._observers.evaluated()
         if status.generations > generations and (message := self._observers.generation_finished()):
             status.ending = True, message
         if self._has_ended and not had_ended:
             self._observers.run_finished(self.result)
+        return returned
 
     def result(self) -> Any:
         """Return the best point so far as a `Result` or, with `objectives`, the `Front`."""
@@ -260,6 +274,7 @@ class Optimizer:
             observers: Those that watch from now on. If one of them had ended the run, it is asked
                 again, and the run stays ended if it still says so.
             record: The file of the run's record, to go on with it; or True for one in memory.
+                Values that were told after the save are taken from the file.
         """
         file = read_path("path", path)
         saved = CheckpointFile(file, Classes((), allow_pickle)).read()
@@ -279,6 +294,8 @@ class Optimizer:
         if message := optimizer._observers.repeat_stop_check():
             search.status.ending = True, message
             optimizer._observers.run_finished(optimizer.result)
+        while not search.status.ending and optimizer._observed(search.tell_recorded):
+            optimizer._must_ask = True
         return optimizer
 
 

@@ -86,7 +86,7 @@ class Checkpointer:
                 self.save(is_last=False)
             self._has_saved_generation = True
 
-    def save_within_generation(self) -> bool:
-        if is_due := time.monotonic() >= self._last + self.interval_within_generation:
+    def save_within_generation(self, urgent: bool) -> bool:
+        if is_due := urgent or time.monotonic() >= self._last + self.interval_within_generation:
             self.save(is_last=False)
         return is_due

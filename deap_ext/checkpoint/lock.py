@@ -1,45 +1,54 @@
-"""Keeping a second run off a checkpoint. The system drops the lock when its process ends."""
+"""Keeping a second run off a file. The system drops the lock when its process ends."""
 
 import contextlib
 import errno
 import os
 import sys
-import threading
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 
 from deap_ext.errors import CheckpointError
 
-_guard = threading.Lock()
-_held: set[tuple[int, Path]] = (
-    set()
-)  # by process, since the system's lock does not tell threads apart
+# Windows lets nobody read a locked byte, so it is one that a copy of the empty file never reaches.
+_LOCKED_BYTE = 1 << 30
+
+_descriptors: set[int] = set()  # of the locks that this process holds
+_releases: dict[Path, "weakref.finalize[[], object]"] = {}  # of the locks that objects hold
 
 
 @contextlib.contextmanager
-def locked(checkpoint: Path) -> Iterator[None]:
-    """Hold the lock, or refuse a checkpoint that is in use."""
-    target = checkpoint.resolve()
-    key = os.getpid(), (path := target.with_name(f".{target.name}.lock"))
-    with _guard:
-        try:
-            descriptor = None if key in _held else _acquire(path)
-        except OSError as error:
-            message = f"The checkpoint {checkpoint} cannot be written: {error.strerror}."
-            raise CheckpointError(message) from error
-        if descriptor is None:
-            raise CheckpointError(
-                f"The checkpoint {checkpoint} is in use by a run that is still going. Wait for it, "
-                "or give another path. `deap-ext show` and deap_ext.load can look at it meanwhile."
-            )
-        _held.add(key)
+def locked(file: Path, kind: str = "checkpoint") -> Iterator[None]:
+    """Hold the lock, or refuse a file that is in use."""
+    target = file.resolve()
+    path = target.with_name(f".{target.name}.lock")
+    try:
+        descriptor = _acquire(path)
+    except OSError as error:
+        raise CheckpointError(f"The {kind} {file} cannot be written: {error.strerror}.") from error
+    if descriptor is None:
+        raise CheckpointError(
+            f"The {kind} {file} is in use by a run that is still going. Wait for it, "
+            "or give another path. `deap-ext show` and deap_ext.load can look at it meanwhile."
+        )
+    _descriptors.add(descriptor)
     try:
         yield
     finally:
-        with contextlib.suppress(OSError):
-            path.unlink()
-        os.close(descriptor)
-        _held.discard(key)
+        if descriptor in _descriptors:  # which it is not in a forked process
+            _descriptors.remove(descriptor)
+            with contextlib.suppress(OSError):
+                path.unlink()
+            os.close(descriptor)
+
+
+def lock_while_alive(owner: object, file: Path, kind: str, takes_over: bool) -> None:
+    """Hold the lock until `owner` is deleted. With `takes_over`, another object gives it up."""
+    if takes_over and (release := _releases.pop(file, None)):
+        release()
+    stack = contextlib.ExitStack()
+    stack.enter_context(locked(file, kind))
+    _releases[file] = weakref.finalize(owner, stack.close)
 
 
 def _acquire(path: Path) -> int | None:
@@ -62,9 +71,20 @@ def _lock(descriptor: int) -> None:
     if sys.platform == "win32":
         import msvcrt
 
+        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
     else:
         import fcntl
 
-        # Unlike flock's, this lock is not inherited by a forked pool that outlives a killed run.
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # lockf's lock would be lost as soon as the process opened the file again, to copy it.
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _close_inherited() -> None:
+    """A forked pool may outlive a killed run, and must not keep its locks."""
+    while _descriptors:
+        os.close(_descriptors.pop())
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_inherited)

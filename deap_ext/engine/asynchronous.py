@@ -13,6 +13,7 @@ from deap_ext.engine.evaluation.scores import Request
 from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.errors import not_allowed
+from deap_ext.space.arrays import State
 from deap_ext.space.population import Population
 from deap_ext.workers.pools import MapPool
 
@@ -36,6 +37,9 @@ class Breeder(Protocol):
         """Return the next children, and then any injected points. Some may have values already."""
 
     def request_for(self, child: Child) -> Request: ...
+
+    def child_of(self, row: State) -> Child | None:
+        """Return a record's row as a child that has no value yet; None if it cannot be one."""
 
     def take_values(self, children: list[Child], evaluated: Evaluated) -> Population:
         """Give these children their values, and return them as members."""
@@ -118,9 +122,24 @@ class Scheduler:
         self._evaluator.send({child: self._breeder.request_for(child) for child in children})
 
     def evaluate(self, most: int | None) -> None:
-        if not self.is_generation_complete:
+        if not self.is_generation_complete and not self.receive_recorded():
             self.send(self.unsent(self._free_places(most)))
             self._evaluator.listen()
+
+    def receive_recorded(self) -> bool:
+        """Let the next row that a killed run left in its record arrive, if there is one."""
+        rows = self._evaluator.rows
+        if rows is None or (row := rows.next_recorded) is None:
+            return False
+        requests = ((child, self._breeder.request_for(child)) for child in self.state.waiting)
+        child = next((c for c, request in requests if rows.is_recorded_next(request.points)), None)
+        if child is None:  # it was bred after the save, when the results came in another order
+            if (child := self._breeder.child_of(row)) is None:
+                rows.recorded = {}
+                return False
+            self._add_starts([child])
+        self._evaluator.receive_recorded(child, self._breeder.request_for(child))
+        return True
 
     def collect_values(self) -> bool:
         state = self.state

@@ -23,6 +23,7 @@ class Driver:
         self._observers, self._checkpointer = observers, checkpointer
         self._interrupts = Interrupts()
         self._saved_evals = self._status.nfev
+        self._has_saved_first_point = not search.evaluator.awaits_first_point
         self._start = time.monotonic() - self._status.seconds
 
     def run(self, resumed: bool, begin: Callable[[Search], None] | None = None) -> Any:
@@ -54,7 +55,7 @@ class Driver:
 
     def advance(self, seconds: float) -> None:
         """Only take steps, as far as the limits allow or for about this long. Islands run so."""
-        # With a `look`, even one that does nothing, the evaluator pauses within a long batch.
+        # With any `on_progress`, the evaluator pauses within a long batch.
         self._search.evaluator.on_progress = None if seconds == math.inf else lambda: None
         with self._interrupts:
             self._loop(time.monotonic() + seconds)
@@ -63,9 +64,11 @@ class Driver:
         status = self._status
         status.ending = None
         self._observers.run_started(resumed)
-        if status.record is not None and status.record.path and not resumed:
-            # Without this save, a resume could not recognise the record's file as its own.
-            self._checkpointer.save(is_last=False)
+        if status.record is not None and status.record.path and self._checkpointer.path:
+            self._search.evaluator.reports_each = True
+            if not status.record.size:
+                # Without this save, a resume could not recognise the record's file as its own.
+                self._checkpointer.save(is_last=False)
         has_begun = status.nfev or status.generations or self._search.under_way
         if begin is not None and not has_begun:
             self._atomically(partial(begin, self._search))
@@ -119,8 +122,14 @@ class Driver:
         """Report an unfinished generation's new evaluations, and save them if a save is due."""
         if (nfev := self._status.nfev) != self._saved_evals:
             self._observers.evaluated()
-            if self._checkpointer.save_within_generation():
+            evaluator = self._search.evaluator
+            # A resume trusts the record's rows only if it can check the objective at a point.
+            is_urgent = evaluator.reports_each and not self._has_saved_first_point
+            if self._checkpointer.save_within_generation(
+                is_urgent and not evaluator.awaits_first_point
+            ):
                 self._saved_evals = nfev
+                self._has_saved_first_point = not evaluator.awaits_first_point
 
     def _atomically(self, step: Callable[[], None]) -> None:
         """Take a step during which signals wait, and after whose failure nothing is saved."""

@@ -1,13 +1,14 @@
 """The one launcher: from the options of `minimize`, `evolve` and the rest to a finished run."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
 from deap_ext.checkpoint.checkpointer import Checkpointer
 from deap_ext.checkpoint.classes import Classes
+from deap_ext.checkpoint.lock import locked
 from deap_ext.components.dask_threads import dask_kept_off_random
 from deap_ext.components.draws import Seed
 from deap_ext.engine.checkpoints.resuming import resume
@@ -16,7 +17,7 @@ from deap_ext.engine.driver import Driver
 from deap_ext.engine.evaluation.constraints import read_constraints, with_tolerance
 from deap_ext.engine.evaluation.objective import Objective
 from deap_ext.engine.evaluation.record_rows import EvaluationRows
-from deap_ext.engine.observing.built_in import observers_for
+from deap_ext.engine.observing.built_in import observers_for, record_path
 from deap_ext.engine.observing.events import Observers
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.search import Saver, Search
@@ -41,7 +42,8 @@ def launch(
     checkpointer = Checkpointer(
         options.checkpoint, options.checkpoint_every, options.resume, classes
     )
-    with checkpointer.opened():
+    record = record_path(options)
+    with checkpointer.opened(), nullcontext() if record is None else locked(record, "record"):
         return _launch(create, options, checkpointer)
 
 
@@ -80,7 +82,7 @@ def attach_observers(search: Search, options: RunOptions, limits: Limits) -> Obs
     observers = Observers(observers_for(options, search, limits), search)
     if observers.want_rows:
         names = () if search.status.front is None else search.status.front.names
-        search.evaluator.rows = EvaluationRows(search.objective().space, names)
+        search.evaluator.rows = EvaluationRows(search.objective().space, names, search.naming())
     return observers
 
 

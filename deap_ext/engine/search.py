@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from deap_ext.components.environment import Environment
 from deap_ext.engine.evaluation.evaluator import Evaluator
 from deap_ext.engine.evaluation.objective import Objective
+from deap_ext.engine.evaluation.record_rows import Naming
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.engine.tracking.stopping import Limits
 from deap_ext.space.arrays import State
@@ -33,6 +34,9 @@ class Search(Protocol):
 
     def objective(self) -> Objective:
         """Return the function to evaluate, as yet without the constraints."""
+
+    def naming(self) -> Naming | None:
+        """Return the variables that a toolbox's individuals stand for, if they stand for any."""
 
     def adjusted(self, limits: Limits) -> Limits:
         """Return the user's limits as they apply to this search, with any default budget."""

@@ -3,7 +3,10 @@
 import contextlib
 import io
 import json
-from collections.abc import Sequence
+import re
+import sys
+import zlib
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +15,10 @@ from pydantic_core import to_json
 from deap_ext.errors import CheckpointError
 from deap_ext.space.arrays import State
 
-# Strict JSON has no infinity. pandas reads these texts as one.
-_INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
+_BLOCK = 1 << 20
+# Strict JSON has no infinity, and pandas refuses a subnormal number. It reads both from texts.
+_SUBNORMAL = re.compile(rb"\de-3\d\d")
+_NUMBER_AS_TEXT = re.compile(r"-?(Infinity|\d(\.\d+)?e-3\d\d)")
 
 
 class RecordSnapshot(NamedTuple):
@@ -28,10 +33,20 @@ class RecordSnapshot(NamedTuple):
     description: State | None = None
 
     def rows(self) -> list[State]:
+        """Return the rows in the order of their numbers, each with every column."""
         if self.path is None:
-            return _parsed(io.BytesIO(self.data[: self.size]), self.size, "The record")
-        with open(self.path, "rb") as file:
-            return _parsed(file, self.size, str(self.path))
+            content = bytes(self.data[: self.size])
+        else:
+            with open(self.path, "rb") as file:
+                content = file.read(self.size)
+        rows = parsed(io.BytesIO(_as_utf8(content)), str(self.path), self.description)
+        rows.sort(key=lambda row: next(iter(row.values())))
+        # The outputs lie before the last two columns, and some rows may lack some of them.
+        layouts = [list(keys) for keys in dict.fromkeys(map(tuple, rows))]
+        if len(layouts) <= 1:
+            return rows
+        columns = dict.fromkeys([key for keys in layouts for key in keys[:-2]] + layouts[0][-2:])
+        return [columns | row for row in rows]
 
 
 Stretch = RecordSnapshot  # the name in results that an earlier release pickled
@@ -41,9 +56,27 @@ def as_lines(rows: Sequence[State]) -> bytes:
     return b"".join([_line(row) + b"\n" for row in rows])
 
 
+def parsed(lines: Iterable[bytes], name: str, description: State | None) -> list[State]:
+    """Return the rows of these lines. A last line that was cut short is left out."""
+    texts = (description or {}).get("texts", ())
+    rows = []
+    for number, line in enumerate(lines, 1):
+        try:
+            row = json.loads(line)
+            if not isinstance(row, dict) or type(next(iter(row.values()), None)) is not int:
+                raise ValueError("It does not begin with the evaluation's number.")
+        except ValueError:
+            if line.endswith(b"\n") and line.strip():
+                raise CheckpointError(f"{name} is damaged at line {number}.") from None
+        else:
+            has_number_as_text = b'Infinity"' in line or b"e-3" in line
+            rows.append(_with_numbers(row, texts) if has_number_as_text else row)
+    return rows
+
+
 def is_record(path: Path) -> bool:
     with open(path, "rb") as file:
-        return file.read(64).lstrip(b'{ "').startswith(b"evaluation")
+        return _as_utf8(file.read(128)).lstrip(b'{ "\t\r\n').startswith(b"evaluation")
 
 
 def description_of(path: Path) -> Path:
@@ -51,7 +84,45 @@ def description_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.meta")
 
 
+def read_description(path: Path) -> State | None:
+    """Return the description of the record at `path`, or None if it is missing or damaged."""
+    with contextlib.suppress(OSError, ValueError):
+        described = json.loads(description_of(path).read_bytes())
+        if isinstance(described, dict) and described.keys() >= {
+            "variables",
+            "objectives",
+            "columns",
+        }:
+            return described
+    return None
+
+
+def is_record_of(state: State, path: Path) -> bool:
+    """Return True if the file is the one that a run wrote, given its `Recorder`'s saved state."""
+    if not state["size"] and not state["tail"]:  # it was saved before it had a row
+        if "started" not in state:  # by release 1.3.0
+            return state.get("path") == str(path)
+        return bool(state["started"] == (read_description(path) or {}).get("started"))
+    with open(path, "rb") as file:
+        checksum, size = 0, state["size"]
+        for start in range(0, size, _BLOCK):
+            checksum = zlib.crc32(file.read(min(_BLOCK, size - start)), checksum)
+        following = file.read(len(state["tail"]))
+    return bool(checksum == state["checksum"] and state["tail"].startswith(following))
+
+
+def _as_utf8(content: bytes) -> bytes:
+    """An editor may have added a byte-order mark, and a Windows shell writes UTF-16."""
+    encoding = json.detect_encoding(content)
+    return content if encoding == "utf-8" else content.decode(encoding, "replace").encode()
+
+
 def _line(row: State) -> bytes:
+    line = _as_json(row)
+    return _as_json(_with_texts(row)) if b"e-3" in line and _SUBNORMAL.search(line) else line
+
+
+def _as_json(row: State) -> bytes:
     with contextlib.suppress(ValueError):  # text that is no valid Unicode
         # pydantic's encoder writes floats ten times as fast as Python's.
         if (line := to_json(row, inf_nan_mode="strings")).isascii():
@@ -59,31 +130,24 @@ def _line(row: State) -> bytes:
     return json.dumps(json.loads(json.dumps(row), parse_constant=str)).encode()
 
 
-def _parsed(file: Any, size: int, name: str) -> list[State]:
-    """Read the rows, each with every column. A last line that was cut short is left out."""
-    rows: list[State] = []
-    for line in file:
-        size -= len(line)
-        if size < 0:
-            break
-        try:
-            row = json.loads(line)
-        except ValueError:
-            if line.endswith(b"\n") and line.strip():
-                raise CheckpointError(f"{name} is damaged at line {len(rows) + 1}.") from None
-        else:
-            rows.append(_with_infinities(row) if b'Infinity"' in line else row)
-    # The outputs lie before the last two columns, and some rows may lack some of them.
-    layouts = [list(keys) for keys in dict.fromkeys(map(tuple, rows))]
-    if len(layouts) <= 1:
-        return rows
-    columns = [key for keys in layouts for key in keys[:-2]] + layouts[0][-2:]
-    return [dict.fromkeys(columns) | row for row in rows]
-
-
-def _with_infinities(value: Any) -> Any:
+def _with_texts(value: Any) -> Any:
+    """Replace each subnormal number by its text."""
     if isinstance(value, dict):
-        return {key: _with_infinities(item) for key, item in value.items()}
+        return {key: _with_texts(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_with_infinities, value))
-    return _INFINITIES.get(value, value) if isinstance(value, str) else value
+        return list(map(_with_texts, value))
+    return (
+        repr(value) if isinstance(value, float) and 0 < abs(value) < sys.float_info.min else value
+    )
+
+
+def _with_numbers(row: State, text_columns: Collection[str]) -> State:
+    return {key: cell if key in text_columns else _as_numbers(cell) for key, cell in row.items()}
+
+
+def _as_numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _with_numbers(value, ())
+    if isinstance(value, list):
+        return list(map(_as_numbers, value))
+    return float(value) if isinstance(value, str) and _NUMBER_AS_TEXT.fullmatch(value) else value

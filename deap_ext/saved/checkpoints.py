@@ -1,8 +1,9 @@
 """Reading a checkpoint of any format, in a process that may lack its classes."""
 
 import contextlib
+import os
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from deap_ext.engine.tracking.front import DEFAULT_KEEP, FrontTracker
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.registry.building import build
 from deap_ext.registry.fitting import make_environment
-from deap_ext.results.record import RecordSnapshot
+from deap_ext.results.record import RecordSnapshot, is_record_of, read_description
 from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import State
 from deap_ext.space.content import is_tree, node_classes
@@ -28,6 +29,7 @@ from deap_ext.toolbox.runs.checkpoints.saving import individuals_in
 from deap_ext.toolbox.runs.checkpoints.storage import Storage
 from deap_ext.toolbox.tree_nodes import Node, stand_in
 
+_MOST_FOLDERS = 3  # between a checkpoint and its record, when both have been moved
 _NEEDS_PICKLE = " Its individuals are pickled: they need allow_pickle=True, and their classes."
 
 
@@ -65,10 +67,7 @@ def read_checkpoint(path: Path, allow_pickle: bool) -> SavedRun:
         "versions": saved.get("versions", {}),
     }
     if state := saved.get("observers", {}).get("Recorder"):
-        if "path" not in state:
-            status.record = RecordSnapshot(None, len(state["tail"]), state["tail"])
-        elif (file := Path(state["path"])).is_file():
-            status.record = RecordSnapshot(file, file.stat().st_size)
+        status.record = _record_of(state, path)
     success, message = status.ending or (False, "The run had not ended.")
     if status.x is None and status.standing is not None:  # it has a best, which cannot be read
         message += _NEEDS_PICKLE
@@ -84,6 +83,22 @@ def read_checkpoint(path: Path, allow_pickle: bool) -> SavedRun:
         is_maximized = np.greater(individuals[0].fitness.weights, 0)
     values = signed_values(members, is_maximized).reshape(len(members), -1)
     return SavedRun(result, points, values, violations_of(members), data, when)
+
+
+def _record_of(state: State, checkpoint: Path) -> RecordSnapshot | None:
+    """Return the run's record, which may have been moved along with its checkpoint."""
+    if "path" not in state:
+        return RecordSnapshot(None, len(state["tail"]), state["tail"], state.get("description"))
+    parts = PureWindowsPath(state["path"]).parts  # which takes either kind of slash
+    nearby = [
+        folder.joinpath(*parts[-depth:])
+        for folder in checkpoint.parents[:_MOST_FOLDERS]
+        for depth in range(1, min(len(parts), _MOST_FOLDERS + 1))
+    ]
+    for file in [*nearby, Path(state["path"])]:
+        if os.path.isfile(file) and is_record_of(state, file):
+            return RecordSnapshot(file, file.stat().st_size, b"", read_description(file))
+    return None
 
 
 def _with_prefix(settings: State, prefix: str) -> State:

@@ -86,6 +86,18 @@ class Coder:
         x.__dict__ = individual.__dict__
         return x
 
+    def point_of(self, given: Any) -> Any:
+        """Return the objective's point for an individual, which may be decoded already."""
+        point = (
+            given if isinstance(given, (dict, _DecodedList, _DecodedArray)) else self.decode(given)
+        )
+        return point if self.variables.layout else np.asarray(point)
+
+    @property
+    def variables(self) -> Space:
+        assert self._env.variables is not None
+        return self._env.variables
+
     def _is_single_choice(self) -> bool:
         """Return True if a point is one of the user's options, which must be passed as it is."""
         layout = self._env.variables and self._env.variables.layout
@@ -96,9 +108,8 @@ class Coder:
 
     def record(self) -> State:
         """Describe what genes stand for, which a resume must match."""
-        space, encoding = self._env.variables, self._env.encoding
-        assert space is not None
-        return space.record() | {
+        encoding = self._env.encoding
+        return self.variables.record() | {
             "encoding": encoding and [type(encoding).__name__, options_of(encoding)]
         }
 

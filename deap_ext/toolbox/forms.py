@@ -131,6 +131,13 @@ class ValueForm(GeneForm):
             return "nested" if is_nested and len(self._variables[0]._value_shape) > 1 else "flat"
         return "flat" if length == self.space.dim != len(layout.blocks) else "by place"
 
+    def point_of(self, individual: Any) -> Any:
+        """Return an individual's values as `minimize` would hand them to its function."""
+        model = self._layout.values_of_point(self.space.point(self.space.low))
+        pairs = zip(self._values_in(individual, "individual"), model, strict=True)
+        values = [np.array(new) if isinstance(old, np.ndarray) else new for new, old in pairs]
+        return self._layout.point_of_values(values)
+
     def _values_in(self, individual: Any, name: str) -> list[Any]:
         """Return the value that an individual has for each variable."""
         keys = [key for key, _, _ in self._layout.blocks]

@@ -23,6 +23,7 @@ def dump_common(search: Search) -> State:
         "versions": status.provenance["versions"],
         "first point": evaluator.first_point,
         "awaits first point": evaluator.awaits_first_point,
+        "has side effects": evaluator.has_side_effects,
         "unreported": None if rows is None else [rows.next, dict(rows.held)],
         **(evaluator.store.dump() if evaluator.store else {}),
     }
@@ -32,6 +33,7 @@ def load_common(search: Search, saved: State) -> None:
     search.status.load(saved)
     search.evaluator.first_point = saved.get("first point")
     search.evaluator.awaits_first_point = saved.get("awaits first point", False)
+    search.evaluator.has_side_effects = saved.get("has side effects", False)
     load_rows(search, saved)
     if search.evaluator.store is not None:
         search.evaluator.store.load(saved)

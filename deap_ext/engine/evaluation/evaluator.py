@@ -15,6 +15,7 @@ from deap_ext.engine.evaluation.mapping import evaluate_by_map
 from deap_ext.engine.evaluation.objective import Objective
 from deap_ext.engine.evaluation.pending import Pending
 from deap_ext.engine.evaluation.record_rows import EvaluationRows, value_cells
+from deap_ext.engine.evaluation.replay import replayed
 from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import Store, keys_of
 from deap_ext.engine.tracking.status import RunStatus
@@ -53,6 +54,9 @@ class Evaluator:
         report: Hands those rows to the observers.
         under_way: In an asynchronous run, what is sent and not yet collected, by the sender's key.
         on_progress: Called now and then while workers are busy, for observers or a checkpoint.
+        reports_each: Whether each row is handed on at once, so that a kill loses none.
+        has_side_effects: Whether `evaluate` was seen to draw from the run's generators, or to
+            write on an individual. A row cannot stand in for such an evaluation.
     """
 
     objective = Objective(None)
@@ -61,6 +65,8 @@ class Evaluator:
     rows: EvaluationRows | None = None
     report: Callable[[], None] | None = None
     on_progress: Callable[[], None] | None = None
+    reports_each = False
+    has_side_effects = False
 
     def __init__(self, status: RunStatus, store: Store | None = None) -> None:
         self._status = status
@@ -97,8 +103,34 @@ class Evaluator:
 
     # A batch
 
-    def run(self, request: Request, toolbox_map: Any = None, may_pause: bool = True) -> None:
-        """Evaluate a batch. With `may_pause`, it may return early to let the driver save."""
+    def run(self, request: Request, toolbox_map: Any = None) -> None:
+        """Evaluate a batch. It may return early, to let the driver report and save."""
+        if not self._replay(request):
+            self._evaluate(request, toolbox_map, may_pause=True)
+
+    def recorded_scores(self, request: Request, place: int = 0) -> Scores | None:
+        """Return the scores of a point of the request, if the record has it as its next row."""
+        rows = self.rows
+        # Until a point has had a value, nothing has shown that the objective is still the same.
+        if rows is None or not rows.recorded or self.has_side_effects or self.awaits_first_point:
+            return None
+        single = request._replace(points=request.points[place : place + 1])
+        return (
+            replayed(rows, self.objective, single) if rows.is_recorded_next(single.points) else None
+        )
+
+    def _replay(self, request: Request) -> bool:
+        """Take the first points' values from the record. Return False if it has none of them."""
+        if self.rows is None or not self.rows.recorded:
+            return False
+        self._start(request)
+        for place in range(len(request.points)):
+            if (scores := self.recorded_scores(request, place)) is None:
+                return place > 0
+            self._chunks.append((place, [scores]))
+        return True
+
+    def _evaluate(self, request: Request, toolbox_map: Any, may_pause: bool) -> None:
         on_progress = (
             self._report_progress_if_due if may_pause and self.on_progress is not None else None
         )
@@ -121,7 +153,7 @@ class Evaluator:
                     on_progress()
         else:
             if on_progress:
-                request = request._replace(pause=SECONDS_BETWEEN_LOOKS)
+                request = request._replace(pause=0 if self.reports_each else SECONDS_BETWEEN_LOOKS)
             results: list[Scores] = []
             self._chunks.append((0, results))  # first, since the objective may raise
             self.objective.evaluate(request, results)
@@ -187,6 +219,12 @@ class Evaluator:
         if self.dispatcher is not None and tasks:
             self.dispatcher.pool.start(tasks)
 
+    def receive_recorded(self, key: Hashable, request: Request) -> None:
+        """Answer for a single point with the record's next row, whether or not it was sent."""
+        assert self.rows is not None
+        self.under_way[key] = Task(request, partial(self.receive, key))
+        self.receive(key, Answer([replayed(self.rows, self.objective, request)]))
+
     def receive(self, key: Hashable, answer: Answer) -> None:
         self._arrived.append((key, answer))
 
@@ -232,11 +270,22 @@ class Evaluator:
         self, request: Request, toolbox_map: Any = None, counted: bool = True
     ) -> Evaluated:
         """Evaluate one or more points outside the generation's batch."""
-        try:
-            self.run(request, toolbox_map, may_pause=False)
-        finally:
-            evaluated = self.collect(counted)
-        return self._reported(evaluated)
+        is_serial = self.dispatcher is None and toolbox_map is None
+        is_singly = counted and self.reports_each and is_serial and not self.objective.vectorized
+        chunks: list[Chunk] = []
+        done = 0
+        while done < len(request.points):
+            part = request._replace(points=request.points[done : done + 1 if is_singly else None])
+            try:
+                if not (counted and self._replay(part)):
+                    self._evaluate(part, toolbox_map, may_pause=False)
+            finally:
+                chunks += [(done + start, results) for start, results in self._chunks]
+                evaluated = self.collect(counted)
+            done += len((evaluated := self._reported(evaluated)).values)
+            if len(evaluated.values) == len(request.points):
+                return evaluated
+        return self._reported(self._collect_chunks(chunks, counted=False))
 
     def count_external(self, request: Request, scores: Scores) -> Evaluated:
         """Count evaluations that the user has made."""
@@ -275,9 +324,9 @@ class Evaluator:
             self._row_numbers = self.rows.numbers(len(request.points))
 
     def _is_due(self) -> bool:
-        """Return True at most once in `SECONDS_BETWEEN_LOOKS`."""
+        """Return True at most once in `SECONDS_BETWEEN_LOOKS`, unless each row is reported."""
         now = time.monotonic()
-        if now < self._next_report:
+        if now < self._next_report and not self.reports_each:
             return False
         self._next_report = now + SECONDS_BETWEEN_LOOKS
         return True

@@ -31,6 +31,8 @@ from deap_ext.space.content import same_individual
 from deap_ext.space.data import OUTPUTS
 from deap_ext.space.space import Space
 
+_STDERR_LINES, _STDERR_CHARACTERS = 10, 2000
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -230,8 +232,9 @@ class Objective:
     def failed(self, request: Request, error: BaseException, seconds: Any = None) -> list[Scores]:
         """Return the scores of one point whose evaluation was lost to this error."""
         self._name_point(error, request.points[0])
-        trace = "".join(traceback.format_exception(error))
-        failure = Failure(trace, f"{type(error).__name__}: {error}")
+        stderr = _end_of_stderr(error)
+        trace = "".join(traceback.format_exception(error)) + stderr
+        failure = Failure(trace, f"{type(error).__name__}: {error}\n{stderr}".rstrip("\n"))
         margins = [np.full((1, 1), np.nan)] if self.constraints and not request.is_raw else []
         return [Scores([self.no_value(request.objectives)], margins, [failure], seconds=[seconds])]
 
@@ -239,6 +242,15 @@ class Objective:
         if self.space is not None:
             point = point.tolist() if self.space.layout is None else self.space.point(point)
         error.add_note(f"While evaluating x = {point}")
+
+
+def _end_of_stderr(error: BaseException) -> str:
+    """Return a failed program's last lines, which `subprocess` leaves out of the message."""
+    stderr = getattr(error, "stderr", None)
+    text = stderr.decode(errors="replace") if isinstance(stderr, bytes) else stderr
+    if not isinstance(text, str):
+        return ""
+    return "\n".join(text[-_STDERR_CHARACTERS:].strip().splitlines()[-_STDERR_LINES:])
 
 
 def is_ruled_out(individual: Any) -> bool:

@@ -1,8 +1,9 @@
 """A row for each evaluation, as the record has it and the `evaluated` event hands it on."""
 
+import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,25 +15,47 @@ from deap_ext.space.space import Space
 STANDARD_COLUMNS = ("evaluation", "generation", "island", "violation", "seconds", "error")
 
 
+class Naming(NamedTuple):
+    """The variables that a toolbox's individuals stand for, and how to get an individual's."""
+
+    space: Space
+    point_of: Callable[[Any], Any]
+
+
 class EvaluationRows:
     """Makes the rows, and hands them on in the order of their numbers.
 
     A point is numbered by its place in its batch, so that the rows are the same on any workers.
 
     Attributes:
+        variables: The variables' columns. Without a `naming`, a toolbox has one for the individual.
         columns: The name of each standard column, which yields to a variable or an objective.
         held: By their numbers, the rows that are not yet handed on.
         next: The number of the row that is handed on next.
+        recorded: By their numbers, the rows that a killed run wrote after its last save.
     """
 
-    def __init__(self, space: Space | None, objectives: Sequence[str] = ()) -> None:
+    def __init__(
+        self, space: Space | None, objectives: Sequence[str] = (), naming: Naming | None = None
+    ) -> None:
         self._space = space
         self._objectives = objectives
-        self.variables = ["x"] if space is None else list(space.flat(space.point(space.low)))
-        taken = {*self.variables, *objectives}
-        self.columns = {name: unused_name(name, taken) for name in STANDARD_COLUMNS}
+        self._name_columns(naming)
         self.held: dict[int, State] = {}
         self.next = 1
+        self.recorded: dict[int, State] = {}
+        self._reused: dict[int, State] = {}  # those of them whose values are not yet collected
+
+    def _name_columns(self, naming: Naming | None) -> None:
+        self._naming = naming
+        self.named_space = space = self._space if naming is None else naming.space
+        self.variables = ["x"] if space is None else list(space.flat(space.point(space.low)))
+        taken = {*self.variables, *self._objectives}
+        standard = STANDARD_COLUMNS if naming is None else (*STANDARD_COLUMNS, "x")
+        self.columns = {name: unused_name(name, taken) for name in standard}
+
+    def leave_out_names(self) -> None:
+        self._name_columns(None)
 
     def objectives(self, m: int) -> Sequence[str]:
         return self._objectives or [unused_name(name, self.variables) for name in _default_names(m)]
@@ -53,18 +76,18 @@ class EvaluationRows:
     ) -> None:
         """Make a row for each point. `parts` have their outputs, times and errors."""
         columns = self.columns
-        names = [columns["evaluation"], columns["generation"], *self.variables]
-        names += [*self.objectives(len(values[0])), columns["violation"]]
-        for number, x, value, violation, (outputs, seconds, error) in zip(
-            numbers, self._variable_cells(points), values, violations, _details(parts), strict=True
+        objectives = self.objectives(len(values[0]))
+        for number, cells, value, violation, (outputs, seconds, error) in zip(
+            numbers, self.cells(points), values, violations, _details(parts), strict=True
         ):
-            cells = (number, generation, *x, *value, None if error else violation)
-            row = dict(zip(names, cells, strict=True))
+            row = {columns["evaluation"]: number, columns["generation"]: generation, **cells}
+            row.update(zip(objectives, value, strict=True))
+            row[columns["violation"]] = None if error else violation
             if outputs:
                 row |= as_plain(outputs, keeps_infinity=True)
             row[columns["seconds"]] = seconds
             row[columns["error"]] = error
-            self.held[number] = row
+            self.held[number] = self._reused.pop(number, row)
 
     def take_from_islands(self, islands: Sequence["EvaluationRows"]) -> None:
         """Number the islands' rows anew, generation by generation."""
@@ -75,7 +98,37 @@ class EvaluationRows:
         ]
         rows.sort(key=lambda row: row["generation"])
         for number, row in zip(self.numbers(len(rows)), rows, strict=True):
-            self.held[number] = row | {"evaluation": number}
+            row["evaluation"] = number
+            self.held[number] = row if self._naming is None else self._with_names(row)
+
+    def _with_names(self, row: State) -> State:
+        """Add the variables to an island's row, which has only the individual."""
+        named: State = {}
+        for name, cell in row.items():
+            if name == "x":
+                named |= self.cells([cell])[0]
+            else:
+                named[self.columns.get(name, name)] = cell
+        return named
+
+    @property
+    def next_recorded(self) -> State | None:
+        """The row that the record already has for the next evaluation, if it has one."""
+        return self.recorded.get(self._next_unused) if self.recorded else None
+
+    @property
+    def _next_unused(self) -> int:
+        return self.numbers(len(self._reused) + 1)[-1]
+
+    def is_recorded_next(self, point: Any) -> bool:
+        """Return True if that row is of this point, which is given as a batch of one."""
+        row = self.next_recorded
+        return row is not None and self.cells(point)[0].items() <= row.items()
+
+    def reuse_next(self) -> State:
+        number = self._next_unused
+        row = self._reused[number] = self.recorded.pop(number)
+        return row
 
     def pop(self, everything: bool = False) -> list[State]:
         """Return the rows whose turn has come or, as a run ends, `everything`."""
@@ -87,12 +140,47 @@ class EvaluationRows:
             rows += [self.held.pop(number) for number in sorted(self.held)]
         return rows
 
-    def _variable_cells(self, points: Any) -> Any:
+    def cells(self, points: Any) -> list[State]:
+        """Return the cells that say which point each row is of."""
         if (space := self._space) is None:
-            return [[as_plain(individual, keeps_infinity=True)] for individual in points]
+            return list(map(self._cells_of_individual, points))
         if space.layout is None:
-            return points.tolist()
-        return [as_plain(list(space.flat(space.point(row)).values())) for row in points]
+            return [dict(zip(self.variables, row, strict=True)) for row in points.tolist()]
+        return [as_plain(space.flat(space.point(row))) for row in points]
+
+    def _cells_of_individual(self, individual: Any) -> State:
+        plain = as_plain(individual, keeps_infinity=True)
+        if (naming := self._naming) is None:
+            return {"x": plain}
+        cells: State = dict.fromkeys(self.variables)
+        with contextlib.suppress(ValueError, TypeError):  # the user may evaluate anything
+            cells = as_plain(naming.space.flat(naming.point_of(individual)))
+        return {self.columns["x"]: plain} | cells
+
+
+def point_reader(space: Space, tuple_columns: Collection[str] = ()) -> Callable[[State], Any]:
+    """Return the function that makes a point, in the user's form, of a row's cells."""
+    model = space.point(space.low)
+    names = list(space.flat(model))
+    if (layout := space.layout) is None:
+        return lambda row: np.array([row[name] for name in names], float)
+    model_values = layout.values_of_point(model)
+
+    def read(row: State) -> Any:
+        cells = (_as_tuples(row[name]) if name in tuple_columns else row[name] for name in names)
+        values = [
+            np.reshape(list(itertools.islice(cells, value.size)), value.shape)
+            if isinstance(value, np.ndarray)
+            else next(cells)
+            for value in model_values
+        ]
+        return layout.point_of_values(values)
+
+    return read
+
+
+def _as_tuples(cell: Any) -> Any:
+    return tuple(map(_as_tuples, cell)) if isinstance(cell, list) else cell
 
 
 def column_names(m: int, objectives: Sequence[str]) -> frozenset[str]:

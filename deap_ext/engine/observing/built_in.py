@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 from deap_ext.checkpoint.file import read_path
@@ -34,14 +35,21 @@ def observers_for(options: RunOptions, search: Search, limits: Limits) -> list[O
     if wants_progress(options.progress) and (options.progress or not options.verbose):
         observers.append(ProgressBar(title=status.provenance["algorithm"], report=report))
     if options.record not in (None, False):
-        path = None if options.record is True else read_output("record", options.record)
-        if path and options.checkpoint and path == read_path("checkpoint", options.checkpoint):
-            raise not_allowed("record", options.record, "another file than the checkpoint")
-        observers.insert(0, Recorder(path=path, search=search))
+        observers.insert(0, Recorder(path=record_path(options), search=search))
     functions: Any = [] if options.callback is None else options.callback
     if not isinstance(functions, (list, tuple)):
         functions = [functions]
     return [*observers, *read_observers(options.observers), *map(_callback, functions)]
+
+
+def record_path(options: RunOptions) -> Path | None:
+    """Return the record's file; None if it is kept in memory, or not at all."""
+    if options.record is None or isinstance(options.record, bool):
+        return None
+    path = read_output("record", options.record)
+    if options.checkpoint and path == read_path("checkpoint", options.checkpoint):
+        raise not_allowed("record", options.record, "another file than the checkpoint")
+    return path
 
 
 def wants_progress(progress: bool | None) -> bool:

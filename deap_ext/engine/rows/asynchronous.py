@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.components.context import decode
+from deap_ext.components.context import decode, encode
 from deap_ext.components.environment import Child, History
 from deap_ext.components.returns import as_population
 from deap_ext.engine.asynchronous import Scheduler
 from deap_ext.engine.evaluation.evaluator import Evaluated
+from deap_ext.engine.evaluation.record_rows import point_reader
 from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import keys_of
 from deap_ext.engine.rows.search import RowSearch
 from deap_ext.errors import show, true_or_false
 from deap_ext.registry.fitting import read_batch, require_steady
-from deap_ext.space.arrays import Array
+from deap_ext.space.arrays import Array, State
 from deap_ext.space.members import with_genes, with_margins
 from deap_ext.space.population import Population
 from deap_ext.workers.shipment import Answer
@@ -101,6 +102,15 @@ class AsynchronousRows(RowSearch):
         if self.collect_values():
             self.finish_generation()
 
+    def tell_recorded(self) -> bool:
+        rows = self.evaluator.rows
+        if rows is None or not rows.recorded:
+            return False
+        self.scheduler.breed_for(1)
+        if (has_arrived := self.scheduler.receive_recorded()) and self.collect_values():
+            self.finish_generation()
+        return has_arrived
+
     # What the scheduler asks
 
     @property
@@ -124,6 +134,14 @@ class AsynchronousRows(RowSearch):
 
     def request_for(self, child: Child) -> Request:
         return Request(child.point[None], self.env.objectives)
+
+    def child_of(self, row: State) -> Child | None:
+        try:
+            x = self.space.read_start([point_reader(self.space)(row)])
+        except ValueError:  # a row has only the name of an option that is an object
+            return None
+        self.env.rng.random()  # or the children that are bred next could be those of the record
+        return self._new_child(x[0], encode(self.env, x)[0])
 
     def take_values(self, children: list[Child], evaluated: Evaluated) -> Population:
         self._consider(members := self._as_members(self.points_of(children), evaluated))

@@ -18,6 +18,7 @@ from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
 from deap_ext.engine.evaluation.objective import Objective
 from deap_ext.engine.evaluation.pending import Pending
 from deap_ext.engine.evaluation.record_rows import column_names
+from deap_ext.engine.evaluation.replay import replayed
 from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.values import read_values
 from deap_ext.engine.rows.algorithm_run import AlgorithmRun, environment_for, note_idle_workers
@@ -159,6 +160,9 @@ class RowSearch:
     def objective(self) -> Objective:
         return self._objective
 
+    def naming(self) -> None:
+        return None
+
     def adjusted(self, limits: Limits) -> Limits:
         if self.status.front is not None:
             self.status.front.watches_stall = limits.stall is not None
@@ -224,6 +228,16 @@ class RowSearch:
         self._receive(self.evaluator.count_external(request, scores))
         if not len(self.waiting):
             self.finish_generation()
+
+    def tell_recorded(self) -> bool:
+        """For ask and tell: take the record's next row, if it is of the next point."""
+        rows = self.evaluator.rows
+        if rows is None or not rows.recorded or not len(point := self.next_points()[:1]):
+            return False
+        if is_recorded := rows.is_recorded_next(point):
+            scores = replayed(rows, self.objective(), Request(point, self.env.objectives))
+            self.tell(np.array(scores.values), next(iter(scores.margins), None), scores.outputs)
+        return is_recorded
 
     def result_so_far(self) -> Any:
         if self.status.x is None:

@@ -64,6 +64,7 @@ class RunStatus:
     standing: tuple[float, ...] | None = None  # of `x`, as `Population.standing` gives it
     standard_error: float | None = None
     concluded_at: int | None = None  # `nfev` after a noisy run's final estimate
+    restarted_at: int | None = None  # `nfev` when the earlier values were last forgotten
     remark: str = ""  # for the end of the result's message
     exhausted: bool = False  # whether every point of the space has been evaluated
     dead_end: str = ""  # if the algorithm has nothing more to try, the reason
@@ -141,6 +142,7 @@ class RunStatus:
     def forget_values(self) -> None:
         """Forget all that came from the objective's values, and keep the counts."""
         self.x = self.standing = self.standard_error = self.concluded_at = self.ended_by = None
+        self.restarted_at = self.nfev
         self.fun = math.nan
         self.violation = math.inf
         self.exhausted = False

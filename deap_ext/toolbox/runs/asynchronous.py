@@ -4,14 +4,19 @@ from contextlib import nullcontext
 from typing import Any
 
 from deap_ext.components.environment import Child, History
+from deap_ext.components.global_random import seed_globals
 from deap_ext.engine.asynchronous import Scheduler, refuse_map
 from deap_ext.engine.evaluation.evaluator import Evaluated
 from deap_ext.engine.evaluation.scores import Request
 from deap_ext.errors import whole_number
 from deap_ext.registry.fitting import require_steady
+from deap_ext.space.arrays import State
+from deap_ext.space.content import is_tree
+from deap_ext.space.data import attributes_of, set_outputs
 from deap_ext.space.population import Population
-from deap_ext.toolbox.cloning import clone
+from deap_ext.toolbox.cloning import IMMUTABLE, clone, overwrite
 from deap_ext.toolbox.fitness import individuals_of, is_evaluated, weighted
+from deap_ext.toolbox.rows import read_numbers
 from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.evolution import Evolution
 from deap_ext.toolbox.runs.search import order_sets
@@ -95,6 +100,38 @@ class AsynchronousEvolution(Evolution):
         if self.evaluator.awaits_first_point:
             self._unchanged[child] = clone(child.point)
         return Request([child.point], len(child.point.fitness.weights))
+
+    def child_of(self, row: State) -> Child | None:
+        assert self.evaluator.rows is not None
+        genes = row[self.evaluator.rows.columns.get("x", "x")]
+        individual = clone(self.population[0])
+        del individual.fitness.values
+        set_outputs(individual, None)
+        if attributes_of(individual) or not self._restore_genes(individual, genes):
+            return None
+        with self.scope.global_random():  # or the next children could be those of the record
+            seed_globals(self.scope.rng)
+        key = b"" if self.evaluator.store is None else self.fitness.keys.of(individual)
+        return Child(individual, key=key)
+
+    def _restore_genes(self, individual: Any, cell: Any) -> bool:
+        """Overwrite an individual with a row's cell. Return False if that cannot show it whole."""
+        if is_tree(individual):
+            try:
+                cell = self.scope.bridge.rebuild_tree(cell)
+            except ValueError:
+                return False
+        elif (
+            not isinstance(cell, list)
+            or isinstance(individual, set)
+            or (
+                not IMMUTABLE.issuperset(map(type, individual))
+                and read_numbers([individual]) is None
+            )
+        ):
+            return False
+        overwrite(individual, cell)
+        return True
 
     def take_values(self, children: list[Child], evaluated: Evaluated) -> Population:
         individuals = [child.point for child in children]

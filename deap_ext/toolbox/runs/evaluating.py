@@ -2,8 +2,8 @@
 
 import pickle
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import Store
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken
+from deap_ext.space.content import digest
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
 from deap_ext.space.members import margins_of, signed_values
 from deap_ext.space.population import Population
@@ -109,9 +110,13 @@ class FitnessEvaluator:
             if self._objective_draws:
                 evaluator.run(request)
                 return
+            if evaluator.rows is not None and evaluator.rows.recorded:  # nothing may be called
+                evaluator.run(request)
+                return
             before = pickle.dumps(global_state())
             evaluator.run(request)
             self._objective_draws = before != pickle.dumps(global_state())
+            evaluator.has_side_effects |= self._objective_draws
 
     def collect(self, batch: list[Any]) -> bool:
         """Assign the values that have come, and return True if nobody is left waiting."""
@@ -134,6 +139,7 @@ class FitnessEvaluator:
         store = self._store
         if self.evaluator.awaits_first_point:
             self._note_first(unchanged, evaluated)
+            self._note_changes(sent, unchanged)
         if store is not None:
             # If `evaluate` has repaired an individual, the next one like it needs that repair too.
             valid = filter(weighted, done)
@@ -230,7 +236,7 @@ class FitnessEvaluator:
     def _evaluate_for_user(self, items: list[Any], m: int) -> Evaluated:
         """Evaluate the items without constraints, and leave the values as they were returned."""
         copies = self._first_point_candidates(items)
-        with evaluating():
+        with evaluating(), self._watching(items, copies):
             evaluated = self.evaluator.evaluate_immediately(
                 Request(items, m, is_raw=True), self.users_map
             )
@@ -242,17 +248,17 @@ class FitnessEvaluator:
     def _count_call(self, call: Callable[[], Any], item: Any, is_usual: bool) -> Any:
         """Make and count a single call. It `is_usual` if `item` is its only argument."""
         copies = self._first_point_candidates([item]) if is_usual else []
-        start = time.perf_counter()
-        with evaluating():
-            returned = call()
         request = Request([item], self._objectives_of([item]), is_raw=True)
-        scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
-        value = self.evaluator.objective.read(returned, item, request, scores)
-        scores.values.append(value)
+        if (scores := self.evaluator.recorded_scores(request)) is None:
+            start = time.perf_counter()
+            with evaluating(), self._watching([item], copies):
+                returned = call()
+            scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
+            scores.values.append(self.evaluator.objective.read(returned, item, request, scores))
         self._record_first_point(copies, self.evaluator.count_external(request, scores))
         if (scores.outputs or hasattr(item, OUTPUTS)) and hasattr(item, "fitness"):
-            set_outputs(item, scores.outputs.get(0))
-        return value
+            set_outputs(item, scores.outputs_by_point()[0])
+        return scores.values[0]
 
     def _objectives_of(self, items: list[Any]) -> int:
         known = items if items and hasattr(items[0], "fitness") else self.scope.population
@@ -272,6 +278,19 @@ class FitnessEvaluator:
             )
             values = _tuples(table.reshape(len(copies), -1))
             self._note_first(copies, Evaluated(values, margins, None))
+
+    @contextmanager
+    def _watching(self, items: list[Any], copies: list[Any]) -> Iterator[None]:
+        """If these are candidates for the first point, note what else their evaluation does."""
+        before = pickle.dumps(global_state()) if copies else None
+        yield
+        if copies:
+            self.evaluator.has_side_effects |= before != pickle.dumps(global_state())
+            self._note_changes(items, copies)
+
+    def _note_changes(self, individuals: list[Any], unchanged: list[Any]) -> None:
+        pairs = zip(individuals, unchanged, strict=False)
+        self.evaluator.has_side_effects |= any(digest(new) != digest(old) for new, old in pairs)
 
     def _note_first(self, copies: list[Any], evaluated: Evaluated) -> None:
         if valid := list(filter(weighted, assign(copies, evaluated._replace(changed={})))):

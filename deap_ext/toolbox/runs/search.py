@@ -12,7 +12,7 @@ from deap_ext.components.generation import Rates
 from deap_ext.components.steering import starting_columns
 from deap_ext.engine.evaluation.evaluator import Evaluator
 from deap_ext.engine.evaluation.objective import Objective
-from deap_ext.engine.evaluation.record_rows import column_names
+from deap_ext.engine.evaluation.record_rows import Naming, column_names
 from deap_ext.engine.evaluation.store import Store
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.search import Search
@@ -147,6 +147,10 @@ class ToolboxSearch(Search):
 
             objective = replace(objective, classes=creator_classes())
         return objective
+
+    def naming(self) -> Naming | None:
+        coder = self.scope.bridge.coder
+        return None if coder is None else Naming(coder.variables, coder.point_of)
 
     def adjusted(self, limits: Limits) -> Limits:
         self._watches_stall = limits.stall is not None

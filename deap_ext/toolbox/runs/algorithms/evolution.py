@@ -8,6 +8,7 @@ import numpy as np
 
 from deap_ext.components.environment import Environment
 from deap_ext.components.kinds import Algorithm
+from deap_ext.engine.evaluation.record_rows import Naming
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.rows.algorithm_run import note_idle_workers
 from deap_ext.engine.tracking.final_estimate import estimate_best
@@ -90,6 +91,12 @@ class AlgorithmEvolution(ToolboxSearch):
         self.env = self.proposer.env
         if self.proposer.form is not None:
             self._dim = self.proposer.form.space.dim
+
+    def naming(self) -> Naming | None:
+        form = self.proposer.form
+        if isinstance(form, ValueForm) and form.space.layout and form.space.layout.form == "dict":
+            return Naming(form.space, form.point_of)
+        return super().naming()
 
     def prepare(self) -> None:
         self.proposer.prepare()

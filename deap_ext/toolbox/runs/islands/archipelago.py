@@ -16,7 +16,7 @@ import numpy as np
 
 from deap_ext.checkpoint.checkpointer import Checkpointer
 from deap_ext.engine.evaluation.objective import Objective
-from deap_ext.engine.evaluation.record_rows import EvaluationRows
+from deap_ext.engine.evaluation.record_rows import EvaluationRows, Naming
 from deap_ext.engine.interrupts import Terminated
 from deap_ext.engine.options import RunOptions
 from deap_ext.engine.tracking.stopping import Limits
@@ -119,6 +119,9 @@ class Archipelago:
 
     def objective(self) -> Objective:
         return self.combined.objective()
+
+    def naming(self) -> Naming | None:
+        return self.combined.naming()
 
     def adjusted(self, limits: Limits) -> Limits:
         self._factory.limits = limits = self.combined.adjusted(limits)
