@@ -21,6 +21,10 @@ def show(
     wants_json: parsing.Json = False,
     plot: parsing.Plot = None,
     save: parsing.Save = None,
+    optuna: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Write the record as a study to this Optuna storage."),
+    ] = None,
     allow_pickle: Annotated[
         bool, typer.Option("--allow-pickle", help="Read what is pickled, which can run code.")
     ] = False,
@@ -40,3 +44,5 @@ def show(
             file.write_text(as_csv(saved.result.record), encoding="utf-8")
         else:
             saved.result.save(file)
+    if optuna is not None:
+        saved.result.to_optuna(optuna, f"{path.name}, saved {when}")

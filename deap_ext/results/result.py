@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from deap_ext.checkpoint.file import FilePath
-from deap_ext.errors import not_allowed
+from deap_ext.errors import not_allowed, one_of, show
 from deap_ext.results.archive import Archive, Points
+from deap_ext.results.columns import RecordColumns
 from deap_ext.results.display import as_html
 from deap_ext.results.files import PICTURES, as_csv, as_json, as_plain, read_output, unused_name
-from deap_ext.results.plots import front_figure, run_figure
+from deap_ext.results.plots import front_figure, run_figure, variables_figure
 from deap_ext.results.record import RecordSnapshot
-from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.results.study import as_study
+from deap_ext.space.arrays import Array, Mask, State, as_floats
 from deap_ext.space.content import is_tree
 from deap_ext.space.data import Data, attributes_of
 from deap_ext.space.fronts import scaled
@@ -97,6 +99,22 @@ class Outcome:
             nfev -= row["nevals"]
         return rows
 
+    def plot_variables(self, variables: Sequence[str] | None = None) -> Any:
+        """Return a Matplotlib figure of the record's values, with a panel for each variable.
+
+        `variables` names those to show; by default, the first 40. The best point or the front
+        is marked, as are infeasible points and failures. The run needs `record=`.
+        """
+        return variables_figure(self, variables)
+
+    def to_optuna(self, storage: Any = None, name: str | None = None) -> Any:
+        """Return the record as a new Optuna study, with a trial for each evaluation.
+
+        `storage` is a URL such as "sqlite:///runs.db", or one of Optuna's storages; by default
+        the study is in memory. `name` is the study's. It needs `record=` and the extra `optuna`.
+        """
+        return as_study(RecordColumns(self._record, "An Optuna study"), storage, name)
+
     def _summary(self) -> State:
         public = {k: v for k, v in vars(self).items() if k[0] != "_" and k not in _UNLISTED}
         return {name: getattr(self, name) for name in ("x", "fun", "data")} | public
@@ -158,7 +176,10 @@ class Result(Outcome):
         self._save(path, self.generations, {"logbook": self.generations()})
 
     def plot(self) -> Any:
-        """Return a Matplotlib figure of the convergence and of any steered values."""
+        """Return a Matplotlib figure of the convergence and of any steered values.
+
+        With a record it shows every evaluation, and otherwise every generation.
+        """
         return run_figure(self)
 
 
@@ -220,14 +241,23 @@ class Front(Outcome):
         point = self._read_per_objective("reference", reference, "finite numbers") * self._signs
         return hypervolume(self._rows.objectives, point)
 
-    def pick(self, weights: Sequence[float] | None = None) -> int:
+    def pick(
+        self,
+        weights: Sequence[float] | Mapping[str, float] | None = None,
+        within: Mapping[str, tuple[float | None, float | None]] | None = None,
+    ) -> int:
         """Return the index of the point that best fits how much each objective matters.
 
         Each objective is scaled from 0 at its best to 1 at its worst on the front. The point
         whose largest weighted shortfall is least wins. By default the weights are equal.
+        `weights` may be a dict by name, in which an objective that is left out weighs 0.
+        `within` gives objectives or outputs `(low, up)` limits by name; None leaves an end open.
         """
         allowed = "weights, none negative and not all 0"
         m = len(self.objectives)
+        if isinstance(weights, Mapping):
+            by_name = {one_of("a name in weights", k, self.names): v for k, v in weights.items()}
+            weights = [by_name.get(name, 0) for name in self.names]
         shares = (
             np.ones(m) if weights is None else self._read_per_objective("weights", weights, allowed)
         )
@@ -235,8 +265,9 @@ class Front(Outcome):
             raise not_allowed("weights", weights, f"{m} {allowed}")
         if not len(self):
             raise ValueError(f"The front is empty. {self.message}")
-        shortfalls = scaled(self._rows.objectives) * shares
-        return int(np.lexsort([shortfalls.sum(axis=1), shortfalls.max(axis=1)])[0])
+        rows = np.flatnonzero(self._is_within({} if within is None else within))
+        shortfalls = scaled(self._rows.objectives)[rows] * shares
+        return int(rows[np.lexsort([shortfalls.sum(axis=1), shortfalls.max(axis=1)])[0]])
 
     def save(self, path: FilePath) -> None:
         """Write the points (.csv, .json) or a plot of their values (.png, .svg, .pdf).
@@ -248,6 +279,28 @@ class Front(Outcome):
     def plot(self) -> Any:
         """Return a Matplotlib figure of the points' values."""
         return front_figure(self)
+
+    def _is_within(self, within: Any) -> Mask:
+        if not isinstance(within, Mapping):
+            raise not_allowed("within", within, "a dict of (low, up) limits by name")
+        is_within, ranges = np.ones(len(self), bool), []
+        for name, limits in within.items():
+            one_of("a name in within", name, [*self.names, *self.data])
+            values = self.fun[:, self.names.index(name)] if name in self.names else self.data[name]
+            if values.ndim != 1 or values.dtype.kind not in "biuf":
+                raise not_allowed("a name in within", name, "that of one number for each point")
+            is_pair = isinstance(limits, (tuple, list, np.ndarray)) and len(limits) == 2
+            ends = [np.nan if end is None else end for end in limits] if is_pair else []
+            if (pair := as_floats(ends)) is None or pair.shape != (2,) or pair[0] > pair[1]:
+                allowed = "a (low, up) pair of numbers, with None for an open end"
+                raise not_allowed(f"within[{name!r}]", limits, allowed)
+            is_within &= ~(np.isnan(values) | (values < pair[0]) | (values > pair[1]))
+            ranges.append(f"{name} from {np.fmin.reduce(values):g} to {np.fmax.reduce(values):g}")
+        if not is_within.any():
+            raise ValueError(
+                f"No point is within {show(within)}. The front has {' and '.join(ranges)}."
+            )
+        return is_within
 
     def _cells(self, point: Any) -> State:
         if self._space is not None:

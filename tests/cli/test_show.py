@@ -26,3 +26,14 @@ def test_a_run_is_recorded_shown_and_started_from(cli, tmp_path):
     again = json.loads(cli("run", *problem, "--max-evals=1", "--start-from=r").stdout)
     assert again["fun"] == first["fun"]
     assert "no such file" in cli("show", "missing", status=1).stderr
+
+
+def test_a_checkpoints_record_is_written_as_a_study(cli, tmp_path):
+    import optuna
+
+    cli("run", "sphere", "--dim=2", "--max-evals=10", "--checkpoint=c", "--record=r")
+    cli("show", "c", "--optuna", url := f"sqlite:///{tmp_path / 'runs.db'}")
+    storage = optuna.storages.RDBStorage(url)
+    (study,) = optuna.get_all_study_summaries(storage)
+    storage.engine.dispose()
+    assert study.n_trials == 10 and study.study_name.startswith("c, saved ")
