@@ -240,7 +240,8 @@ def _variable_axis(panel: Any, column: Column) -> Array:
     panel.set_xlim(-0.5, len(places) - 0.5)
     # Spread out sideways, so that the marks of one option do not hide each other.
     spread = np.random.default_rng(0).uniform(-0.25, 0.25, len(column.cells))
-    return np.array([places[cell] for cell in column.cells]) + spread
+    x: Array = np.array([places[cell] for cell in column.cells]) + spread
+    return x
 
 
 def _best_rows(result: Any, record: RecordColumns) -> list[int]:

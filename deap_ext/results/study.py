@@ -23,7 +23,7 @@ def as_study(record: RecordColumns, storage: Any, name: str | None) -> Any:
     is_constrained = (record.violations[record.has_value] != 0).any()
     # A point that was not checked must not pass as feasible, and a dashboard reads no infinity.
     violations = np.nan_to_num(record.violations, nan=np.finfo(float).max).tolist()
-    ways = ["maximize" if way == "max" else "minimize" for way in record.objectives.values()]
+    ways: Any = ["maximize" if way == "max" else "minimize" for way in record.objectives.values()]
     try:
         study = optuna.create_study(storage=storage, study_name=name, directions=ways)
     except optuna.exceptions.DuplicatedStudyError:
