@@ -35,6 +35,7 @@ class Recorder(BuiltIn):
         state, rows = context.state, self.search.evaluator.rows
         self._lines = bytearray()  # in memory
         self._ahead: deque[tuple[bytes, State]] = deque()
+        self._repeats = 0  # of those, how many were evaluated again
         self._is_described = False
         if not self._can_continue(state):
             if self.search.status.nfev:
@@ -130,9 +131,21 @@ class Recorder(BuiltIn):
         self._ahead += zip(lines, parsed(lines, name, self._description), strict=True)
 
     def _is_next_ahead(self, row: State) -> bool:
+        _, recorded = self._ahead[0]
         (made,) = parsed([as_lines([row])], "", self._description)
+        if made == recorded:  # down to its seconds, so it was not evaluated again
+            return True
         timeless = {self._description["columns"]["seconds"]: None}
-        return made | timeless == self._ahead[0][1] | timeless
+        if made | timeless != recorded | timeless:
+            return False
+        self._repeats += 1
+        if self._repeats == 2:  # the first may be the check that the objective is the same
+            _warn(
+                f"The resumed run evaluates again the rows that {self.path} has beyond the "
+                "checkpoint. It must on islands, and if `evaluate` draws from `random` or changes "
+                "the individual. They stay in the file."
+            )
+        return True
 
     def _pass_over(self, state: State) -> None:
         line, _ = self._ahead.popleft()
