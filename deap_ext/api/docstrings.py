@@ -86,8 +86,9 @@ The problem:
         the mean of fresh evaluations there.
 
 The search:
-    start_from: Begin from the best points of a checkpoint, a record or a result. It is ignored once
-        this run's own checkpoint exists.
+    start_from: Begin from the best points of a checkpoint, a record, a result, or a table (a CSV
+        file or a data frame) with the variables' names as its header. It is ignored once this
+        run's own checkpoint exists.
 
 Stopping:
     max_evals: The most evaluations. With no limit on evaluations, generations or time, it is 10,000

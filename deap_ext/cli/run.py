@@ -105,7 +105,7 @@ def run(
     ] = None,
     start_from: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Begin from a checkpoint's or a record's best."),
+        typer.Option(metavar="FILE", help="Begin from a checkpoint, record or CSV table."),
     ] = None,
     plot: parsing.Plot = None,
     save: parsing.Save = None,

@@ -1,12 +1,12 @@
 """`--space space.toml`: named variables from a file."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from deap_ext.errors import did_you_mean, not_allowed, one_of
+from deap_ext.saved.text import decoded
 from deap_ext.space.variables import Bits, Choice, Integer, Permutation, Real, Variable
 
 _MOST_BYTES = 10_000_000
@@ -18,12 +18,6 @@ _TYPES: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "bits": (Bits, ("size",), ()),
     "permutation": (Permutation, ("items",), ()),
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _EXAMPLE = 'a [low, up] pair, or a table such as { type = "integer", low = 1, up = 8 }'
 
 
@@ -36,7 +30,7 @@ def read_space(path: Path) -> dict[str, Variable]:
     if len(data) > _MOST_BYTES:
         raise not_allowed("--space", str(path), f"a file of at most {_MOST_BYTES:,} bytes")
     try:
-        text = re.sub(r"\r\n?", "\n", _decoded(data))
+        text = re.sub(r"\r\n?", "\n", decoded(data))
         tables = tomllib.loads(text.rstrip("\x1a") + "\n")
     except tomllib.TOMLDecodeError as error:
         where = str(error).replace("end of document", f"line {len(text.splitlines())}, the end")
@@ -52,20 +46,6 @@ def read_space(path: Path) -> dict[str, Variable]:
         except ValueError as error:
             raise ValueError(f"{path}, variable {name!r}: {error}") from None
     return space
-
-
-def _decoded(data: bytes) -> str:
-    """Read UTF-8, UTF-16 or UTF-32, with or without a mark, or else Windows' Western encoding."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if 0 in data[:4]:  # TOML begins in ASCII, which the wide encodings pad with zeros
-        bits = 32 if data[1:3] == b"\0\0" else 16
-        return data.decode(f"utf-{bits}-{'be' if data[0] == 0 else 'le'}")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252")
 
 
 def _variable(table: Any) -> Variable:

@@ -4,11 +4,8 @@ import array
 import csv
 import io
 import json
-import math
 import os
-import re
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +13,8 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, require_extra
 from deap_ext.space.arrays import State
-from deap_ext.space.content import in_order, is_tree
+from deap_ext.space.cells import FORMULA
+from deap_ext.space.cells import as_plain as as_plain
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -70,26 +68,5 @@ def _cell(value: Any) -> Any:
         return as_json(value, None)
     if not isinstance(value, (float, np.floating)):
         value = as_plain(value)
-    is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
+    is_formula = isinstance(value, str) and FORMULA.match(value)
     return f"'{value}" if is_formula else value
-
-
-def as_plain(data: Any, keeps_infinity: bool = False) -> Any:
-    """Return what JSON can hold. NaN is None, a tree is its text, and an object is its name."""
-    if type(data) is float:
-        return data if math.isfinite(data) or (keeps_infinity and data == data) else None
-    if is_tree(data):
-        return str(data)
-    if isinstance(data, (np.ndarray, np.generic, array.array)):
-        data = data.tolist()
-    if isinstance(data, (set, frozenset)):
-        data = in_order(data)
-    if isinstance(data, Mapping):
-        return {str(key): as_plain(value, keeps_infinity) for key, value in data.items()}
-    if isinstance(data, (list, tuple, deque)):
-        return [as_plain(value, keeps_infinity) for value in data]
-    if isinstance(data, float):
-        return as_plain(float(data), keeps_infinity)
-    if data is None or isinstance(data, (int, str)):
-        return data
-    return getattr(data, "__name__", None) or repr(data)

@@ -32,7 +32,11 @@ def read_record(path: Path, names: Sequence[str] = ()) -> SavedRun:
     else:
         described = _guessed(path, list(rows[0]), names)
         message = f"{description_of(path).name} is missing, so the values count as minimised."
-    record = record._replace(description=described)
+    return saved_run_of(record._replace(description=described), message)
+
+
+def saved_run_of(record: RecordSnapshot, message: str = "This is the record of a run.") -> SavedRun:
+    rows, described = record.rows(), record.description or {}
     columns, objectives = described["columns"], described["objectives"]
     known = {*described["variables"], *objectives, *columns.values()}
     points = [point_of_cells({name: row[name] for name in described["variables"]}) for row in rows]
@@ -60,7 +64,8 @@ def read_record(path: Path, names: Sequence[str] = ()) -> SavedRun:
     for error in filter(None, (row[columns["error"]] for row in rows)):
         status.note_failure(error, error)
     result = status.result(False, message)
-    return SavedRun(result, points, values, violations, data, path.stat().st_mtime)
+    saved_at = record.path.stat().st_mtime if record.path else None
+    return SavedRun(result, points, values, violations, data, saved_at)
 
 
 def _guessed(path: Path, columns: list[str], names: Sequence[str]) -> State:

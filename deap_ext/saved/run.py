@@ -9,7 +9,10 @@ from deap_ext.space.arrays import Array, State
 
 @dataclass(frozen=True)
 class SavedRun:
-    """Each of the `points` is in the user's form, with a row of `values` in the user's signs."""
+    """Each of the `points` is in the user's form, with a row of `values` in the user's signs.
+
+    A table has no `result`, and its `places` say where each point stands in it.
+    """
 
     result: Any
     points: Sequence[Any]
@@ -17,3 +20,4 @@ class SavedRun:
     violations: Array
     data: Sequence[State | None]
     saved_at: float | None = None
+    places: Sequence[str] = ()

@@ -1,6 +1,7 @@
 """`start_from`: beginning a new run from the best points of an earlier one."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,9 +15,11 @@ from deap_ext.errors import CheckpointError, not_allowed, show
 from deap_ext.results.record import is_record
 from deap_ext.results.result import Front, Outcome
 from deap_ext.saved.checkpoints import read_checkpoint
-from deap_ext.saved.records import read_record
+from deap_ext.saved.records import read_record, saved_run_of
 from deap_ext.saved.run import SavedRun
+from deap_ext.saved.tables import is_table, read_table
 from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.cells import as_plain
 from deap_ext.space.content import digest, is_tree
 from deap_ext.space.data import attribute_for, attributes_of, outputs_of, set_outputs
 from deap_ext.space.layout import rebuilt
@@ -47,6 +50,8 @@ def open_saved(
     path = read_path(name, given)
     if not path.is_file():
         raise CheckpointError(f"{name}={str(given)!r} cannot be read: there is no such file.")
+    if is_table(path):
+        raise CheckpointError(f"{name}={str(given)!r} is a table, which only start_from takes.")
     if not is_checkpoint(path) and is_record(path):
         return read_record(path, names)
     return read_checkpoint(path, allow_pickle)
@@ -54,33 +59,43 @@ def open_saved(
 
 def starter(source: Any, allow_pickle: bool) -> Callable[[Any], None] | None:
     """Return the function that makes a search begin from `source`, if there is one."""
-    if not isinstance(source, (Outcome, str, type(None))) and not hasattr(source, "__fspath__"):
-        allowed = "the path of a checkpoint or a record, or a Result or a Front"
+    is_path_or_frame = hasattr(source, "__fspath__") or hasattr(source, "itertuples")
+    if not isinstance(source, (Outcome, str, type(None))) and not is_path_or_frame:
+        allowed = (
+            "the path of a checkpoint, a record or a CSV table, a data frame, a Result or a Front"
+        )
         raise not_allowed("start_from", source, allowed)
     return None if source is None else partial(_begin, source, allow_pickle)
 
 
 def _begin(source: Any, allow_pickle: bool, search: Any) -> None:
-    names = getattr(search.status.front, "names", ())
-    is_file = not isinstance(source, Outcome)
-    saved = open_saved("start_from", source, allow_pickle, names) if is_file else _of_result(source)
+    space: Space | None
     if isinstance(search, RowSearch):
         size = getattr(search.algorithm, "size", 0)
-        fit = partial(search.space.matched, rng=search.env.rng)
+        space, fit = search.space, partial(search.space.matched, rng=search.env.rng)
     else:
         first = search.islands[0].evolution if isinstance(search, Archipelago) else search
         if not first.population:
             raise not_allowed("population", [], "at least one individual, with start_from")
         size, fit = len(search.members()), partial(_as_individual, first)
+        space = first.env.variables
         if isinstance(search, AlgorithmEvolution) and search.proposer.form is not None:
             fit = partial(_in_form, search, search.proposer.form)
-    starts = _best(saved, search.directions, max(_FEWEST, size if type(size) is int else 0), fit)
-    if not starts:
+            space = getattr(search.proposer.form, "space", space)
+    size, found = max(_FEWEST, size if type(size) is int else 0), dict[bytes, _Start]()
+    for saved in _sources(source, allow_pickle, search, space):
+        misfits = _add_best(found, saved, search.directions, size, fit)
+    cause = f"The first that does not fit is {misfits[0]}" if misfits else ""
+    if not found:
         raise ValueError(
             f"None of the {len(saved.points)} points of start_from={show(source)} fits this run's "
-            f"variables or individuals. {saved.result.message}"
+            f"variables or individuals. {cause or getattr(saved.result, 'message', '')}"
         )
-    starts = _checked(search, starts)
+    if misfits:
+        warnings.warn(
+            f"start_from leaves out {len(misfits)} of the table's rows. {cause}", stacklevel=2
+        )
+    starts = _checked(search, list(found.values()))
     if isinstance(search, RowSearch):
         known = [start for start in starts if start.values is not None]
         unknown = [start for start in starts if start.values is None]
@@ -98,6 +113,22 @@ def _begin(source: Any, allow_pickle: bool, search: Any) -> None:
     search.begin_from([start.point for start in starts])
 
 
+def _sources(source: Any, allow_pickle: bool, search: Any, space: Space | None) -> list[SavedRun]:
+    """Return what `source` holds. A result's own points come before the rows of its record."""
+    if isinstance(source, Outcome):
+        runs, record = [_of_result(source)], source._record
+        with contextlib.suppress(FileNotFoundError):  # the result has outlived its record
+            if record is not None and record.description and source.record:
+                runs.append(saved_run_of(record))
+        return runs
+    names, m = getattr(search.status.front, "names", ()), len(search.directions)
+    is_frame = hasattr(source, "itertuples")
+    if is_frame or is_table(path := read_path("start_from", source)):
+        objectives = names or (["fun"] if m == 1 else [f"f{i}" for i in range(m)])
+        return [read_table(source if is_frame else path, space, objectives)]
+    return [open_saved("start_from", source, allow_pickle, names)]
+
+
 def _of_result(result: Any) -> SavedRun:
     values: Any
     if isinstance(result, Front):
@@ -110,8 +141,14 @@ def _of_result(result: Any) -> SavedRun:
     return SavedRun(result, points, np.reshape(values, (len(values), -1)), broken, data)
 
 
-def _best(saved: SavedRun, directions: Sequence[str], size: int, fit: Any) -> list[_Start]:
-    """Return the best points that fit, each once: `size` of them, or all of a front."""
+def _add_best(
+    starts: dict[bytes, _Start], saved: SavedRun, directions: Sequence[str], size: int, fit: Any
+) -> list[str]:
+    """Add the best points that fit, each once: `size` of them, or all of a front.
+
+    A table's values only rank its rows, and all rows without values are added. Return the place
+    and the fault of each of its rows that was left out.
+    """
     if not saved.points:
         return []
     is_comparable = saved.values.shape[1] == len(directions)
@@ -119,38 +156,74 @@ def _best(saved: SavedRun, directions: Sequence[str], size: int, fit: Any) -> li
     members = Population(None, saved.values, saved.violations, signs)
     if len(directions) > 1:
         size = max(size, min(int(np.count_nonzero(members.fronts == 0)), _MOST_OF_A_FRONT))
-    meaning, starts = saved.result.options.get("the meaning of the genes"), dict[bytes, _Start]()
-    meaning = meaning or saved.result.options.get("island 0's the meaning of the genes")
+    options = getattr(saved.result, "options", {})
+    meaning: Any = options.get("the meaning of the genes")
+    meaning = meaning or options.get("island 0's the meaning of the genes")
     is_named = meaning and "variables" in meaning and not meaning["encoding"]
     space = Space(rebuilt(meaning["variables"], by_name=True)) if is_named else None
     order = members.order if is_comparable else np.arange(len(members))
-    for i in order[~have_failed(members)[order]].tolist():
+    lacks_values, misfits = have_failed(members), []
+
+    def add(i: int) -> None:
         given = saved.points[i]
-        with contextlib.suppress(ValueError, TypeError):
+        try:
             point, is_whole = fit(given if space is None else space.point(np.array(given, float)))
-            values = saved.values[i] if is_whole and is_comparable else None
+        except (ValueError, TypeError) as error:
+            if saved.places:
+                misfits.append(f"{saved.places[i]}: {error}")
+        else:
+            values = saved.values[i] if is_whole and is_comparable and not saved.places else None
             starts.setdefault(digest(point), _Start(point, values, saved.data[i]))
-        if len(starts) == size:
+
+    for i in order[~lacks_values[order]].tolist():
+        if len(starts) >= size:
             break
-    return list(starts.values())
+        add(i)
+    for i in np.flatnonzero(lacks_values).tolist() if saved.places else ():
+        add(i)
+    return misfits
 
 
 def _checked(search: Any, starts: list[_Start]) -> list[_Start]:
-    """Keep the saved values only if the best point gets its own again."""
+    """Keep the saved values only if the first point gets its values and its outputs again.
+
+    That proves nothing about the others, so any that the result could report are evaluated anew.
+    If that would take over half of the budget, they keep their values, with a warning.
+    """
     objective, (point, values, data) = search.evaluator.objective, starts[0]
     unknown = [start._replace(values=None) for start in starts]
-    if values is None or objective.fun is None or search.settings["noisy"]:
+    constrains_outputs = any(constraint.output for constraint in objective.constraints)
+    if values is None or objective.fun is None or search.settings["noisy"] or constrains_outputs:
         return unknown
+    is_maximized = [direction == "max" for direction in search.directions]
+    ranks_first = len(values) == 1 and not objective.constraints
+    sign = -1 if is_maximized[0] else 1
+    may_be_reported = not ranks_first or any(
+        start.values is not None and sign * start.values[0] < sign * values[0] for start in starts
+    )
+    if may_be_reported and 2 * len(starts) <= (search.evaluator.limits.max_evals or np.inf):
+        return unknown
+
     measure = search.measure if isinstance(search, RowSearch) else search.fitness.measure
     search.status.consider(fresh := measure([point]))
-    now = signed_values(fresh, [direction == "max" for direction in search.directions]).reshape(-1)
+    now = signed_values(fresh, is_maximized).reshape(-1)
     outputs = (
         data_by_member(fresh)[0] if fresh.individuals is None else outputs_of(fresh.individuals[0])
     )
-    is_same = (
-        np.allclose(now, values, 1e-9, 1e-20) and (outputs or {}).keys() <= (data or {}).keys()
-    )
-    return [_Start(point, now, outputs), *(starts if is_same else unknown)[1:]]
+
+    def present_outputs(saved: State | None) -> State:
+        return {name: (saved or {}).get(name) for name in outputs or ()}
+
+    has_same_outputs = as_plain(present_outputs(data)) == as_plain(outputs or {})
+    is_same = has_same_outputs and np.allclose(now, values, 1e-9, 1e-20)
+    others = [start._replace(data=present_outputs(start.data) or None) for start in starts[1:]]
+    if is_same and may_be_reported and others:
+        warnings.warn(
+            "start_from checked one saved point, and the result may report others with their "
+            f"saved values. With max_evals={2 * len(starts)} or more, all are evaluated anew.",
+            stacklevel=2,
+        )
+    return [_Start(point, now, outputs), *(others if is_same else unknown[1:])]
 
 
 def _in_form(evolution: ToolboxSearch, form: GeneForm, point: Any) -> tuple[Any, bool]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -127,14 +128,34 @@ class Layout:
         """Return a variable's name in a table: its key in a dict, and otherwise x, or x0, x1..."""
         return str(key) if self.form == "dict" else f"x{'' if key is None else key}"
 
+    @cached_property
+    def cell_names(self) -> dict[str, list[str]]:
+        """For each variable's name, its columns in a table: an array has one for each number."""
+        return {
+            self.column(key): list(_cells(self.column(key), variable._value(self.box[genes, 0])))
+            for key, variable, genes in self.blocks
+        }
+
     def fill_in(self, row: Array, by_name: State) -> int:
-        """Put the saved values of any of these variables into `row`. Return how many there were."""
+        """Put the saved values of any of these variables into `row`. Return how many there were.
+
+        A variable that has since been fixed at another value counts as absent.
+        """
         linear = self.linear(row[None])[0] if len(self.logarithmic) else row
         count = 0
         for key, variable, genes in self.blocks:
             if (name := self.column(key)) in by_name:
-                linear[genes] = variable._genes_of_saved(by_name[name], name)
+                saved = by_name[name]
+            elif cells := [by_name[cell] for cell in self.cell_names[name] if cell in by_name]:
+                saved = np.array(cells, object).reshape(variable._value_shape).tolist()
+            else:
+                continue
+            try:
+                linear[genes] = variable._genes_of_saved(saved, name)
                 count += 1
+            except ValueError:
+                if np.ptp(self.box[genes], axis=1).any():
+                    raise
         linear[self.logarithmic] = self._logs(linear[self.logarithmic])
         row[:] = linear
         return count
@@ -143,14 +164,7 @@ class Layout:
         """Return a point by name, with an entry for each number of an array."""
         flat: State = {}
         for (key, _, _), value in zip(self.blocks, self.values_of_point(point), strict=False):
-            name = self.column(key)
-            if isinstance(value, np.ndarray):
-                places = (",".join(map(str, place)) for place in np.ndindex(value.shape))
-                indices = range(len(value)) if value.ndim == 1 else places
-                for index, number in zip(indices, value.ravel().tolist(), strict=True):
-                    flat[f"{name}[{index}]"] = number
-            else:
-                flat[name] = value
+            flat |= _cells(self.column(key), value)
         return flat
 
     def record(self) -> list[State]:
@@ -209,6 +223,15 @@ class Layout:
             for row, values in zip(logs.tolist(), usual, strict=True)
         ]
         return x
+
+
+def _cells(name: str, value: Any) -> State:
+    if not isinstance(value, np.ndarray):
+        return {name: value}
+    places = (",".join(map(str, place)) for place in np.ndindex(value.shape))
+    indices = range(len(value)) if value.ndim == 1 else places
+    numbers = zip(indices, value.ravel().tolist(), strict=True)
+    return {f"{name}[{index}]": number for index, number in numbers}
 
 
 def by_column(point: Any) -> State:

@@ -3,8 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
+
+from deap_ext.space.cells import as_plain, unquoted, value_of_cell
 
 
 def places_among(values: Sequence[Any], items: Sequence[Any]) -> list[int | None]:
@@ -27,25 +30,38 @@ def places_among(values: Sequence[Any], items: Sequence[Any]) -> list[int | None
     return places
 
 
-def restored(saved: Any, items: Sequence[Any]) -> Any:
-    """Return the item, or the list of them, that a value from a file stands for.
+def restored(cells: Sequence[Any], items: Sequence[Any]) -> list[Any]:
+    """Return the item that each value from a file or a table stands for.
 
-    A file has lists for tuples, and names for objects. What matches no item stays as it is.
+    A file has lists for tuples, and names for objects. What matches no item, or several that
+    differ, stays as it is.
     """
-    by_text = {}
+    by_text = defaultdict(list)
     for place, item in enumerate(items):
         name = getattr(item, "__name__", type(item).__name__)
-        for form in (_as_lists(item), repr(item), name, f"{name} {place}"):
-            by_text[repr(form)] = item
-    if (text := repr(_as_lists(saved))) in by_text:
-        return by_text[text]
-    if isinstance(saved, list):
-        return [by_text.get(repr(_as_lists(entry)), entry) for entry in saved]
-    return saved
+        by_text["exact", repr(as_plain(item, keeps_infinity=True))].append(item)
+        for form in (item, str(item), repr(item), name, f"{name} {place}"):
+            by_text["loose", repr(_loosely(form))].append(item)
+
+    def item_of(cell: Any) -> Any:
+        exact = unquoted(cell) if isinstance(cell, str) else as_plain(cell, keeps_infinity=True)
+        found = by_text["exact", repr(exact)] or by_text["loose", repr(_loosely(cell))]
+        is_clear = found and all(item is found[0] or _are_equal(item, found[0]) for item in found)
+        return found[0] if is_clear else cell
+
+    return list(map(item_of, cells))
 
 
-def _as_lists(value: Any) -> Any:
-    return list(map(_as_lists, value)) if isinstance(value, (list, tuple)) else value
+def _loosely(cell: Any) -> Any:
+    """Return a value without what a table may change: its type, case, spaces and last digits."""
+    value = as_plain(value_of_cell(cell), keeps_infinity=True)
+    if isinstance(value, dict):
+        return {key: _loosely(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_loosely, value))
+    if isinstance(value, float) or (type(value) is int and abs(value) < 1e12):
+        return f"{value:.12g}"
+    return normalize("NFC", value).casefold() if isinstance(value, str) else value
 
 
 def _hashable(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from types import NoneType
@@ -12,7 +12,8 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, show
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array, Indices, Mask, State, as_floats
-from deap_ext.space.layout import Layout, by_column, has_variables, point_of_cells
+from deap_ext.space.cells import numbers_of_cell, unquoted
+from deap_ext.space.layout import Layout, by_column, has_variables
 from deap_ext.space.variables import Permutation
 
 _PAIRS = "one (low, up) pair of numbers per variable, such as [(0, 1)] * 3, or a scipy Bounds"
@@ -194,9 +195,13 @@ class Space:
         for genes in self.orderings:
             row[genes] = rng.permutation(genes.stop - genes.start)
         if self.layout is None:
-            names = [f"x{i}" for i in range(self.dim)]
-            row = self.read_start(list(map(by_name.get, names, row.tolist())))[0]
-            found, wanted = len(by_name.keys() & names), self.dim
+            saved = list(map(by_name.get, self.cell_names, row.tolist()))
+            is_moved = (self.low == self.up) & (np.fromiter(saved, object) != self.low)
+            for i in np.flatnonzero(is_moved):  # it has since been fixed, and counts as absent
+                saved[i] = self.low[i]
+                del by_name[f"x{i}"]
+            row = self.read_start(numbers_of_cell(saved, self.low, self.up))[0]
+            found, wanted = len(by_name.keys() & self.cell_names), self.dim
         else:
             found, wanted = self.layout.fill_in(row, by_name), len(self.layout.blocks)
         if not found:
@@ -205,6 +210,21 @@ class Space:
         is_lone = self.layout is not None and self.layout.form == "one"
         is_one_value = len(by_name) == 1 or (is_lone and not isinstance(point, Mapping))
         return row, found == wanted and (is_one_value or len(point) == wanted)
+
+    @cached_property
+    def cell_names(self) -> dict[str, list[str]]:
+        """For each variable's name, its columns in a table."""
+        if self.layout is None:
+            return {f"x{i}": [f"x{i}"] for i in range(self.dim)}
+        return self.layout.cell_names
+
+    def lacking(self, columns: Collection[str]) -> list[str]:
+        """Return the variables that a table with these columns does not hold."""
+        return [
+            name
+            for name, cells in self.cell_names.items()
+            if name not in columns and not all(cell in columns for cell in cells)
+        ]
 
     def has_column(self, name: str) -> bool:
         if self.layout is None:
@@ -216,11 +236,11 @@ class Space:
         rows = x0.to_dict("records") if hasattr(x0, "columns") and hasattr(x0, "to_dict") else x0
         if not isinstance(rows, list) or not rows or not all(isinstance(r, Mapping) for r in rows):
             return None
-        columns = list(self.flat(self.point(self.low)))
-        if not all(name in row for row in rows for name in columns):
+        named = [{unquoted(str(name)): cell for name, cell in row.items()} for row in rows]
+        if any(map(self.lacking, named)):
             return None if rows is x0 or self.layout is None else self.layout.rows(rows, "x0")
-        points = [point_of_cells({name: row[name] for name in columns}) for row in rows]
-        return np.array([self.matched(point, np.random.default_rng(0))[0] for point in points])
+        rng = np.random.default_rng(0)
+        return np.array([self.matched(row, rng)[0] for row in named])
 
     def record(self) -> State:
         if self.layout is not None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, number, show, true_or_false, whole_number
 from deap_ext.space.arrays import LARGEST_EXACT_INTEGER, Array, State, as_floats, is_sequence
+from deap_ext.space.cells import numbers_of_cell, value_of_cell
 from deap_ext.space.matching import places_among, restored
 from deap_ext.space.variable_arguments import (
     read_bound,
@@ -62,11 +63,19 @@ class Variable(ABC):
         return shape_of(getattr(self, "size", self._box.length))
 
     def _genes_of_saved(self, value: Any, name: str) -> Array:
-        """Return the genes of a value that was read from a file."""
+        """Return the genes of a value that was read from a file or a table."""
         try:
             return self._genes(value, name)
         except ValueError:
-            return self._genes(restored(value, self._listed), name)
+            return self._genes(self._value_of_cell(value), name)
+
+    def _value_of_cell(self, cell: Any) -> Any:
+        if not self._value_shape:
+            return restored([cell], self._listed)[0]
+        entries = value_of_cell(cell) if isinstance(cell, str) else cell
+        if not is_sequence(entries):
+            return cell
+        return restored(entries, self._listed) if self._listed else value_of_cell(entries)
 
     def _column(self, genes: Array) -> Any:
         """Return the values of rows of genes, for a vectorized objective."""
@@ -115,6 +124,9 @@ class _Numeric(Variable):
         up = self._column(self._per_gene(self._box.up)[None])[0] if is_stepped else self.up
         is_outside = (numbers < self._low) | (numbers > up)
         return numbers.clip(self._low, up) if is_outside.any() else value
+
+    def _value_of_cell(self, cell: Any) -> Any:
+        return numbers_of_cell(cell, self._low, self.up)
 
     def _shaped(self, genes: Array) -> Array:
         return genes.reshape(len(genes), *shape_of(self.size))

@@ -23,6 +23,9 @@ def test_a_run_is_recorded_shown_and_started_from(cli, tmp_path):
     assert json.loads(cli("show", "r", "--json", "--save", "all.csv").stdout)["fun"] == first["fun"]
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
     assert len(rows) == 60 and {row["note"] for row in rows} == {"", "'=cmd()"}
-    again = json.loads(cli("run", *problem, "--max-evals=1", "--start-from=r").stdout)
-    assert again["fun"] == first["fun"]
+    for source in ("r", "all.csv", "front.csv"):
+        again = json.loads(
+            cli("run", *problem, "--seed=2", "--max-evals=60", "--start-from", source).stdout
+        )
+        assert all(values in again["fun"] for values in first["fun"])
     assert "no such file" in cli("show", "missing", status=1).stderr

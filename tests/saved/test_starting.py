@@ -66,7 +66,8 @@ def test_a_point_that_gains_a_variable_loses_its_value(tmp_path):
 @pytest.mark.parametrize("source", ["checkpoint", "record", "result"])
 def test_a_front_is_kept_whole(source, earlier):
     front, start = earlier("pareto", source)
-    again = solve("pareto", bowl, 5, start_from=start, seed=1)
+    with pytest.warns(UserWarning, match="may report others with their saved values"):
+        again = solve("pareto", bowl, 5, start_from=start, seed=1)
     assert len(front) > 20 and again.hypervolume([99, 9]) >= front.hypervolume([99, 9])
 
 
@@ -155,3 +156,62 @@ def test_in_evolve_they_replace_members_and_keep_their_attributes(earlier):
     rest = population[1:]
     deap_ext.evolve(population, toolbox, 0, 0, 0, verbose=False, start_from=result)
     assert (population, population[0].strategy) == ([best, *rest], [0.5])
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_tightened_constraint_on_an_output_is_checked_anew(route, tmp_path):
+    def limited(limit):
+        return lambda x: (bowl(x), {"g": max(x[0] - limit, 0.0)})
+
+    old = solve(route, limited(9), 200, seed=5, constraints="g", record=tmp_path / "old")
+    limit = np.median(np.reshape(old.x, (-1, 3))[:, 0]) - 0.01
+    new = solve(route, limited(limit), 60, seed=1, constraints="g", start_from=tmp_path / "old")
+    assert new.feasible and (np.reshape(new.x, (-1, 3))[:, 0] <= limit).all()
+
+
+def test_a_front_whose_function_changed_in_part_is_evaluated_anew():
+    def run(fun, **keywords):
+        return deap_ext.pareto(fun, [(0, 1)], 2, algorithm="nsga2_ga", seed=1, **keywords)
+
+    def changed(x):
+        return x[0], 1 - x[0] + (0.3 < x[0] < 0.7)
+
+    new = run(changed, max_evals=90, start_from=run(lambda x: (x[0], 1 - x[0]), max_evals=30))
+    assert np.array_equal(new.fun, list(map(changed, new.x)))
+
+
+@pytest.mark.parametrize("route", SINGLE)
+def test_a_changed_output_has_all_evaluated_anew(route, earlier):
+    result, start = earlier(route, "record", lambda x: (bowl(x), {"mass": 1}))
+    counted = Counted(lambda x: (bowl(x), {"mass": 2}))
+    solve(route, counted, 60, start_from=start, seed=1)
+    assert sum(bowl(x) in {row["fun"] for row in result.record} for x in counted.points) >= 20
+
+
+@pytest.mark.parametrize("keys", [list, lambda pairs: dict(zip("ab", pairs, strict=True))])
+def test_a_results_record_serves_narrower_bounds_and_a_fixed_variable(keys):
+    def run(pairs, **keywords):
+        fun = lambda p: p["a"] if isinstance(p, dict) else p[0]  # noqa: E731
+        return deap_ext.minimize(fun, keys(pairs), algorithm="ga", seed=1, **keywords)
+
+    old = run([(0, 1), (0, 1)], max_evals=40, record=True)
+    new = run([(0.4, 1), (0.37, 0.37)], max_evals=1, start_from=old)
+    assert new.fun == min(row["fun"] for row in old.record if row["fun"] >= 0.4)
+
+
+def test_a_checkpoint_gives_back_numpy_options(tmp_path):
+    space = {"z": (0, 1), "c": Choice(np.logspace(-2, 1, 4))}
+    old = deap_ext.minimize(lambda p: p["z"], space, max_evals=9, checkpoint=tmp_path / "old")
+    new = deap_ext.minimize(lambda p: p["z"], space, max_evals=1, start_from=tmp_path / "old")
+    assert new.x == old.x
+
+
+@pytest.mark.parametrize("route", SINGLE)
+def test_the_best_that_a_new_constraint_leaves_is_evaluated_anew(route, earlier):
+    result, start = earlier(route, "record")
+    best = list(result.x)
+    counted = Counted(lambda x: bowl(x) + (list(x) != best))
+    again = solve(
+        route, counted, 60, start_from=start, constraints=lambda x: float(list(x) == best)
+    )
+    assert again.feasible and again.fun == bowl(again.x) + 1
