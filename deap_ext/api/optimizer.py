@@ -58,8 +58,8 @@ class Optimizer:
         x0: One or more good points to begin from.
         f0: Their values, if they are known. Those points are then not handed out.
         sigma0: The size of the first steps around `x0`: a number, or one for each variable.
-        start_from: Begin from the best points of a checkpoint, a record or a result. They are all
-            handed out anew.
+        start_from: Begin from the best points of a checkpoint, a record, a result or a table. They
+            are all handed out anew.
 
         batch: How many evaluations can run at once. `auto` then hands out that many at a time.
         asynchronous: Hand out new points while others are outstanding, and take their values in

@@ -19,7 +19,7 @@ from deap_ext.saved.run import SavedRun
 from deap_ext.space.arrays import State
 from deap_ext.space.data import as_objects
 from deap_ext.space.layout import point_of_cells, rebuilt
-from deap_ext.space.members import attach_data
+from deap_ext.space.members import attach_data, data_by_member, violations_of
 from deap_ext.space.population import Population
 from deap_ext.space.space import Space
 
@@ -69,8 +69,13 @@ def saved_run_of(record: RecordSnapshot, names: Sequence[str] = ()) -> SavedRun:
         result = status.result(False, _caveats(record, described, valid))
     if status.front is None and result.x is not None:
         result = replace(result, x=result.x[0])
-    points, data = members.x[:, 0].tolist(), list(members._each_data)
-    return SavedRun(result, points, values, np.asarray(members.violations), data)
+    # The answer adds a point only if it has no row, as one whose value was given has none.
+    recorded = set(map(tuple, values[len(best_rows) :].tolist()))
+    is_new = np.ones(len(members), bool)
+    is_new[: len(best_rows)] = [tuple(row) not in recorded for row in values[: len(best_rows)]]
+    members = members[is_new]
+    points, data = members.x[:, 0].tolist(), list(data_by_member(members))
+    return SavedRun(result, points, values[is_new], violations_of(members), data)
 
 
 def _number(row: State) -> int:
