@@ -1,12 +1,12 @@
 """The record's file: a line of JSON for each evaluation, and a small file that describes them."""
 
 import contextlib
-import io
 import json
 import re
 import sys
 import zlib
 from collections.abc import Collection, Iterable, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from deap_ext.errors import CheckpointError
 from deap_ext.space.arrays import State
 
 _BLOCK = 1 << 20
+_NUMBERS = (int, float)
 # Strict JSON has no infinity, and pandas refuses a subnormal number. It reads both from texts.
 _SUBNORMAL = re.compile(rb"\de-3\d\d")
 _NUMBER_AS_TEXT = re.compile(r"-?(Infinity|\d(\.\d+)?e-3\d\d)")
@@ -39,8 +40,9 @@ class RecordSnapshot(NamedTuple):
         else:
             with open(self.path, "rb") as file:
                 content = file.read(self.size)
-        rows = parsed(io.BytesIO(_as_utf8(content)), str(self.path), self.description)
-        rows.sort(key=lambda row: next(iter(row.values())))
+        rows = parsed(_as_utf8(content).splitlines(keepends=True), str(self.path), self.description)
+        if self.description is not None:
+            rows.sort(key=itemgetter(self.description["columns"]["evaluation"]))
         # The outputs lie before the last two columns, and some rows may lack some of them.
         layouts = [list(keys) for keys in dict.fromkeys(map(tuple, rows))]
         if len(layouts) <= 1:
@@ -58,16 +60,20 @@ def as_lines(rows: Sequence[State]) -> bytes:
 
 def parsed(lines: Iterable[bytes], name: str, description: State | None) -> list[State]:
     """Return the rows of these lines. A last line that was cut short is left out."""
-    texts = (description or {}).get("texts", ())
+    texts = description.get("texts", ()) if description else ()
+    numbered = description["columns"]["evaluation"] if description else None
     rows = []
     for number, line in enumerate(lines, 1):
         try:
             row = json.loads(line)
-            if not isinstance(row, dict) or type(next(iter(row.values()), None)) is not int:
-                raise ValueError("It does not begin with the evaluation's number.")
+            if not isinstance(row, dict) or (numbered and type(row.get(numbered)) not in _NUMBERS):
+                raise ValueError
         except ValueError:
-            if line.endswith(b"\n") and line.strip():
-                raise CheckpointError(f"{name} is damaged at line {number}.") from None
+            if line.endswith((b"\n", b"\r")) and line.strip():
+                raise CheckpointError(
+                    f"{name} is damaged at line {number}, which is no JSON object with the "
+                    "evaluation's number."
+                ) from None
         else:
             has_number_as_text = b'Infinity"' in line or b"e-3" in line
             rows.append(_with_numbers(row, texts) if has_number_as_text else row)
@@ -76,7 +82,8 @@ def parsed(lines: Iterable[bytes], name: str, description: State | None) -> list
 
 def is_record(path: Path) -> bool:
     with open(path, "rb") as file:
-        return _as_utf8(file.read(128)).lstrip(b'{ "\t\r\n').startswith(b"evaluation")
+        start = _as_utf8(file.read(_BLOCK)).lstrip()
+    return start.startswith(b"{") and b'"evaluation' in start.partition(b"\n")[0]
 
 
 def description_of(path: Path) -> Path:

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,11 @@ def saved_run_of(record: RecordSnapshot, names: Sequence[str] = ()) -> SavedRun:
         raise CheckpointError(f"The record {record.path} has no evaluation yet.")
     described = record.description or _guessed(record.path, list(rows[0]), names)
     columns = described["columns"]
-    wanted = [*described["variables"], *described["objectives"], columns["violation"]]
+    wanted = [
+        *described["variables"],
+        *described["objectives"],
+        *(columns[name] for name in ("generation", "violation", "error")),
+    ]
     if missing := [name for name in wanted if name not in rows[0]]:
         raise CheckpointError(
             f"The record {record.path} lacks the column {missing[0]!r}, which its .meta names."
@@ -48,10 +53,11 @@ def saved_run_of(record: RecordSnapshot, names: Sequence[str] = ()) -> SavedRun:
     for error in filter(None, (row[columns["error"]] for row in rows)):
         status.note_failure(error, error)
 
-    answer = described.get("answer") if described.get("last row") == _number(rows[-1]) else None
+    number = itemgetter(columns["evaluation"])
+    answer = described.get("answer") if described.get("last row") == number(rows[-1]) else None
     lines = [json.dumps(row).encode() for row in answer["rows"]] if answer else []
     best_rows = parsed(lines, "", described)
-    valid = [row for row in rows if _number(row) >= described.get("valid from", 1)]
+    valid = [row for row in rows if number(row) >= described.get("valid from", 1)]
     members, values = _members(best_rows + valid, described)
     if len(directions := tuple(described["objectives"].values())) > 1:
         keep = max(DEFAULT_KEEP, len(best_rows))
@@ -76,11 +82,6 @@ def saved_run_of(record: RecordSnapshot, names: Sequence[str] = ()) -> SavedRun:
     members = members[is_new]
     points, data = members.x[:, 0].tolist(), list(data_by_member(members))
     return SavedRun(result, points, values[is_new], violations_of(members), data)
-
-
-def _number(row: State) -> int:
-    number: int = next(iter(row.values()))
-    return number
 
 
 def _members(rows: list[State], described: State) -> tuple[Population, Any]:
@@ -142,7 +143,7 @@ def _guessed(path: Path | None, columns: list[str], names: Sequence[str]) -> Sta
     before_violation = list(itertools.takewhile(standard["violation"].__ne__, columns))
     middle = [name for name in before_violation if name not in standard.values()]
     objectives = [name for name in middle if name in names or re.fullmatch(r"fun|f\d+", name)]
-    if not objectives:
+    if not objectives or columns[0] != standard["evaluation"]:
         raise CheckpointError(
             f"{path and description_of(path)} is missing or damaged, and says which of the "
             "record's columns are its objectives. Keep the two files together."

@@ -55,6 +55,10 @@ def open_saved(
         raise CheckpointError(f"{name}={str(given)!r} is a table, which only start_from takes.")
     if not is_checkpoint(path) and is_record(path):
         return read_record(path, names)
+    if path.suffix.lower() == ".jsonl" and not is_checkpoint(path):
+        raise CheckpointError(
+            f"{name}={str(given)!r} is empty, or is no record: each line must be a JSON object."
+        )
     return read_checkpoint(path, allow_pickle)
 
 
