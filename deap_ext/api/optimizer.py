@@ -1,6 +1,7 @@
 """Ask and tell, for those who run the loop themselves."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -122,9 +123,7 @@ class Optimizer:
     def _watch(self, observers: Any, record: Any, saved: State | None = None) -> None:
         options = RunOptions(limits=Limits(), observers=observers, record=record)
         if (path := record_path(options)) is not None:
-            lock_while_alive(
-                self, path, "record", takes_over=saved is not None or not path.exists()
-            )
+            lock_while_alive(self, path, "record", takes_over=saved is not None)
         self._observers = attach_observers(self._search, options, options.limits)
         if saved is not None:
             load_rows(self._search, saved)
@@ -296,6 +295,13 @@ class Optimizer:
             optimizer._observers.run_finished(optimizer.result)
         while not search.status.ending and optimizer._observed(search.tell_recorded):
             optimizer._must_ask = True
+        if (rows := search.evaluator.rows) is not None and rows.recorded:
+            warnings.warn(
+                f"The optimizer cannot use the last {len(rows.recorded)} rows of {record}. The "
+                "next tell() moves them to a file beside it.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         return optimizer
 
 

@@ -20,12 +20,19 @@ _releases: dict[Path, "weakref.finalize[[], object]"] = {}  # of the locks that 
 @contextlib.contextmanager
 def locked(file: Path, kind: str = "checkpoint") -> Iterator[None]:
     """Hold the lock, or refuse a file that is in use."""
+    if not file.exists():
+        _release(file)  # an `Optimizer` has no claim on a record that was removed
     target = file.resolve()
     path = target.with_name(f".{target.name}.lock")
     try:
         descriptor = _acquire(path)
     except OSError as error:
         raise CheckpointError(f"The {kind} {file} cannot be written: {error.strerror}.") from error
+    if descriptor is None and file in _releases and _releases[file].alive:
+        raise CheckpointError(
+            f"The {kind} {file} is in use by an Optimizer of this program. Delete that "
+            "optimizer or the file, or give another path."
+        )
     if descriptor is None:
         raise CheckpointError(
             f"The {kind} {file} is in use by a run that is still going. Wait for it, "
@@ -44,11 +51,16 @@ def locked(file: Path, kind: str = "checkpoint") -> Iterator[None]:
 
 def lock_while_alive(owner: object, file: Path, kind: str, takes_over: bool) -> None:
     """Hold the lock until `owner` is deleted. With `takes_over`, another object gives it up."""
-    if takes_over and (release := _releases.pop(file, None)):
-        release()
+    if takes_over:
+        _release(file)
     stack = contextlib.ExitStack()
     stack.enter_context(locked(file, kind))
     _releases[file] = weakref.finalize(owner, stack.close)
+
+
+def _release(file: Path) -> None:
+    if release := _releases.pop(file, None):
+        release()
 
 
 def _acquire(path: Path) -> int | None:

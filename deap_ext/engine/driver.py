@@ -23,7 +23,7 @@ class Driver:
         self._observers, self._checkpointer = observers, checkpointer
         self._interrupts = Interrupts()
         self._saved_evals = self._status.nfev
-        self._has_saved_first_point = not search.evaluator.awaits_first_point
+        self._known_of_objective = self._what_is_known()
         self._start = time.monotonic() - self._status.seconds
 
     def run(self, resumed: bool, begin: Callable[[Search], None] | None = None) -> Any:
@@ -103,7 +103,8 @@ class Driver:
             if status.generations > generations:
                 status.event_is_due = is_observed
                 self._observers.evaluated()
-                self._checkpointer.save_generation(interrupts.arrived())
+                has_learnt = self._has_learnt_of_objective()
+                self._checkpointer.save_generation(interrupts.arrived() or has_learnt)
             else:
                 self._save_unfinished()
             interrupts.release()
@@ -122,14 +123,18 @@ class Driver:
         """Report an unfinished generation's new evaluations, and save them if a save is due."""
         if (nfev := self._status.nfev) != self._saved_evals:
             self._observers.evaluated()
-            evaluator = self._search.evaluator
-            # A resume trusts the record's rows only if it can check the objective at a point.
-            is_urgent = evaluator.reports_each and not self._has_saved_first_point
-            if self._checkpointer.save_within_generation(
-                is_urgent and not evaluator.awaits_first_point
-            ):
+            if self._checkpointer.save_within_generation(self._has_learnt_of_objective()):
                 self._saved_evals = nfev
-                self._has_saved_first_point = not evaluator.awaits_first_point
+
+    def _has_learnt_of_objective(self) -> bool:
+        """Return True, once, for what a resume must know before it may use the record's rows."""
+        if not self._search.evaluator.reports_each:
+            return False
+        before, self._known_of_objective = self._known_of_objective, self._what_is_known()
+        return before != self._known_of_objective
+
+    def _what_is_known(self) -> tuple[bool, bool]:
+        return self._search.evaluator.awaits_first_point, self._search.evaluator.has_side_effects
 
     def _atomically(self, step: Callable[[], None]) -> None:
         """Take a step during which signals wait, and after whose failure nothing is saved."""

@@ -38,6 +38,9 @@ class RecordSnapshot(NamedTuple):
         if self.path is None:
             content = bytes(self.data[: self.size])
         else:
+            now = read_description(self.path)
+            if now and self.description and now.get("started") != self.description.get("started"):
+                raise CheckpointError(f"The record {self.path} is now that of another run.")
             with open(self.path, "rb") as file:
                 content = file.read(self.size)
         rows = parsed(_as_utf8(content).splitlines(keepends=True), str(self.path), self.description)

@@ -122,7 +122,7 @@ def _sources(source: Any, allow_pickle: bool, search: Any, space: Space | None) 
     """Return what `source` holds. A result's own points come before the rows of its record."""
     if isinstance(source, Outcome):
         runs, record = [_of_result(source)], source._record
-        with contextlib.suppress(FileNotFoundError):  # the result has outlived its record
+        with contextlib.suppress(FileNotFoundError, CheckpointError):  # its record is gone
             if record is not None and record.description and source.record:
                 runs.append(saved_run_of(record))
         return runs

@@ -59,5 +59,7 @@ def test_one_run_holds_a_record_even_before_its_first_row(tmp_path):
         deap_ext.Optimizer(BOX, record=record)
     with pytest.raises(deap_ext.CheckpointError, match=r"record .* is in use"):
         deap_ext.minimize(bowl, BOX, record=record)
+    record.unlink()
+    first = deap_ext.Optimizer(BOX, record=record)
     del first
     assert deap_ext.minimize(bowl, BOX, record=record, max_evals=3).nfev == 3

@@ -137,6 +137,15 @@ def test_a_moved_checkpoint_finds_its_record_and_no_other(tmp_path):
     assert deap_ext.load(tmp_path / "old" / "run").record is None
 
 
+def test_a_result_never_reads_a_later_runs_file(path):
+    first = solve("minimize", bowl, 30, seed=1, record=path)
+    path.unlink()
+    solve("minimize", lambda x: bowl(x) - 50, 30, seed=2, record=path)
+    assert solve("minimize", bowl, 5, seed=1, start_from=first).fun >= 0
+    with pytest.raises(deap_ext.CheckpointError, match="now that of another run"):
+        len(first.record)
+
+
 def test_a_record_in_memory_goes_on_in_a_file(path, saving):
     first = solve("minimize", bowl, 30, record=True, **saving).record
     rows = solve("minimize", bowl, 50, record=path, **saving).record

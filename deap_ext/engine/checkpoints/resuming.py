@@ -67,6 +67,7 @@ def resume(
     both_differ = any(a.change and b.change for a, b in zip(firsts, bests, strict=False))
 
     if options.resume == "anyway":
+        search.evaluator.trusts_record = False
         if changes or is_unreliable or options.noisy:
             _restart(search, saver, path, firsts)
     elif both_differ or (new_inputs and (new_values or is_unreliable)):

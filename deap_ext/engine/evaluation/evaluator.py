@@ -57,6 +57,7 @@ class Evaluator:
         reports_each: Whether each row is handed on at once, so that a kill loses none.
         has_side_effects: Whether `evaluate` was seen to draw from the run's generators, or to
             write on an individual. A row cannot stand in for such an evaluation.
+        trusts_record: False if the user says that the objective may have changed.
     """
 
     objective = Objective(None)
@@ -67,6 +68,7 @@ class Evaluator:
     on_progress: Callable[[], None] | None = None
     reports_each = False
     has_side_effects = False
+    trusts_record = True
 
     def __init__(self, status: RunStatus, store: Store | None = None) -> None:
         self._status = status
@@ -358,7 +360,8 @@ class Evaluator:
             point_violations = violations(margins).tolist()
         numbers, points = taken(self._row_numbers, places), taken(request.points, places)
         cells = value_cells(values, request.objectives)
-        rows.add(numbers, self._status.generations, points, cells, point_violations, parts)
+        told = None if self.objective.constraints else margins
+        rows.add(numbers, self._status.generations, points, cells, point_violations, parts, told)
 
     def _joined(self, parts: list[Any]) -> Any:
         if self.objective.space is None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from deap_ext.engine.evaluation.scores import Scores
 from deap_ext.results.files import as_plain, unused_name
-from deap_ext.space.arrays import State, as_floats
+from deap_ext.space.arrays import Array, State, as_floats
 from deap_ext.space.space import Space
 
 STANDARD_COLUMNS = ("evaluation", "generation", "island", "violation", "seconds", "error")
+TOLD = "violations_told"  # the column for each constraint's value, as an `Optimizer` got them
 
 
 class Naming(NamedTuple):
@@ -52,7 +53,7 @@ class EvaluationRows:
         self.variables = ["x"] if space is None else list(space.flat(space.point(space.low)))
         taken = {*self.variables, *self._objectives}
         standard = STANDARD_COLUMNS if naming is None else (*STANDARD_COLUMNS, "x")
-        self.columns = {name: unused_name(name, taken) for name in standard}
+        self.columns = {name: unused_name(name, taken) for name in (*standard, TOLD)}
 
     def leave_out_names(self) -> None:
         self._name_columns(None)
@@ -73,16 +74,18 @@ class EvaluationRows:
         values: Sequence[Sequence[float | None]],
         violations: Sequence[float | None],
         parts: Sequence[Scores],
+        told: Array | None = None,
     ) -> None:
         """Make a row for each point. `parts` have their outputs, times and errors."""
         columns = self.columns
         objectives = self.objectives(len(values[0]))
-        for number, cells, value, violation, (outputs, seconds, error) in zip(
-            numbers, self.cells(points), values, violations, _details(parts), strict=True
-        ):
+        details = zip(numbers, self.cells(points), values, violations, _details(parts), strict=True)
+        for i, (number, cells, value, violation, (outputs, seconds, error)) in enumerate(details):
             row = {columns["evaluation"]: number, columns["generation"]: generation, **cells}
             row.update(zip(objectives, value, strict=True))
             row[columns["violation"]] = None if error else violation
+            if told is not None:
+                row[columns[TOLD]] = as_plain(told[i], keeps_infinity=True)
             if outputs:
                 row |= as_plain(outputs, keeps_infinity=True)
             row[columns["seconds"]] = seconds

@@ -6,7 +6,7 @@ import numpy as np
 
 from deap_ext.engine.evaluation.margins import margins_table
 from deap_ext.engine.evaluation.objective import Objective
-from deap_ext.engine.evaluation.record_rows import EvaluationRows
+from deap_ext.engine.evaluation.record_rows import TOLD, EvaluationRows
 from deap_ext.engine.evaluation.scores import Failure, Request, Scores
 from deap_ext.engine.evaluation.values import read_outputs
 
@@ -27,6 +27,6 @@ def replayed(rows: EvaluationRows, objective: Objective, request: Request) -> Sc
         x, n = (request.points, 1) if objective.takes_rows else (request.points[0], None)
         margins = [margins_table(objective, x, [value], [outputs], n=n)]
     else:  # an `Optimizer` is told of violations, and has no constraints to call
-        violation = row[columns["violation"]]
-        margins = [np.full((1, 1), violation)] if violation else []
+        told = row.get(columns[TOLD]) or row[columns["violation"]]  # 1.3.0 wrote only their sum
+        margins = [np.array(told, float, ndmin=2)] if told else []
     return Scores([value], margins, outputs={0: outputs} if outputs else {})

@@ -56,7 +56,7 @@ class Recorder(BuiltIn):
         while self._ahead and (number := self._number(self._ahead[0][1])) in rows.held:
             state.setdefault("written early", []).append(number)
             self._pass_over(state)
-        if self.search.status.restarted_at != self.search.status.nfev:
+        if self.search.evaluator.trusts_record and not self.search.evaluator.has_side_effects:
             rows.recorded = {self._number(row): row for _, row in self._ahead}
 
     def evaluated(self, rows: list[State], context: Context) -> None:
@@ -142,8 +142,8 @@ class Recorder(BuiltIn):
         if self._repeats == 2:  # the first may be the check that the objective is the same
             _warn(
                 f"The resumed run evaluates again the rows that {self.path} has beyond the "
-                "checkpoint. It must on islands, and if `evaluate` draws from `random` or changes "
-                "the individual. They stay in the file."
+                'checkpoint. It must on islands, with resume="anyway", and if `evaluate` draws '
+                "from `random` or changes the individual. They stay in the file."
             )
         return True
 

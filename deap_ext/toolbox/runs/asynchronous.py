@@ -97,7 +97,7 @@ class AsynchronousEvolution(Evolution):
         return self._as_children(individuals)
 
     def request_for(self, child: Child) -> Request:
-        if self.evaluator.awaits_first_point:
+        if self.evaluator.awaits_first_point or self.fitness.is_watched:
             self._unchanged[child] = clone(child.point)
         return Request([child.point], len(child.point.fitness.weights))
 
@@ -137,6 +137,8 @@ class AsynchronousEvolution(Evolution):
         individuals = [child.point for child in children]
         copies = [self._unchanged.pop(child, None) for child in children]
         keys = {id(child.point): child.key for child in children}
+        if self.fitness.is_watched and all(copy is not None for copy in copies):
+            self.fitness.note_changes(individuals, copies)
         self.fitness.take(individuals, copies, evaluated, keys)
         members = self.lineage.members(individuals)
         self.consider(individuals, members)

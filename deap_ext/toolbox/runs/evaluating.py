@@ -103,6 +103,12 @@ class FitnessEvaluator:
         users_map = self.users_map
         # Other threads' runs need to wait only if the objective draws from the global generators.
         is_here = users_map is None and evaluator.dispatcher is None
+        if evaluator.dispatcher is None and self.is_watched:
+            is_single = is_here and not evaluator.objective.vectorized  # the evaluator then pauses
+            watching = self._watching(sent[:1] if is_single else sent)
+            with self.scope.global_random(interruptible=True), watching:
+                evaluator.run(request, users_map)
+            return
         if not is_here or self._objective_draws is False:
             evaluator.run(request, users_map)
             return
@@ -110,13 +116,9 @@ class FitnessEvaluator:
             if self._objective_draws:
                 evaluator.run(request)
                 return
-            if evaluator.rows is not None and evaluator.rows.recorded:  # nothing may be called
-                evaluator.run(request)
-                return
             before = pickle.dumps(global_state())
             evaluator.run(request)
             self._objective_draws = before != pickle.dumps(global_state())
-            evaluator.has_side_effects |= self._objective_draws
 
     def collect(self, batch: list[Any]) -> bool:
         """Assign the values that have come, and return True if nobody is left waiting."""
@@ -136,10 +138,11 @@ class FitnessEvaluator:
     ) -> None:
         """Give those that were sent their values. `keys` are the store's, by their ids."""
         done = assign(sent, evaluated)
+        if evaluated.changed and self.is_watched:
+            self.evaluator.has_side_effects = True
         store = self._store
         if self.evaluator.awaits_first_point:
             self._note_first(unchanged, evaluated)
-            self._note_changes(sent, unchanged)
         if store is not None:
             # If `evaluate` has repaired an individual, the next one like it needs that repair too.
             valid = filter(weighted, done)
@@ -168,7 +171,9 @@ class FitnessEvaluator:
         request = Request(copies, _objectives(copies))
         generators = self.scope.global_random(interruptible=True) if counted else nullcontext()
         with generators, evaluating():
-            assign(copies, self.evaluator.evaluate_immediately(request, self.users_map, counted))
+            with self._watching(copies):
+                evaluated = self.evaluator.evaluate_immediately(request, self.users_map, counted)
+            assign(copies, evaluated)
         return self._members(copies)
 
     def for_operator(self, trials: list[Any]) -> Population:
@@ -236,7 +241,7 @@ class FitnessEvaluator:
     def _evaluate_for_user(self, items: list[Any], m: int) -> Evaluated:
         """Evaluate the items without constraints, and leave the values as they were returned."""
         copies = self._first_point_candidates(items)
-        with evaluating(), self._watching(items, copies):
+        with evaluating(), self._watching(items):
             evaluated = self.evaluator.evaluate_immediately(
                 Request(items, m, is_raw=True), self.users_map
             )
@@ -251,7 +256,7 @@ class FitnessEvaluator:
         request = Request([item], self._objectives_of([item]), is_raw=True)
         if (scores := self.evaluator.recorded_scores(request)) is None:
             start = time.perf_counter()
-            with evaluating(), self._watching([item], copies):
+            with evaluating(), self._watching([item]):
                 returned = call()
             scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
             scores.values.append(self.evaluator.objective.read(returned, item, request, scores))
@@ -279,22 +284,30 @@ class FitnessEvaluator:
             values = _tuples(table.reshape(len(copies), -1))
             self._note_first(copies, Evaluated(values, margins, None))
 
-    @contextmanager
-    def _watching(self, items: list[Any], copies: list[Any]) -> Iterator[None]:
-        """If these are candidates for the first point, note what else their evaluation does."""
-        before = pickle.dumps(global_state()) if copies else None
-        yield
-        if copies:
-            self.evaluator.has_side_effects |= before != pickle.dumps(global_state())
-            self._note_changes(items, copies)
-
-    def _note_changes(self, individuals: list[Any], unchanged: list[Any]) -> None:
-        pairs = zip(individuals, unchanged, strict=False)
-        self.evaluator.has_side_effects |= any(digest(new) != digest(old) for new, old in pairs)
-
     def _note_first(self, copies: list[Any], evaluated: Evaluated) -> None:
         if valid := list(filter(weighted, assign(copies, evaluated._replace(changed={})))):
             self.evaluator.note_first_point(self._members(valid))
+
+    # What else `evaluate` does, which a row of the record could not stand in for
+
+    @property
+    def is_watched(self) -> bool:
+        return self.evaluator.reports_each and not self.evaluator.has_side_effects
+
+    @contextmanager
+    def _watching(self, items: list[Any]) -> Iterator[None]:
+        """Note whether the evaluation inside this block draws numbers, or writes on the items."""
+        if not self.is_watched:
+            yield
+            return
+        copies, before = list(map(clone, items)), pickle.dumps(global_state())
+        yield
+        self.evaluator.has_side_effects |= before != pickle.dumps(global_state())
+        self.note_changes(items, copies)
+
+    def note_changes(self, individuals: list[Any], unchanged: list[Any]) -> None:
+        pairs = zip(individuals, unchanged, strict=True)
+        self.evaluator.has_side_effects |= any(digest(new) != digest(old) for new, old in pairs)
 
     # The store
 

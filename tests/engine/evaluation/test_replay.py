@@ -129,10 +129,26 @@ def noted(x):
     return bowl(x)
 
 
-@pytest.mark.parametrize("fun", [lambda x: bowl(x) + random.random(), noted])
-def test_an_evaluation_that_does_more_than_return_a_value_is_made_again(killed, fun):
-    run = partial(evolved, noisy=True)
-    whole, folder = killed(run, fun, 60)
+def noted_if_good(x):
+    return noted(x) if bowl(x) < 0.5 else bowl(x)
+
+
+def drawing_if_good(x):
+    return bowl(x) + random.random() * 1e-3 if bowl(x) < 0.5 else bowl(x)
+
+
+@pytest.mark.parametrize(
+    ("fun", "settings"),
+    [
+        (lambda x: bowl(x) + random.random(), {"noisy": True}),
+        (noted, {"asynchronous": True}),
+        (noted_if_good, {}),
+        (drawing_if_good, {}),
+    ],
+)
+def test_an_evaluation_that_does_more_than_return_a_value_is_made_again(killed, fun, settings):
+    run = partial(evolved, **settings)
+    whole, folder = killed(run, fun, 85)
     before = (folder / "run.jsonl").read_bytes()
     with pytest.warns(RuntimeWarning, match="evaluates again.*stay in the file"):
         resumed = run(fun, **files(folder))
@@ -242,6 +258,28 @@ def test_an_optimizer_takes_what_it_was_told_after_its_save(asynchronous, tmp_pa
     assert len(loaded.result().record) == loaded.result().nfev > told.nfev
     with pytest.raises(deap_ext.CheckpointError, match="taken over"):
         tell(first)
+
+
+def test_an_optimizer_gets_back_each_constraints_value(tmp_path):
+    first = deap_ext.Optimizer(BOX, seed=1, record=(record := tmp_path / "run.jsonl"))
+    first.save(tmp_path / "run")
+    for _ in range(12):
+        x = first.ask()
+        first.tell((x**2).sum(axis=1), x[:, :2] + 0.5)
+    loaded = deap_ext.Optimizer.load(tmp_path / "run", record=record)
+    assert np.array_equal(loaded.ask(), first.ask())
+    assert loaded.result().nfev == first.result().nfev
+
+
+def test_resuming_anyway_trusts_no_row(killed):
+    def mended(x):
+        return bowl(x) + 100 * (bowl(x) == min(row["fun"] for row in whole.record[:84]))
+
+    run = partial(solve, "minimize", budget=BUDGET, seed=1)
+    whole, folder = killed(run, bowl, 85)
+    with pytest.warns(RuntimeWarning):
+        resumed = run(mended, **files(folder) | {"resume": "anyway"})
+    assert resumed.fun == mended(resumed.x)
 
 
 def test_an_operators_trials_are_replayed_in_a_toolbox(killed):
