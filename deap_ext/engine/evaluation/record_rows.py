@@ -51,6 +51,7 @@ class EvaluationRows:
         self._naming = naming
         self.named_space = space = self._space if naming is None else naming.space
         self.variables = ["x"] if space is None else list(space.flat(space.point(space.low)))
+        self._object_names = _object_names(space)
         taken = {*self.variables, *self._objectives}
         standard = STANDARD_COLUMNS if naming is None else (*STANDARD_COLUMNS, "x")
         self.columns = {name: unused_name(name, taken) for name in (*standard, TOLD)}
@@ -149,7 +150,16 @@ class EvaluationRows:
             return list(map(self._cells_of_individual, points))
         if space.layout is None:
             return [dict(zip(self.variables, row, strict=True)) for row in points.tolist()]
-        return [as_plain(space.flat(space.point(row))) for row in points]
+        return [self._cells_of_point(space, space.point(row)) for row in points]
+
+    def _cells_of_point(self, space: Space, point: Any) -> State:
+        cells: State = as_plain(space.flat(point))
+        for column, names in self._object_names.items():
+            cell = cells[column]
+            is_ordering = isinstance(cell, list)
+            named = [names.get(str(item), item) for item in (cell if is_ordering else [cell])]
+            cells[column] = named if is_ordering else named[0]
+        return cells
 
     def _cells_of_individual(self, individual: Any) -> State:
         plain = as_plain(individual, keeps_infinity=True)
@@ -157,7 +167,7 @@ class EvaluationRows:
             return {"x": plain}
         cells: State = dict.fromkeys(self.variables)
         with contextlib.suppress(ValueError, TypeError):  # the user may evaluate anything
-            cells = as_plain(naming.space.flat(naming.point_of(individual)))
+            cells = self._cells_of_point(naming.space, naming.point_of(individual))
         return {self.columns["x"]: plain} | cells
 
 
@@ -180,6 +190,22 @@ def point_reader(space: Space, tuple_columns: Collection[str] = ()) -> Callable[
         return layout.point_of_values(values)
 
     return read
+
+
+def _object_names(space: Space | None) -> dict[str, dict[str, str]]:
+    """Name the options that print as an address, which differs in each process, by their places."""
+    if space is None or (layout := space.layout) is None or not space.objects:
+        return {}
+    by_column = {}
+    for key, variable, _ in layout.blocks:
+        names = {
+            repr(option): f"{type(option).__name__} {place}"
+            for place, option in enumerate(variable._listed)
+            if type(option).__repr__ is object.__repr__
+        }
+        if names:
+            by_column |= dict.fromkeys(layout.cell_names[layout.column(key)], names)
+    return by_column
 
 
 def _as_tuples(cell: Any) -> Any:

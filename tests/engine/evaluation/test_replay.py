@@ -271,6 +271,23 @@ def test_an_optimizer_gets_back_each_constraints_value(tmp_path):
     assert loaded.result().nfev == first.result().nfev
 
 
+class Material:
+    def __init__(self, cost):
+        self.cost = cost
+
+
+def test_options_that_are_objects_are_recognised_in_another_process(killed):
+    def run(fun, **keywords):
+        kept.append(materials := [Material(1), Material(2)])  # so each run's have new addresses
+        space = {"of": deap_ext.Choice(materials), "in": deap_ext.Permutation(materials)}
+        return deap_ext.minimize(
+            fun, space | {"w": (0, 1)}, algorithm="ga", max_evals=40, seed=1, **keywords
+        )
+
+    kept = []
+    assert_pays_once(killed, run, lambda p: p["of"].cost + p["in"][0].cost + p["w"], 30)
+
+
 def test_resuming_anyway_trusts_no_row(killed):
     def mended(x):
         return bowl(x) + 100 * (bowl(x) == min(row["fun"] for row in whole.record[:84]))
