@@ -20,7 +20,7 @@ def name(page):
 
 
 def blocks(page):
-    return [block for block in BLOCK.findall(page.read_text()) if block[0] != "text"]
+    return [block for block in BLOCK.findall(page.read_text()) if block[:2] != ("text", "")]
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)

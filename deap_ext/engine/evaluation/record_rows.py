@@ -196,12 +196,12 @@ def _object_names(space: Space | None) -> dict[str, dict[str, str]]:
     """Name the options that print as an address, which differs in each process, by their places."""
     if space is None or (layout := space.layout) is None or not space.objects:
         return {}
-    by_column = {}
+    by_column: dict[str, dict[str, str]] = {}
     for key, variable, _ in layout.blocks:
         names = {
             repr(option): f"{type(option).__name__} {place}"
             for place, option in enumerate(variable._listed)
-            if type(option).__repr__ is object.__repr__
+            if repr(option) == object.__repr__(option)
         }
         if names:
             by_column |= dict.fromkeys(layout.cell_names[layout.column(key)], names)
