@@ -1,13 +1,12 @@
 """A record as typed columns, for plots and for Optuna."""
 
-import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ext.results.files import as_json, as_plain
-from deap_ext.results.record import RecordSnapshot, description_of
+from deap_ext.results.record import RecordSnapshot, read_description
 from deap_ext.space.arrays import State
 
 
@@ -37,10 +36,9 @@ class RecordColumns:
                 f"{feature} needs a record of the evaluations, and this run has none. "
                 'Run with record="run.jsonl", or with record=True to keep it in memory.'
             )
-        if (description := record.description) is None:
-            if record.path is None or not (file := description_of(record.path)).is_file():
-                raise ValueError(f"{feature} needs the record's .meta file, and there is none.")
-            description = json.loads(file.read_text(encoding="utf-8"))
+        description = record.description or (record.path and read_description(record.path))
+        if not description:
+            raise ValueError(f"{feature} needs the record's .meta file, and there is none.")
         self.description: State = description
         self.objectives: dict[str, str] = description["objectives"]
         evaluation, violation = (description["columns"][n] for n in ("evaluation", "violation"))
@@ -48,7 +46,7 @@ class RecordColumns:
         rows = [row for row in record.rows() if row[evaluation] >= first]
         if not rows:
             raise ValueError(f"{feature} needs evaluations, and the record has none yet.")
-        self.rows = rows = sorted(rows, key=lambda row: row[evaluation])
+        self.rows = rows
         self.evaluations = np.array([row[evaluation] for row in rows])
         self.values = np.array([[row[name] for name in self.objectives] for row in rows], float)
         self.violations = np.array([row[violation] for row in rows], float)
