@@ -23,6 +23,7 @@ class Driver:
         self._observers, self._checkpointer = observers, checkpointer
         self._interrupts = Interrupts()
         self._saved_evals = self._status.nfev
+        self._known_of_objective = self._what_is_known()
         self._start = time.monotonic() - self._status.seconds
 
     def run(self, resumed: bool, begin: Callable[[Search], None] | None = None) -> Any:
@@ -54,7 +55,7 @@ class Driver:
 
     def advance(self, seconds: float) -> None:
         """Only take steps, as far as the limits allow or for about this long. Islands run so."""
-        # With a `look`, even one that does nothing, the evaluator pauses within a long batch.
+        # With any `on_progress`, the evaluator pauses within a long batch.
         self._search.evaluator.on_progress = None if seconds == math.inf else lambda: None
         with self._interrupts:
             self._loop(time.monotonic() + seconds)
@@ -63,9 +64,11 @@ class Driver:
         status = self._status
         status.ending = None
         self._observers.run_started(resumed)
-        if status.record is not None and status.record.path and not resumed:
-            # Without this save, a resume could not recognise the record's file as its own.
-            self._checkpointer.save(is_last=False)
+        if status.record is not None and status.record.path and self._checkpointer.path:
+            self._search.evaluator.reports_each = True
+            if not status.record.size:
+                # Without this save, a resume could not recognise the record's file as its own.
+                self._checkpointer.save(is_last=False)
         has_begun = status.nfev or status.generations or self._search.under_way
         if begin is not None and not has_begun:
             self._atomically(partial(begin, self._search))
@@ -100,7 +103,8 @@ class Driver:
             if status.generations > generations:
                 status.event_is_due = is_observed
                 self._observers.evaluated()
-                self._checkpointer.save_generation(interrupts.arrived())
+                has_learnt = self._has_learnt_of_objective()
+                self._checkpointer.save_generation(interrupts.arrived() or has_learnt)
             else:
                 self._save_unfinished()
             interrupts.release()
@@ -119,8 +123,18 @@ class Driver:
         """Report an unfinished generation's new evaluations, and save them if a save is due."""
         if (nfev := self._status.nfev) != self._saved_evals:
             self._observers.evaluated()
-            if self._checkpointer.save_within_generation():
+            if self._checkpointer.save_within_generation(self._has_learnt_of_objective()):
                 self._saved_evals = nfev
+
+    def _has_learnt_of_objective(self) -> bool:
+        """Return True, once, for what a resume must know before it may use the record's rows."""
+        if not self._search.evaluator.reports_each:
+            return False
+        before, self._known_of_objective = self._known_of_objective, self._what_is_known()
+        return before != self._known_of_objective
+
+    def _what_is_known(self) -> tuple[bool, bool]:
+        return self._search.evaluator.awaits_first_point, self._search.evaluator.has_side_effects
 
     def _atomically(self, step: Callable[[], None]) -> None:
         """Take a step during which signals wait, and after whose failure nothing is saved."""

@@ -23,6 +23,20 @@ def test_a_run_is_recorded_shown_and_started_from(cli, tmp_path):
     assert json.loads(cli("show", "r", "--json", "--save", "all.csv").stdout)["fun"] == first["fun"]
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
     assert len(rows) == 60 and {row["note"] for row in rows} == {"", "'=cmd()"}
-    again = json.loads(cli("run", *problem, "--max-evals=1", "--start-from=r").stdout)
-    assert again["fun"] == first["fun"]
+    for source in ("r", "all.csv", "front.csv"):
+        again = json.loads(
+            cli("run", *problem, "--seed=2", "--max-evals=60", "--start-from", source).stdout
+        )
+        assert all(values in again["fun"] for values in first["fun"])
     assert "no such file" in cli("show", "missing", status=1).stderr
+
+
+def test_a_checkpoints_record_is_written_as_a_study(cli, tmp_path):
+    import optuna
+
+    cli("run", "sphere", "--dim=2", "--max-evals=10", "--checkpoint=c", "--record=r")
+    cli("show", "c", "--optuna", url := f"sqlite:///{tmp_path / 'runs.db'}")
+    storage = optuna.storages.RDBStorage(url)
+    (study,) = optuna.get_all_study_summaries(storage)
+    storage.engine.dispose()
+    assert study.n_trials == 10 and study.study_name.startswith("c, saved ")

@@ -2,8 +2,8 @@
 
 import pickle
 import time
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import Store
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken
+from deap_ext.space.content import digest
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
 from deap_ext.space.members import margins_of, signed_values
 from deap_ext.space.population import Population
@@ -102,6 +103,12 @@ class FitnessEvaluator:
         users_map = self.users_map
         # Other threads' runs need to wait only if the objective draws from the global generators.
         is_here = users_map is None and evaluator.dispatcher is None
+        if evaluator.dispatcher is None and self.is_watched:
+            is_single = is_here and not evaluator.objective.vectorized  # the evaluator then pauses
+            watching = self._watching(sent[:1] if is_single else sent)
+            with self.scope.global_random(interruptible=True), watching:
+                evaluator.run(request, users_map)
+            return
         if not is_here or self._objective_draws is False:
             evaluator.run(request, users_map)
             return
@@ -131,6 +138,8 @@ class FitnessEvaluator:
     ) -> None:
         """Give those that were sent their values. `keys` are the store's, by their ids."""
         done = assign(sent, evaluated)
+        if evaluated.changed and self.is_watched:
+            self.evaluator.has_side_effects = True
         store = self._store
         if self.evaluator.awaits_first_point:
             self._note_first(unchanged, evaluated)
@@ -162,7 +171,9 @@ class FitnessEvaluator:
         request = Request(copies, _objectives(copies))
         generators = self.scope.global_random(interruptible=True) if counted else nullcontext()
         with generators, evaluating():
-            assign(copies, self.evaluator.evaluate_immediately(request, self.users_map, counted))
+            with self._watching(copies):
+                evaluated = self.evaluator.evaluate_immediately(request, self.users_map, counted)
+            assign(copies, evaluated)
         return self._members(copies)
 
     def for_operator(self, trials: list[Any]) -> Population:
@@ -230,7 +241,7 @@ class FitnessEvaluator:
     def _evaluate_for_user(self, items: list[Any], m: int) -> Evaluated:
         """Evaluate the items without constraints, and leave the values as they were returned."""
         copies = self._first_point_candidates(items)
-        with evaluating():
+        with evaluating(), self._watching(items):
             evaluated = self.evaluator.evaluate_immediately(
                 Request(items, m, is_raw=True), self.users_map
             )
@@ -242,17 +253,17 @@ class FitnessEvaluator:
     def _count_call(self, call: Callable[[], Any], item: Any, is_usual: bool) -> Any:
         """Make and count a single call. It `is_usual` if `item` is its only argument."""
         copies = self._first_point_candidates([item]) if is_usual else []
-        start = time.perf_counter()
-        with evaluating():
-            returned = call()
         request = Request([item], self._objectives_of([item]), is_raw=True)
-        scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
-        value = self.evaluator.objective.read(returned, item, request, scores)
-        scores.values.append(value)
+        if (scores := self.evaluator.recorded_scores(request)) is None:
+            start = time.perf_counter()
+            with evaluating(), self._watching([item]):
+                returned = call()
+            scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
+            scores.values.append(self.evaluator.objective.read(returned, item, request, scores))
         self._record_first_point(copies, self.evaluator.count_external(request, scores))
         if (scores.outputs or hasattr(item, OUTPUTS)) and hasattr(item, "fitness"):
-            set_outputs(item, scores.outputs.get(0))
-        return value
+            set_outputs(item, scores.outputs_by_point()[0])
+        return scores.values[0]
 
     def _objectives_of(self, items: list[Any]) -> int:
         known = items if items and hasattr(items[0], "fitness") else self.scope.population
@@ -276,6 +287,27 @@ class FitnessEvaluator:
     def _note_first(self, copies: list[Any], evaluated: Evaluated) -> None:
         if valid := list(filter(weighted, assign(copies, evaluated._replace(changed={})))):
             self.evaluator.note_first_point(self._members(valid))
+
+    # What else `evaluate` does, which a row of the record could not stand in for
+
+    @property
+    def is_watched(self) -> bool:
+        return self.evaluator.reports_each and not self.evaluator.has_side_effects
+
+    @contextmanager
+    def _watching(self, items: list[Any]) -> Iterator[None]:
+        """Note whether the evaluation inside this block draws numbers, or writes on the items."""
+        if not self.is_watched:
+            yield
+            return
+        copies, before = list(map(clone, items)), pickle.dumps(global_state())
+        yield
+        self.evaluator.has_side_effects |= before != pickle.dumps(global_state())
+        self.note_changes(items, copies)
+
+    def note_changes(self, individuals: list[Any], unchanged: list[Any]) -> None:
+        pairs = zip(individuals, unchanged, strict=True)
+        self.evaluator.has_side_effects |= any(digest(new) != digest(old) for new, old in pairs)
 
     # The store
 
