@@ -133,8 +133,9 @@ class Driver:
         before, self._known_of_objective = self._known_of_objective, self._what_is_known()
         return before != self._known_of_objective
 
-    def _what_is_known(self) -> tuple[bool, bool]:
-        return self._search.evaluator.awaits_first_point, self._search.evaluator.has_side_effects
+    def _what_is_known(self) -> tuple[bool | None, ...]:
+        evaluator = self._search.evaluator
+        return evaluator.awaits_first_point, evaluator.has_side_effects, evaluator.returns_tuples
 
     def _atomically(self, step: Callable[[], None]) -> None:
         """Take a step during which signals wait, and after whose failure nothing is saved."""

@@ -24,6 +24,7 @@ def dump_common(search: Search) -> State:
         "first point": evaluator.first_point,
         "awaits first point": evaluator.awaits_first_point,
         "has side effects": evaluator.has_side_effects,
+        "returns tuples": evaluator.returns_tuples,
         "unreported": None if rows is None else [rows.next, dict(rows.held)],
         **(evaluator.store.dump() if evaluator.store else {}),
     }
@@ -34,6 +35,7 @@ def load_common(search: Search, saved: State) -> None:
     search.evaluator.first_point = saved.get("first point")
     search.evaluator.awaits_first_point = saved.get("awaits first point", False)
     search.evaluator.has_side_effects = saved.get("has side effects", False)
+    search.evaluator.returns_tuples = saved.get("returns tuples")
     load_rows(search, saved)
     if search.evaluator.store is not None:
         search.evaluator.store.load(saved)

@@ -57,6 +57,7 @@ class Evaluator:
         reports_each: Whether each row is handed on at once, so that a kill loses none.
         has_side_effects: Whether `evaluate` was seen to draw from the run's generators, or to
             write on an individual. A row cannot stand in for such an evaluation.
+        returns_tuples: Whether the user's direct calls get tuples, or numbers; None if unknown.
         trusts_record: False if the user says that the objective may have changed.
     """
 
@@ -68,6 +69,7 @@ class Evaluator:
     on_progress: Callable[[], None] | None = None
     reports_each = False
     has_side_effects = False
+    returns_tuples: bool | None = None
     trusts_record = True
 
     def __init__(self, status: RunStatus, store: Store | None = None) -> None:
@@ -117,9 +119,13 @@ class Evaluator:
         if rows is None or not rows.recorded or self.has_side_effects or self.awaits_first_point:
             return None
         single = request._replace(points=request.points[place : place + 1])
-        return (
-            replayed(rows, self.objective, single) if rows.is_recorded_next(single.points) else None
-        )
+        is_form_known = not request.is_raw or self.returns_tuples is not None
+        if not (is_form_known and rows.is_recorded_next(single.points)):
+            return None
+        scores = replayed(rows, self.objective, single)
+        if request.is_raw and not (self.returns_tuples or scores.failures):
+            (scores.values[0],) = scores.values[0]
+        return scores
 
     def _replay(self, request: Request) -> bool:
         """Take the first points' values from the record. Return False if it has none of them."""
@@ -352,6 +358,8 @@ class Evaluator:
         parts: list[Scores],
     ) -> None:
         request = self._request
+        if request.is_raw and not parts[0].failures:
+            self.returns_tuples = hasattr(values[0], "__len__")
         if request.is_raw and self.objective.constraints:  # they were not called
             point_violations: list[Any] = [None] * len(places)
         elif margins is None:

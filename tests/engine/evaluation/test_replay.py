@@ -124,6 +124,27 @@ def test_so_does_a_step_that_evaluates_for_itself(killed, by_map):
     assert_pays_once(killed, run, bowl, 55)
 
 
+@pytest.mark.parametrize("at", [18, 40])
+def test_a_step_gets_a_plain_number_if_its_function_returns_one(killed, at):
+    def run(fun, **keywords):
+        toolbox = deaps_toolbox()
+        toolbox.register("evaluate", fun)
+
+        def step(population, generation):
+            children = algorithms.varAnd(population, toolbox, 1, 1)
+            for child in children:
+                child.fitness.values = (toolbox.evaluate(child) + 0.0,)
+            return children
+
+        settings = {"verbose": False, "seed": 1} | keywords
+        return deap_ext.iterate(step, start(), toolbox, 4, **settings)[1].result
+
+    whole, folder = killed(run, bowl, at)
+    resumed = run(counted := Counted(), **files(folder))
+    assert timeless(resumed.record) == timeless(whole.record)
+    assert len(counted.values) <= whole.nfev - (at - 1) + CHECKS + 1
+
+
 def noted(x):
     x.note = 2 * x[0]
     return bowl(x)
