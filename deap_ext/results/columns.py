@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ext.results.files import as_json, as_plain
+from deap_ext.results.files import as_json
 from deap_ext.results.record import RecordSnapshot, read_description
 from deap_ext.space.arrays import State
+from deap_ext.space.cells import as_plain
 
 
 class Column(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ext.results.files import as_plain
+from deap_ext.space.cells import as_plain
 
 _MOST_IN_A_NOTEBOOK = 400  # characters of a cell
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from deap_ext.errors import not_allowed, require_extra
 from deap_ext.space.arrays import State
-from deap_ext.space.cells import FORMULA
-from deap_ext.space.cells import as_plain as as_plain
+from deap_ext.space.cells import FORMULA, as_plain
 
 PICTURES = (".png", ".svg", ".pdf")
 

@@ -13,8 +13,8 @@ from deap_ext.components.steering import ALIASES, SIZE
 from deap_ext.errors import not_allowed, one_of, require_extra
 from deap_ext.results.columns import Column, RecordColumns
 from deap_ext.results.display import one_line
-from deap_ext.results.files import as_plain
 from deap_ext.space.arrays import Array
+from deap_ext.space.cells import as_plain
 from deap_ext.space.fronts import scaled
 
 _RATES = {"cxpb": "crossover (cxpb)", "mutpb": "mutation (mutpb)", "indpb": "per gene (indpb)"}

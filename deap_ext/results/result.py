@@ -15,11 +15,12 @@ from deap_ext.errors import not_allowed, one_of, show
 from deap_ext.results.archive import Archive, Points
 from deap_ext.results.columns import RecordColumns
 from deap_ext.results.display import as_html
-from deap_ext.results.files import PICTURES, as_csv, as_json, as_plain, read_output, unused_name
+from deap_ext.results.files import PICTURES, as_csv, as_json, read_output, unused_name
 from deap_ext.results.plots import front_figure, run_figure, variables_figure
 from deap_ext.results.record import RecordSnapshot
 from deap_ext.results.study import as_study
 from deap_ext.space.arrays import Array, Mask, State, as_floats
+from deap_ext.space.cells import as_plain
 from deap_ext.space.content import is_tree
 from deap_ext.space.data import Data, attributes_of
 from deap_ext.space.fronts import scaled

@@ -123,7 +123,7 @@ def _sources(source: Any, allow_pickle: bool, search: Any, space: Space | None) 
     if isinstance(source, Outcome):
         runs, record = [_of_result(source)], source._record
         with contextlib.suppress(FileNotFoundError, CheckpointError):  # its record is gone
-            if record is not None and record.description and source.record:
+            if record is not None and record.description:
                 runs.append(saved_run_of(record))
         return runs
     names, m = getattr(search.status.front, "names", ()), len(search.directions)

@@ -3,6 +3,7 @@
 import array
 import contextlib
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -133,10 +134,15 @@ class ValueForm(GeneForm):
 
     def point_of(self, individual: Any) -> Any:
         """Return an individual's values as `minimize` would hand them to its function."""
-        model = self._layout.values_of_point(self.space.point(self.space.low))
-        pairs = zip(self._values_in(individual, "individual"), model, strict=True)
-        values = [np.array(new) if isinstance(old, np.ndarray) else new for new, old in pairs]
+        pairs = zip(self._values_in(individual, "individual"), self._are_arrays, strict=True)
+        values = [np.array(value) if is_array else value for value, is_array in pairs]
         return self._layout.point_of_values(values)
+
+    @cached_property
+    def _are_arrays(self) -> list[bool]:
+        """For each variable, whether `minimize` hands its value over as an array."""
+        values = self._layout.values_of_point(self.space.point(self.space.low))
+        return [isinstance(value, np.ndarray) for value in values]
 
     def _values_in(self, individual: Any, name: str) -> list[Any]:
         """Return the value that an individual has for each variable."""

@@ -290,7 +290,8 @@ class Evaluator:
             finally:
                 chunks += [(done + start, results) for start, results in self._chunks]
                 evaluated = self.collect(counted)
-            done += len((evaluated := self._reported(evaluated)).values)
+            evaluated = self._reported(evaluated)
+            done += len(evaluated.values)
             if len(evaluated.values) == len(request.points):
                 return evaluated
         return self._reported(self._collect_chunks(chunks, counted=False))

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ext.engine.evaluation.scores import Scores
-from deap_ext.results.files import as_plain, unused_name
+from deap_ext.results.files import unused_name
 from deap_ext.space.arrays import Array, State, as_floats
+from deap_ext.space.cells import as_plain
 from deap_ext.space.space import Space
 
 STANDARD_COLUMNS = ("evaluation", "generation", "island", "violation", "seconds", "error")

@@ -5,10 +5,10 @@ from typing import Any
 
 from deap_ext.engine.evaluation.record_rows import EvaluationRows, value_cells
 from deap_ext.engine.search import Search
-from deap_ext.results.files import as_plain
 from deap_ext.results.record import as_lines
 from deap_ext.results.result import Front
 from deap_ext.space.arrays import State
+from deap_ext.space.cells import as_plain
 from deap_ext.space.space import Space
 
 
@@ -61,9 +61,8 @@ def _columns_with_options(space: Space | None, kind: type) -> list[str]:
     """Return the variables that have options of this type, which JSON alone would not show."""
     if space is None or space.layout is None:
         return []
-    columns = []
-    for key, variable, _ in space.layout.blocks:
-        options = getattr(variable, "options", getattr(variable, "items", ()))
-        if not isinstance(options, int) and any(isinstance(option, kind) for option in options):
-            columns.append(space.layout.column(key))
-    return columns
+    return [
+        space.layout.column(key)
+        for key, variable, _ in space.layout.blocks
+        if any(isinstance(option, kind) for option in variable._listed)
+    ]

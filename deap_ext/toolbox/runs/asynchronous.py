@@ -20,6 +20,7 @@ from deap_ext.toolbox.rows import read_numbers
 from deap_ext.toolbox.runs.breeding import Breeding
 from deap_ext.toolbox.runs.evolution import Evolution
 from deap_ext.toolbox.runs.search import order_sets
+from deap_ext.toolbox.runs.side_effects import is_watched, note_changes
 
 
 class AsynchronousEvolution(Evolution):
@@ -97,7 +98,7 @@ class AsynchronousEvolution(Evolution):
         return self._as_children(individuals)
 
     def request_for(self, child: Child) -> Request:
-        if self.evaluator.awaits_first_point or self.fitness.is_watched:
+        if self.evaluator.awaits_first_point or is_watched(self.evaluator):
             self._unchanged[child] = clone(child.point)
         return Request([child.point], len(child.point.fitness.weights))
 
@@ -137,8 +138,8 @@ class AsynchronousEvolution(Evolution):
         individuals = [child.point for child in children]
         copies = [self._unchanged.pop(child, None) for child in children]
         keys = {id(child.point): child.key for child in children}
-        if self.fitness.is_watched and all(copy is not None for copy in copies):
-            self.fitness.note_changes(individuals, copies)
+        if is_watched(self.evaluator) and all(copy is not None for copy in copies):
+            note_changes(self.evaluator, individuals, copies)
         self.fitness.take(individuals, copies, evaluated, keys)
         members = self.lineage.members(individuals)
         self.consider(individuals, members)

@@ -1,29 +1,27 @@
 """How a run over a toolbox evaluates individuals: for itself, an operator or the user's step."""
 
-import pickle
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ext.components.global_random import global_state
 from deap_ext.engine.evaluation.evaluator import Evaluated, Evaluator
 from deap_ext.engine.evaluation.objective import is_ruled_out
 from deap_ext.engine.evaluation.scores import Request, Scores
 from deap_ext.engine.evaluation.store import Store
 from deap_ext.engine.tracking.status import RunStatus
 from deap_ext.space.arrays import Array, as_floats, taken
-from deap_ext.space.content import digest
 from deap_ext.space.data import OUTPUTS, as_objects, outputs_of, set_outputs
 from deap_ext.space.members import margins_of, signed_values
 from deap_ext.space.population import Population
 from deap_ext.toolbox.cloning import clone, copy_into
 from deap_ext.toolbox.fitness import individuals_of, set_margins, set_values, weighted
 from deap_ext.toolbox.runs.scope import ToolboxScope
+from deap_ext.toolbox.runs.side_effects import generators_now, is_watched, watching
 from deap_ext.toolbox.runs.store_keys import StoreKeys
 from deap_ext.toolbox.runs.user_calls import UserCalls, evaluate_of, evaluating, is_same_objective
 
@@ -101,14 +99,14 @@ class FitnessEvaluator:
         self._unchanged = list(map(clone, sent)) if evaluator.awaits_first_point else []
         request = Request(sent, _objectives(sent))
         users_map = self.users_map
-        # Other threads' runs need to wait only if the objective draws from the global generators.
         is_here = users_map is None and evaluator.dispatcher is None
-        if evaluator.dispatcher is None and self.is_watched:
+        if evaluator.dispatcher is None and is_watched(evaluator):
             is_single = is_here and not evaluator.objective.vectorized  # the evaluator then pauses
-            watching = self._watching(sent[:1] if is_single else sent)
-            with self.scope.global_random(interruptible=True), watching:
+            watched = sent[:1] if is_single else sent
+            with self.scope.global_random(interruptible=True), watching(evaluator, watched):
                 evaluator.run(request, users_map)
             return
+        # Other threads' runs need to wait only if the objective draws from the global generators.
         if not is_here or self._objective_draws is False:
             evaluator.run(request, users_map)
             return
@@ -116,9 +114,9 @@ class FitnessEvaluator:
             if self._objective_draws:
                 evaluator.run(request)
                 return
-            before = pickle.dumps(global_state())
+            before = generators_now()
             evaluator.run(request)
-            self._objective_draws = before != pickle.dumps(global_state())
+            self._objective_draws = before != generators_now()
 
     def collect(self, batch: list[Any]) -> bool:
         """Assign the values that have come, and return True if nobody is left waiting."""
@@ -138,7 +136,7 @@ class FitnessEvaluator:
     ) -> None:
         """Give those that were sent their values. `keys` are the store's, by their ids."""
         done = assign(sent, evaluated)
-        if evaluated.changed and self.is_watched:
+        if evaluated.changed and is_watched(self.evaluator):
             self.evaluator.has_side_effects = True
         store = self._store
         if self.evaluator.awaits_first_point:
@@ -171,7 +169,7 @@ class FitnessEvaluator:
         request = Request(copies, _objectives(copies))
         generators = self.scope.global_random(interruptible=True) if counted else nullcontext()
         with generators, evaluating():
-            with self._watching(copies):
+            with watching(self.evaluator, copies):
                 evaluated = self.evaluator.evaluate_immediately(request, self.users_map, counted)
             assign(copies, evaluated)
         return self._members(copies)
@@ -241,7 +239,7 @@ class FitnessEvaluator:
     def _evaluate_for_user(self, items: list[Any], m: int) -> Evaluated:
         """Evaluate the items without constraints, and leave the values as they were returned."""
         copies = self._first_point_candidates(items)
-        with evaluating(), self._watching(items):
+        with evaluating(), watching(self.evaluator, items):
             evaluated = self.evaluator.evaluate_immediately(
                 Request(items, m, is_raw=True), self.users_map
             )
@@ -256,7 +254,7 @@ class FitnessEvaluator:
         request = Request([item], self._objectives_of([item]), is_raw=True)
         if (scores := self.evaluator.recorded_scores(request)) is None:
             start = time.perf_counter()
-            with evaluating(), self._watching([item]):
+            with evaluating(), watching(self.evaluator, [item]):
                 returned = call()
             scores = Scores([], [], outputs={}, seconds=[time.perf_counter() - start])
             scores.values.append(self.evaluator.objective.read(returned, item, request, scores))
@@ -287,27 +285,6 @@ class FitnessEvaluator:
     def _note_first(self, copies: list[Any], evaluated: Evaluated) -> None:
         if valid := list(filter(weighted, assign(copies, evaluated._replace(changed={})))):
             self.evaluator.note_first_point(self._members(valid))
-
-    # What else `evaluate` does, which a row of the record could not stand in for
-
-    @property
-    def is_watched(self) -> bool:
-        return self.evaluator.reports_each and not self.evaluator.has_side_effects
-
-    @contextmanager
-    def _watching(self, items: list[Any]) -> Iterator[None]:
-        """Note whether the evaluation inside this block draws numbers, or writes on the items."""
-        if not self.is_watched:
-            yield
-            return
-        copies, before = list(map(clone, items)), pickle.dumps(global_state())
-        yield
-        self.evaluator.has_side_effects |= before != pickle.dumps(global_state())
-        self.note_changes(items, copies)
-
-    def note_changes(self, individuals: list[Any], unchanged: list[Any]) -> None:
-        pairs = zip(individuals, unchanged, strict=True)
-        self.evaluator.has_side_effects |= any(digest(new) != digest(old) for new, old in pairs)
 
     # The store
 

@@ -12,8 +12,8 @@ from deap_ext.engine.checkpoints.saving import RowSaver, dump_common, forget_val
 from deap_ext.engine.search import Probe
 from deap_ext.errors import CheckpointError
 from deap_ext.registry.parameters import is_default
-from deap_ext.results.files import as_plain
 from deap_ext.space.arrays import State
+from deap_ext.space.cells import as_plain
 from deap_ext.space.content import digest
 from deap_ext.space.data import outputs_of
 from deap_ext.space.members import read_rows_with
