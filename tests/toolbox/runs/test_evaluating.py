@@ -1,26 +1,14 @@
 import math
 import os
-import random
 import time
 from functools import partial
 
 import pytest
-from deap import algorithms, base, tools
+from deap import tools
 
 import deap_ext
 from kit import BOX, Counted, Individual, bowl, toolbox_with
-
-
-def run(route, toolbox, population, ngen=8, **keywords):
-    settings = {"verbose": False, "seed": 1} | keywords
-    if route == "evolve":
-        return deap_ext.evolve(population, toolbox, 0.7, 0.4, ngen, **settings)
-
-    def step(members, _):
-        return algorithms.varAnd(toolbox.select(members, len(members)), toolbox, 0.7, 0.4)
-
-    return deap_ext.iterate(step, population, toolbox, ngen, **settings)
-
+from programs import bit_toolbox, run_loop
 
 both_routes = pytest.mark.parametrize("route", ["evolve", "iterate"])
 
@@ -31,16 +19,6 @@ def fragile(x):
     return bowl(x)
 
 
-def bit_toolbox(fun):
-    toolbox = base.Toolbox()
-    toolbox.register("evaluate", lambda x: (fun(x),))
-    toolbox.register("select", tools.selTournament, tournsize=3)
-    toolbox.register("mate", tools.cxTwoPoint)
-    toolbox.register("mutate", tools.mutFlipBit, indpb=0.2)
-    rng = random.Random(1)
-    return toolbox, [Individual(rng.choices([0, 1], k=6)) for _ in range(20)]
-
-
 @both_routes
 @pytest.mark.parametrize("users_map", [False, True])
 def test_a_failed_individual_ranks_last_even_under_deaps_selection(route, users_map):
@@ -49,7 +27,7 @@ def test_a_failed_individual_ranks_last_even_under_deaps_selection(route, users_
     if users_map:
         toolbox.register("map", lambda f, items: [f(one) for one in items])
     hall = tools.HallOfFame(1)
-    population, log = run(
+    population, log = run_loop(
         route, toolbox, toolbox.population(n=30), on_error="skip", halloffame=hall
     )
     assert log.result.failures == sum(x[0] < 0 for x in counted.points) > 0
@@ -67,7 +45,7 @@ def test_a_hang_and_a_crash_cost_one_individual_each():
 
     toolbox, _ = toolbox_with(model)
     population = [Individual([float(i), 0.0, 0.0]) for i in range(4)]
-    _, log = run("evolve", toolbox, population, 0, timeout=1, on_error="skip", workers=2)
+    _, log = run_loop("evolve", toolbox, population, 0, timeout=1, on_error="skip", workers=2)
     assert repr([one.fitness.values[0] for one in population]) == "[0.0, nan, nan, 3.0]"
     assert log.result.failures == 2
 
@@ -79,7 +57,7 @@ def test_a_run_that_was_given_up_tries_again(route, tmp_path):
         if route == "minimize":
             return deap_ext.minimize(model, BOX, max_evals=400, seed=1, **settings)
         toolbox, _ = toolbox_with(model)
-        return run(route, toolbox, toolbox.population(n=30), 30, **settings)[1].result
+        return run_loop(route, toolbox, toolbox.population(n=30), 30, **settings)[1].result
 
     def model(x):
         return bowl(x) if (tmp_path / "up").exists() else 1 / 0
@@ -93,7 +71,7 @@ def test_a_run_that_was_given_up_tries_again(route, tmp_path):
 def test_the_cache_saves_calls_changes_nothing_else_and_is_saved(route, tmp_path):
     def go(ngen, **keywords):
         toolbox, population = bit_toolbox(counted := Counted(sum))
-        population, log = run(route, toolbox, population, ngen, **keywords)
+        population, log = run_loop(route, toolbox, population, ngen, **keywords)
         return population, counted.points, log.result.nfev
 
     plain, calls, _ = go(12)
@@ -109,7 +87,7 @@ def test_the_cache_tells_apart_what_an_objective_could():
     population = [Individual(genes) for genes in ([1], [1], [1.0], [True], [1])]
     for one, weight in zip(population, [1, 1, 1, 1, 2], strict=True):
         one.weight = weight
-    _, log = run("evolve", toolbox, population, 0, cache=True)
+    _, log = run_loop("evolve", toolbox, population, 0, cache=True)
     assert ([one.fitness.values[0] for one in population], log.result.nfev) == ([3, 3, 5, 6, 6], 4)
 
 
@@ -117,7 +95,7 @@ def test_the_cache_tells_apart_genes_that_are_functions():
     toolbox, _ = bit_toolbox(lambda x: x[0]())
     genes = [partial(abs, 1), partial(abs, 2), *(lambda n=n: n for n in (3, 4)), partial(abs, 1)]
     population = [Individual([gene]) for gene in genes]
-    _, log = run("evolve", toolbox, population, 0, cache=True)
+    _, log = run_loop("evolve", toolbox, population, 0, cache=True)
     assert ([one.fitness.values[0] for one in population], log.result.nfev) == ([1, 2, 3, 4, 1], 4)
 
 
@@ -136,19 +114,21 @@ def test_whoever_comes_with_a_fitness_is_held_to_the_constraints(route):
     population = [*toolbox.population(n=30), Individual([1.2] * 3)]
     for one in population:
         one.fitness.values = toolbox.evaluate(one)
-    population, log = run(route, toolbox, population, 20, constraints=lambda x: 2 - x[0])
+    population, log = run_loop(route, toolbox, population, 20, constraints=lambda x: 2 - x[0])
     assert log.result.feasible and log.result.x[0] >= 2
     assert sum(one[0] >= 2 for one in population) > 15
     assert all(one.fitness.values == (bowl(one),) for one in population)
-    assert run(route, toolbox, population, 0, constraints=lambda x: x[0] - 9)[1].result.fun == min(
-        map(bowl, population)
-    )
+    assert run_loop(route, toolbox, population, 0, constraints=lambda x: x[0] - 9)[
+        1
+    ].result.fun == min(map(bowl, population))
 
 
 def test_an_equality_holds_within_its_tolerance():
     toolbox, _ = toolbox_with()
     settings = {"constraints": {"type": "eq", "fun": lambda x: x[0] - 2}, "equality_tolerance": 0.5}
-    result = run("evolve", toolbox, toolbox.population(n=30), 30, elite=1, **settings)[1].result
+    result = run_loop("evolve", toolbox, toolbox.population(n=30), 30, elite=1, **settings)[
+        1
+    ].result
     assert 1.5 <= result.x[0] < 1.6
 
 

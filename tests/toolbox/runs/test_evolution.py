@@ -4,22 +4,11 @@ import pickle
 import random
 
 import pytest
-from deap import algorithms, base, gp
+from deap import base, gp
 
 import deap_ext
 from kit import bowl, individual_class, toolbox_with
-
-
-def run(route, toolbox, population, ngen=8, **keywords):
-    settings = {"verbose": False, "seed": 1} | keywords
-    if route == "evolve":
-        return deap_ext.evolve(population, toolbox, 0.7, 0.4, ngen, **settings)
-
-    def step(members, _):
-        return algorithms.varAnd(toolbox.select(members, len(members)), toolbox, 0.7, 0.4)
-
-    return deap_ext.iterate(step, population, toolbox, ngen, **settings)
-
+from programs import run_loop
 
 both_routes = pytest.mark.parametrize("route", ["evolve", "iterate"])
 
@@ -27,7 +16,7 @@ both_routes = pytest.mark.parametrize("route", ["evolve", "iterate"])
 @both_routes
 def test_a_noisy_result_is_a_fresh_mean(route):
     toolbox, _ = toolbox_with(lambda x: bowl(x) + random.gauss(0, 1))
-    _, log = run(route, toolbox, toolbox.population(n=30), None, noisy=True, max_evals=2000)
+    _, log = run_loop(route, toolbox, toolbox.population(n=30), None, noisy=True, max_evals=2000)
     assert log.result.nfev == sum(log.select("nevals")) == 2000
     assert abs(log.result.fun - bowl(log.result.x)) < 3 * log.result.standard_error < 1
 
@@ -38,7 +27,7 @@ def test_the_result_is_saved_and_its_logbook_pickles_whatever_the_individuals(tm
     pset.addPrimitive(max, 2)
     toolbox, _ = toolbox_with(len, mate="subtree", mutate="hoist", adapt="fuzzy")
     trees = [individual_class(gp.PrimitiveTree)(gp.genFull(pset, 2, 3)) for _ in range(10)]
-    _, log = run("evolve", toolbox, trees)
+    _, log = run_loop("evolve", toolbox, trees)
     assert pickle.loads(pickle.dumps(log)).result.fun == log.result.fun
     for suffix in ("csv", "json", "png"):
         log.result.save(tmp_path / f"run.{suffix}")
@@ -52,7 +41,7 @@ def test_several_objectives_give_the_front_of_all_that_was_evaluated(tmp_path):
     def go(ngen, **keywords):
         toolbox, _ = toolbox_with(cls=individual_class("list", (-1.0, 1.0)), survive="nsga2")
         toolbox.register("evaluate", lambda x: seen.append(v := (bowl(x), x[0])) or v)
-        return run("evolve", toolbox, toolbox.population(n=8), ngen, **keywords)[1].result
+        return run_loop("evolve", toolbox, toolbox.population(n=8), ngen, **keywords)[1].result
 
     seen, saving = [], {"checkpoint": tmp_path / "run", "resume": True}
     go(4, **saving)

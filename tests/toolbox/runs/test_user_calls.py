@@ -1,31 +1,9 @@
-import random
-
 import pytest
-from deap import algorithms, base, tools
+from deap import base, tools
 
 import deap_ext
 from kit import Counted, Individual
-
-
-def run(route, toolbox, population, ngen=8, **keywords):
-    settings = {"verbose": False, "seed": 1} | keywords
-    if route == "evolve":
-        return deap_ext.evolve(population, toolbox, 0.7, 0.4, ngen, **settings)
-
-    def step(members, _):
-        return algorithms.varAnd(toolbox.select(members, len(members)), toolbox, 0.7, 0.4)
-
-    return deap_ext.iterate(step, population, toolbox, ngen, **settings)
-
-
-def bit_toolbox(fun):
-    toolbox = base.Toolbox()
-    toolbox.register("evaluate", lambda x: (fun(x),))
-    toolbox.register("select", tools.selTournament, tournsize=3)
-    toolbox.register("mate", tools.cxTwoPoint)
-    toolbox.register("mutate", tools.mutFlipBit, indpb=0.2)
-    rng = random.Random(1)
-    return toolbox, [Individual(rng.choices([0, 1], k=6)) for _ in range(20)]
+from programs import bit_toolbox, run_loop
 
 
 @pytest.mark.parametrize("cache", [False, True])
@@ -40,7 +18,7 @@ def test_an_operators_own_calls_are_counted(cache, early_reference):
         return tools.mutFlipBit(one, 0.3)
 
     toolbox.register("mutate", probe)
-    _, log = run("evolve", toolbox, population, cache=cache)
+    _, log = run_loop("evolve", toolbox, population, cache=cache)
     assert log.result.nfev == sum(log.select("nevals")) == len(counted.points)
     assert toolbox.evaluate is entry and "register" not in vars(toolbox)
 
