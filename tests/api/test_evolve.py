@@ -16,7 +16,7 @@ from kit import (
     start,
     toolbox_with,
 )
-from programs import trees, with_controller
+from small_programs import trees, with_controller
 
 evolve = partial(deap_ext.evolve, verbose=False, seed=1)
 Maximised = individual_class("list", (1.0,))

@@ -8,7 +8,7 @@ from deap import tools
 
 import deap_ext
 from kit import BOX, Counted, Individual, bowl, toolbox_with
-from programs import bit_toolbox, run_loop
+from small_programs import bit_toolbox, run_loop
 
 both_routes = pytest.mark.parametrize("route", ["evolve", "iterate"])
 

@@ -8,7 +8,7 @@ from deap import base, gp
 
 import deap_ext
 from kit import bowl, individual_class, toolbox_with
-from programs import run_loop
+from small_programs import run_loop
 
 both_routes = pytest.mark.parametrize("route", ["evolve", "iterate"])
 

@@ -3,7 +3,7 @@ from deap import base, tools
 
 import deap_ext
 from kit import Counted, Individual
-from programs import bit_toolbox, run_loop
+from small_programs import bit_toolbox, run_loop
 
 
 @pytest.mark.parametrize("cache", [False, True])

@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 import deap_ext
-from programs import trees, with_controller
+from small_programs import trees, with_controller
 
 evolve = partial(deap_ext.evolve, verbose=False, seed=1)
 
